@@ -1,0 +1,1 @@
+"""Evaluation and linearisation of UFL integrands at points of a mesh."""

@@ -1,0 +1,111 @@
+"""Sets of points that are fixed in the reference cells, and so move with the mesh."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import basix
+import numpy as np
+import ufl
+from ufl.classes import QuadratureWeight, ReferenceNormal
+
+
+@dataclass(frozen=True)
+class Group:
+    """Cells that share their reference points, and the local facet on which these lie."""
+
+    cells: np.ndarray
+    points: np.ndarray
+    weights: np.ndarray
+    facet: int | None = None
+
+
+def _rule(cell: Any, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    # The default rules for tetrahedra have negative weights at some degrees.
+    simplex = cell in (basix.CellType.triangle, basix.CellType.tetrahedron)
+    kind = basix.QuadratureType.xiao_gimbutas if simplex else basix.QuadratureType.gauss_jacobi
+    return basix.make_quadrature(cell, degree, rule=kind)
+
+
+class Points:
+    """The same number of points in each of a list of cells, numbered cell by cell."""
+
+    def __init__(self, mesh: Any, groups: list[Group]) -> None:
+        self.mesh, self.groups = mesh, groups
+        self.cells = np.concatenate([group.cells for group in groups]).astype(np.int32)
+        self.per_cell = len(groups[0].points)
+        self.size = len(self.cells) * self.per_cell
+        self.on_facets = groups[0].facet is not None
+
+    @classmethod
+    def in_cells(cls, mesh: Any, cells: np.ndarray, degree: int) -> Points:
+        """A quadrature rule on cells."""
+        return cls(mesh, [Group(cells, *_rule(mesh.basix_cell(), degree))])
+
+    @classmethod
+    def in_facets(cls, mesh: Any, facets: np.ndarray, degree: int) -> Points:
+        """A quadrature rule on facets, given as rows (cell, local facet)."""
+        cell, dim = mesh.basix_cell(), mesh.topology.dim
+        points, weights = _rule(basix.cell.subentity_types(cell)[dim - 1][0], degree)
+        groups = []
+        for index, vertices in enumerate(basix.topology(cell)[dim - 1]):
+            corners = basix.geometry(cell)[vertices]
+            edges = corners[1:dim] - corners[0]
+            scale = np.sqrt(np.linalg.det(edges @ edges.T))
+            cells = facets[facets[:, 1] == index, 0]
+            groups.append(Group(cells, corners[0] + points @ edges, scale * weights, index))
+        return cls(mesh, groups)
+
+    @classmethod
+    def scattered(cls, mesh: Any, cells: np.ndarray, points: np.ndarray, weight: float) -> Points:
+        """One reference point in each of a few cells."""
+        weights = np.array([weight])
+        groups = [Group(cells[:0], np.zeros((1, mesh.topology.dim)), weights)]
+        groups += [Group(cells[i : i + 1], points[i : i + 1], weights) for i in range(len(cells))]
+        return cls(mesh, groups)
+
+    @classmethod
+    def at_nodes(cls, space: Any, nodes: np.ndarray) -> tuple[Points, np.ndarray]:
+        """Points at nodes of a Lagrange space, and the nodes in the order of the points."""
+        dofs, reference = space.dofmap.list, space.element.interpolation_points
+        places = np.zeros(space.dofmap.index_map.size_local + space.dofmap.index_map.num_ghosts, int)
+        places[dofs.ravel()] = np.arange(dofs.size)
+        cells, local = np.divmod(places[nodes], len(reference))
+        groups = [Group(cells[local == i], x[None], np.ones(1)) for i, x in enumerate(reference)]
+        return cls(space.mesh, groups), nodes[np.argsort(local, kind="stable")]
+
+    def weights(self) -> np.ndarray:
+        """The value of ``weight`` at each point."""
+        return np.concatenate([np.tile(g.weights, len(g.cells)) for g in self.groups])[:, None]
+
+    def reference_normals(self) -> np.ndarray:
+        """The outward unit normal of the reference cell at each point."""
+        normals = basix.cell.facet_outward_normals(self.mesh.basix_cell())
+        counts = [len(group.cells) * self.per_cell for group in self.groups]
+        return np.repeat(normals[[group.facet or 0 for group in self.groups]], counts, axis=0)
+
+    @property
+    def weight(self) -> Any:
+        """A point's weight in the reference cell, in UFL."""
+        return QuadratureWeight(self.mesh.ufl_domain())
+
+    @property
+    def density(self) -> Any:
+        """Undeformed volume, or area on facets, per unit of weight, in UFL."""
+        volume = abs(ufl.det(ufl.Jacobian(self.mesh.ufl_domain())))
+        if not self.on_facets:
+            return volume
+        direction = normal_direction(self.mesh)
+        return volume * ufl.sqrt(ufl.dot(direction, direction))
+
+    @property
+    def measure(self) -> Any:
+        """The UFL factor that makes a sum over the points an integral."""
+        return self.density * self.weight
+
+
+def normal_direction(mesh: Any) -> Any:
+    """The outward normal of the undeformed facet, not of unit length, in UFL."""
+    domain = mesh.ufl_domain()
+    return ufl.inv(ufl.Jacobian(domain)).T * ReferenceNormal(domain)

@@ -1,0 +1,1 @@
+"""Obstacles, the contact law and rigid contact."""

@@ -1,0 +1,1 @@
+"""Parameters, values, regions, gmsh import and design velocities."""

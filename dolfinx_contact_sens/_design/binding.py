@@ -1,0 +1,222 @@
+"""Binds values to constants, so that no change of time or design alters a compiled form."""
+
+from __future__ import annotations
+
+import collections
+import functools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import ufl
+from dolfinx import fem
+from ufl.algorithms import extract_type
+from ufl.classes import Condition, FloatValue, MultiIndex, Power, ScalarValue, Terminal, Zero
+from ufl.corealg.map_dag import map_expr_dag
+
+from .._errors import InputError
+from .._parallel import together
+from .values import Limit, Value, summands
+
+
+class Slot(fem.Constant):
+    """A constant that knows its derivatives.
+
+    Attributes:
+        slopes: ``{parameter: derivative}``.
+    """
+
+    def __init__(self, mesh: Any, value: float = 0.0) -> None:
+        super().__init__(mesh, float(value))
+        self.slopes: dict[Any, float] = {}
+
+
+def is_uniform(item: Any) -> bool:
+    """Whether a number or a UFL expression is the same everywhere."""
+    varying = (ufl.classes.GeometricQuantity, ufl.classes.FormArgument)
+    return isinstance(item, float) or not any(
+        isinstance(terminal, varying) for terminal in extract_type(item, Terminal)
+    )
+
+
+def evaluate(item: Any, label: str) -> tuple[float, dict[Any, float]]:
+    """The value of a uniform expression, and its derivatives by the parameters in it."""
+    if isinstance(item, float | ScalarValue | Slot):
+        return float(item), getattr(item, "slopes", {})
+    constants = {c: c.value.tolist() for c in extract_type(item, ufl.Constant)}
+
+    def number(expression: Any) -> float:
+        try:
+            if math.isfinite(value := float(expression((), constants))):
+                return value
+        except (ArithmeticError, TypeError, ValueError):
+            pass
+        raise InputError(f"{label} has no finite value or derivative at the present design.")
+
+    slopes = {}
+    for parameter in (constant for constant in constants if isinstance(constant, Slot)):
+        variable = ufl.variable(parameter)
+        slopes[parameter] = number(ufl.diff(ufl.replace(item, {parameter: variable}), variable))
+    return number(item), slopes
+
+
+def with_constants(mesh: Any, expression: Any) -> Any:
+    """The expression with a constant in place of every literal float but the exponents."""
+
+    def rebuild(node: Any, *operands: Any) -> Any:
+        if node._ufl_is_terminal_:
+            return node
+        if not isinstance(node, Power):
+            operands = tuple(
+                fem.Constant(mesh, float(o)) if isinstance(o, FloatValue) else o for o in operands
+            )
+        return node._ufl_expr_reconstruct_(*operands)
+
+    return map_expr_dag(rebuild, expression)
+
+
+def _template(expression: Any, substitute: Callable[[Any], Any]) -> tuple[Any, Any]:
+    """Substitute the uniform parts of an expression. Returns it and a key of its structure."""
+    indices: dict[Any, int] = {}
+
+    def visit(node: Any, exponent: bool = False) -> tuple[Any, Any]:
+        if isinstance(node, MultiIndex):
+            free = ufl.classes.Index
+            return node, tuple(
+                indices.setdefault(i, len(indices)) if isinstance(i, free) else str(i) for i in node
+            )
+        if isinstance(node, ufl.classes.Label):
+            return node, "label"
+        if isinstance(node, Zero) or (exponent and isinstance(node, ScalarValue)):
+            return node, repr(node)
+        if not isinstance(node, Condition) and ufl.checks.is_true_ufl_scalar(node):  # noqa: SIM102
+            if is_uniform(node):
+                return substitute(node), "uniform"
+        if node._ufl_is_terminal_:
+            return node, repr(node)
+        parts = [visit(o, isinstance(node, Power) and i == 1) for i, o in enumerate(node.ufl_operands)]
+        rebuilt = node._ufl_expr_reconstruct_(*(part for part, _ in parts))
+        return rebuilt, (type(node).__name__, *(key for _, key in parts))
+
+    return visit(expression)
+
+
+def _fields(items: Iterable[tuple[float, Any]]) -> dict[Any, tuple[float, Any, list[Any]]]:
+    """The summands that vary in space, by structure: (weight, expression, uniform parts)."""
+    found, repeats = {}, collections.Counter[Any]()
+    for weight, item in items:
+        if not is_uniform(item):
+            parts: list[Any] = []
+            _, key = _template(item, lambda part, parts=parts: (parts.append(part), part)[1])  # type: ignore
+            found[key, repeats[key]] = weight, item, parts
+            repeats[key] += 1
+    return found
+
+
+class _Binding:
+    """One scalar value, as a uniform part plus weighted fields."""
+
+    def __init__(
+        self, mesh: Any, read: Callable, times: Sequence[float], label: str, limit: Limit | None
+    ) -> None:
+        self.read, self.label, self.limit = read, label, limit
+        self.uniform = self.expression = Slot(mesh)
+        self.fields: dict[Any, tuple[Any, list[Slot]]] = {}
+        for time in (None, *times):
+            for key, (_, item, parts) in _fields(read(time)).items():
+                if key not in self.fields:
+                    weight = fem.Constant(mesh, 0.0)
+                    slots = [Slot(mesh, evaluate(part, label)[0]) for part in parts]
+                    remaining = iter(slots)
+                    self.expression += weight * _template(item, lambda _, r=remaining: next(r))[0]  # type: ignore
+                    self.fields[key] = weight, slots
+
+    def update(self, time: float, evaluated: Callable) -> None:
+        items = self.read(time)
+        value, slopes = 0.0, collections.defaultdict[Any, float](float)
+        for weight, item in items:
+            if is_uniform(item):
+                part, rates = evaluated(item, self.label)
+                value += weight * part
+                for parameter, rate in rates.items():
+                    slopes[parameter] += weight * rate
+        self.uniform.value, self.uniform.slopes = value, slopes
+        present = _fields(items)
+        if not present.keys() <= self.fields.keys():
+            raise InputError(
+                f"{self.label} has a different form at t = {time:g} than at the listed times. "
+                "Add that time to the list."
+            )
+        for key, (factor, slots) in self.fields.items():
+            factor.value, _, parts = present.get(key, (0.0, None, []))
+            for slot, part in zip(slots, parts, strict=False):
+                slot.value, slot.slopes = evaluated(part, self.label)
+        if self.limit and not present:
+            self.limit.check(self.label, value)
+
+
+class Bindings:
+    """All the values of a model.
+
+    Args:
+        mesh: The mesh.
+        times: The times at which functions of time are called to learn their form.
+
+    Attributes:
+        time: The current time.
+        ease: Scales the loads from 0 to 1 while the first equilibrium is sought; otherwise 1.
+    """
+
+    def __init__(self, mesh: Any, times: Sequence[float] = ()) -> None:
+        self.mesh, self._times = mesh, times
+        self.time, self.ease = fem.Constant(mesh, 0.0), fem.Constant(mesh, 1.0)
+        self._bindings: list[_Binding] = []
+        self._evaluated = functools.lru_cache(1024)(evaluate)
+
+    def scalar(
+        self,
+        value: Value,
+        label: str,
+        limit: Limit | None = None,
+        *,
+        uniform: bool = False,
+        component: tuple[int, int] | None = None,
+    ) -> Any:
+        """The UFL scalar for a value. With ``uniform``, it is a single Slot."""
+        read = functools.partial(summands, value, label=label, component=component)
+        with together(self.mesh.comm):
+            binding = _Binding(self.mesh, read, self._times, label, limit)
+        if limit and component is None:
+            limit.check(label, value)
+        if uniform and binding.fields:
+            raise InputError(f"{label} cannot vary in space.")
+        self._bindings.append(binding)
+        return binding.expression
+
+    def components(self, value: Value, size: int, label: str, *, uniform: bool = False) -> list:
+        """The UFL scalars for the components of a vector value."""
+        return [self.scalar(value, label, uniform=uniform, component=(i, size)) for i in range(size)]
+
+    def vector(self, value: Value, size: int, label: str, *, uniform: bool = False) -> Any:
+        """The UFL vector for a value."""
+        return ufl.as_vector(self.components(value, size, label, uniform=uniform))
+
+    def cover(self, times: Sequence[float]) -> bool:
+        """Whether every function of time has a known form at these times."""
+        with together(self.mesh.comm):
+            return all(
+                _fields(binding.read(time)).keys() <= binding.fields.keys()
+                for binding in self._bindings
+                for time in times
+            )
+
+    def forget(self) -> None:
+        """Drop what was computed from the parameters' earlier values."""
+        self._evaluated.cache_clear()
+
+    def set_time(self, time: float, ease: float = 1.0) -> None:
+        """Evaluate every value and its derivatives."""
+        self.time.value, self.ease.value = time, ease
+        with together(self.mesh.comm):
+            for binding in self._bindings:
+                binding.update(time, self._evaluated)

@@ -1,0 +1,333 @@
+"""The design: a mesh, its regions, and the parameters that move it."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+import os
+import weakref
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from mpi4py import MPI
+
+import basix
+import dolfinx
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from .._assembly.fields import Directions, geometry_basis
+from .._errors import InputError, unknown
+from .._parallel import Halo, anywhere, together
+from .binding import Slot
+from .cad_motion import CadMotion, load
+from .extension import Extension
+from .regions import Region, Regions, groups_of
+from .values import is_number, is_sequence
+
+
+class Parameter(Slot):
+    """A design parameter: a UFL scalar with a ``name`` and a ``value``."""
+
+    def __init__(self, design: Design, name: str, value: float) -> None:
+        super().__init__(design.mesh, value)
+        self.name, self._design = name, weakref.ref(design)
+        self.slopes = {self: 1.0}
+
+    @property
+    def value(self) -> Any:
+        """The present value. Setting it is the same as ``design.update``."""
+        return self._cpp_object.value
+
+    @value.setter
+    def value(self, value: float) -> None:
+        if (design := self._design()) is None:
+            self._cpp_object.value[...] = value
+        else:
+            design.update({self.name: value})
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def _number(name: Any, value: Any) -> float:
+    if not isinstance(name, str) or not name:
+        raise InputError(f"The name of a parameter must be a string, not {name!r}.")
+    if not is_number(value) or not math.isfinite(value):
+        raise InputError(f"The parameter {name!r} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+class Design:
+    """A mesh with its regions and design parameters.
+
+    Args:
+        mesh: A DOLFINx ``Mesh``, or a ``MeshData`` with its tags and names.
+        cell_tags: Tags of cells.
+        facet_tags: Tags of facets.
+
+    Attributes:
+        mesh: The DOLFINx mesh. ``update`` moves it in place.
+    """
+
+    def __init__(self, mesh: Any, *, cell_tags: Any = None, facet_tags: Any = None) -> None:
+        tags, names = [cell_tags, facet_tags], {}
+        if isinstance(mesh, dolfinx.io.gmsh.MeshData):
+            own = [mesh.cell_tags, mesh.facet_tags]
+            tags = [theirs if t is None else t for t, theirs in zip(tags, own, strict=True)]
+            tags += [mesh.ridge_tags, mesh.peak_tags]
+            mesh, names = mesh.mesh, mesh.physical_groups
+        if not isinstance(mesh, dolfinx.mesh.Mesh):
+            raise InputError(
+                f"A Design takes a DOLFINx Mesh or MeshData, not {mesh!r}. For a file, use "
+                "Design.from_gmsh."
+            )
+        dim, cell = mesh.geometry.dim, mesh.topology.cell_type.name
+        if dim != mesh.topology.dim or cell in ("interval", "prism", "pyramid"):
+            raise InputError(
+                f"A {dim}D mesh of {cell} cells is not supported. Valid choices: triangles or "
+                "quadrilaterals with gdim=2, and tetrahedra or hexahedra."
+            )
+        if mesh.geometry.x.dtype != np.float64:
+            raise InputError("The mesh must have float64 coordinates.")
+        self.mesh = mesh
+        self._groups = groups_of(mesh, tags, names)
+        self._parameters: dict[str, Parameter] = {}
+        self._velocities: dict[str, tuple[float, np.ndarray]] = {}
+        self._cad: CadMotion | None = None
+        self._start, self._placed = self._X.copy(), self._X.copy()
+
+    @classmethod
+    def from_gmsh(
+        cls,
+        source: str | os.PathLike | Callable[[dict[str, float]], Any],
+        parameters: Mapping[str, float] | None = None,
+        *,
+        order: int | None = None,
+        comm: MPI.Comm = MPI.COMM_WORLD,
+        allow_shell: bool = False,
+    ) -> Design:
+        """Mesh a gmsh model, and give each parameter its CAD design velocity.
+
+        Args:
+            source: A .geo or .msh file, or a function ``build(p)`` that makes the current gmsh
+                model from a dictionary of parameters.
+            parameters: ``{name: value}``.
+            order: The order of the geometry: 1, 2 or 3. By default, what the source sets.
+            comm: The communicator.
+            allow_shell: Lets a .geo file run its shell commands.
+        """
+        if parameters is not None and not isinstance(parameters, Mapping):
+            raise InputError(f"parameters must be a dictionary {{name: value}}, not {parameters!r}.")
+        values = {name: _number(name, value) for name, value in (parameters or {}).items()}
+        if order not in (None, 1, 2, 3):
+            raise unknown("order", order, [1, 2, 3])
+        mesh, groups, cad = load(source, values, order, comm, allow_shell)
+        design = cls(mesh)
+        design._groups, design._cad = groups, cad
+        for name, value in values.items():
+            design.parameter(name, value)
+        if cad:
+            cad.velocities(values, list(values))
+        return design
+
+    def __getitem__(self, name: str) -> Parameter:
+        if not isinstance(name, str) or name not in self._parameters:
+            raise unknown("parameter", name, self._parameters)
+        return self._parameters[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._parameters
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """A copy of ``{name: present value}``."""
+        return {name: float(parameter) for name, parameter in self._parameters.items()}
+
+    def parameter(self, name: str, value: float, *, velocity: Any = None) -> Parameter:
+        """Add a parameter, and return it as a UFL scalar.
+
+        Args:
+            name: Its name.
+            value: Its present value p0.
+            velocity: A ``fem.Function``, or a callable as for ``Function.interpolate``. With
+                it, the parameter moves the mesh: X = X0 + (p - p0) V.
+        """
+        value = _number(name, value)
+        if name in self._parameters:
+            raise InputError(f"The parameter {name!r} exists already. Use design[{name!r}].")
+        if velocity is not None:
+            self._velocities[name] = value, self._nodal(velocity, f"The velocity of {name!r}")
+        self._parameters[name] = Parameter(self, name, value)
+        return self._parameters[name]
+
+    def velocity(self, name: str) -> Any:
+        """The design velocity dX/dp of a parameter at the present design, as a ``fem.Function``."""
+        field = self._directions([name]).velocity
+        return self._function(np.zeros(self._X.shape) if field is None else field[:, :, 0], name)
+
+    def extend(self, motions: Mapping[Any, Any], *, fixed: Region | None = None) -> Any:
+        """Extend a motion of the boundary to the interior, for use as a velocity.
+
+        The rest of the boundary keeps its shape: nodes slide along it where it is flat.
+
+        Args:
+            motions: ``{region: motion}``, each a vector or a callable as for ``velocity``.
+            fixed: A region whose nodes do not move at all.
+        """
+        if not isinstance(motions, Mapping) or not motions:
+            raise InputError(f"extend takes a dictionary {{region: motion}}, not {motions!r}.")
+        regions, halo = self._regions(), Halo.of(self.mesh.comm, self.mesh.geometry.index_map())
+        element = self.mesh.ufl_domain().ufl_coordinate_element().basix_element
+        dofmap = self.mesh.geometry.dofmaps[0], element.entity_closure_dofs
+        given, held = np.zeros(self._X.shape), np.zeros(halo.size, dtype=bool)
+        still = [] if fixed is None else [(fixed, np.zeros(self._X.shape[1]))]
+        for region, motion in [*motions.items(), *still]:
+            mask = regions.nodes(region, dofmap, halo, "the boundary motion")
+            given[mask] = self._nodal(motion, "A boundary motion", mask)[mask]
+            held |= mask
+        extension = Extension(self.mesh, self._X, held, regions.facets(None, "the boundary"))
+        return self._function(extension(given[:, :, None])[:, :, 0], "velocity")
+
+    def dx(self, region: Region | None = None, **options: Any) -> Any:
+        """The UFL measure of a region's cells. ``options`` are those of ``ufl.Measure``."""
+        cells = self._regions().cells(region, "dx").astype(np.int32)
+        return ufl.Measure("dx", self.mesh, 1, subdomain_data=[(1, cells)])(1, **options)
+
+    def ds(self, region: Region | None = None, **options: Any) -> Any:
+        """The UFL measure of a region's facets. ``options`` are those of ``ufl.Measure``."""
+        facets = self._regions().facets(region, "ds").astype(np.int32).ravel()
+        return ufl.Measure("ds", self.mesh, 1, subdomain_data=[(1, facets)])(1, **options)
+
+    def update(self, values: Mapping[str, float]) -> None:
+        """Set parameters, and move the mesh in place.
+
+        Raises:
+            InputError: If a cell would be inverted, or the CAD cannot be followed. The design
+                is then as it was.
+        """
+        if not isinstance(values, Mapping):
+            raise InputError(f"update takes a dictionary {{name: value}}, not {values!r}.")
+        old = self.parameters
+        new = old | {self[name].name: _number(name, value) for name, value in values.items()}
+        X = self._X
+        if any(new[name] != old[name] and self._moves(name) for name in new):
+            X = self._reference.copy()
+            if self._cad:
+                X += self._cad.motion(new)
+            for name, (origin, velocity) in self._velocities.items():
+                X += (new[name] - origin) * velocity
+            self._refuse_inversion(X, values)
+            self._placed = X
+        self._set(new, X)
+
+    @property
+    def _X(self) -> np.ndarray:
+        return self.mesh.geometry.x[:, : self.mesh.geometry.dim]
+
+    @property
+    def _reference(self) -> np.ndarray:
+        """The nodes at the parameters' first values, with any move that the user made directly."""
+        self._start += self._X - self._placed
+        self._placed = self._X.copy()
+        return self._start
+
+    def _set(self, values: Mapping[str, float], X: np.ndarray) -> None:
+        self._X[:] = X
+        for name, value in values.items():
+            self._parameters[name]._cpp_object.value[...] = value
+
+    def _state(self) -> tuple[dict[str, float], np.ndarray, np.ndarray]:
+        return self.parameters, self._X.copy(), self._reference.copy()
+
+    @contextlib.contextmanager
+    def _at(self, state: tuple) -> Iterator[None]:
+        """Visit a ``_state``, and return to the present design to the last bit."""
+
+        def go(values: dict[str, float], X: np.ndarray, start: np.ndarray) -> None:
+            self._set(values, X)
+            self._start, self._placed = start.copy(), X.copy()
+
+        present = self._state()
+        go(*state)
+        try:
+            yield
+        finally:
+            go(*present)
+
+    def _moves(self, name: str) -> bool:
+        return name in self._velocities or (self._cad is not None and name in self._cad.names)
+
+    def _regions(self) -> Regions:
+        return Regions(self.mesh, self._groups)
+
+    def _directions(self, names: Sequence[str]) -> Directions:
+        """The seeds of differentiation by some parameters."""
+        parameters = [self[name] for name in names]
+        if not any(self._moves(name) for name in names):
+            return Directions(parameters, None)
+        fields = {name: velocity for name, (_, velocity) in self._velocities.items()}
+        if self._cad:
+            fields |= self._cad.velocities(self.parameters, names)
+        zero = np.zeros(self._X.shape)
+        return Directions(parameters, np.stack([fields.get(name, zero) for name in names], axis=2))
+
+    def _refuse_inversion(self, X: np.ndarray, values: Mapping[str, float]) -> None:
+        element = self.mesh.ufl_domain().ufl_coordinate_element().basix_element
+        inner = basix.make_quadrature(element.cell_type, 2 * element.degree)[0]
+        basis = geometry_basis(self.mesh)
+        slopes = basis.tabulate(1, np.vstack([element.points, inner]))[1:]
+        before, after = (
+            np.linalg.det(np.einsum("aqn,cni->cqia", slopes, x[basis.dofs], optimize=True))
+            for x in (self._start, X)
+        )
+        # Signs are compared, since cells may be clockwise; corners that were flat do not count.
+        mean = before.mean(axis=1, keepdims=True)
+        inverted = ((before / mean > 1e-6) & ~(after / mean > 1e-9)).any(axis=1)
+        if anywhere(self.mesh.comm, inverted):
+            places = self.mesh.comm.allgather(self._X[basis.dofs[inverted][:1]].mean(axis=1))
+            place = ", ".join(f"{c:.4g}" for c in np.concatenate(places)[0])
+            raise InputError(
+                f"The update {dict(values)} would invert the cell at ({place}), so the design is "
+                "unchanged. Take a smaller step, or mesh the new design afresh."
+            )
+
+    @functools.cached_property
+    def _space(self) -> tuple[Any, np.ndarray]:
+        """The function space of the mesh nodes, and the node of that space for each of them."""
+        space = fem.functionspace(self.mesh, self.mesh.ufl_domain().ufl_coordinate_element())
+        order = np.zeros(len(self._X), dtype=int)
+        order[self.mesh.geometry.dofmaps[0]] = space.dofmap.list
+        return space, order
+
+    def _function(self, nodal: np.ndarray, name: str) -> Any:
+        space, order = self._space
+        function = fem.Function(space, name=name)
+        function.x.array.reshape(-1, nodal.shape[1])[order] = nodal
+        return function
+
+    def _nodal(self, field: Any, label: str, needed: Any = slice(None)) -> np.ndarray:
+        """A user's vector field at the mesh nodes."""
+        (space, order), (count, dim) = self._space, self._X.shape
+        if isinstance(field, fem.Function):
+            if field.ufl_shape != (dim,) or field.function_space.mesh is not self.mesh:
+                raise InputError(f"{label} must be a Function of shape ({dim},) on design.mesh.")
+            copy = fem.Function(space)
+            copy.interpolate(field)
+            copy.x.scatter_forward()
+            values = copy.x.array.reshape(-1, dim)[order]
+        with together(self.mesh.comm):
+            if not isinstance(field, fem.Function):
+                plain = callable(field) and not isinstance(field, ufl.core.expr.Expr)
+                rows = field(self.mesh.geometry.x.T.copy()) if plain else field
+                if not is_sequence(rows) or len(rows) != dim:
+                    raise InputError(
+                        f"{label} must be a fem.Function, or a callable that maps coordinates x of "
+                        f"shape (3, n) to an array of shape ({dim}, n)."
+                    )
+                values = np.column_stack([np.broadcast_to(row, count) for row in rows]).astype(float)
+            if not np.isfinite(values[needed]).all():
+                raise InputError(f"{label} is not finite everywhere.")
+        return values

@@ -1,0 +1,88 @@
+"""Extends a motion of some mesh nodes to all the others."""
+
+from typing import Any
+
+import basix
+import numpy as np
+
+from .._assembly.fields import geometry_basis
+from .._parallel import Halo
+from .._solver.linear import LinearSolver
+
+# Against a cell's stiffness. It leaves a normal motion of about its inverse.
+_SLIDING_PENALTY = 1e12
+
+
+def laplacians(nodes: np.ndarray, element: Any) -> np.ndarray:
+    """Element matrices of the Laplacian on cells or surfaces with nodes (cells, n, coordinates)."""
+    points, weights = basix.make_quadrature(element.cell_type, 2 * element.degree)
+    slopes = element.tabulate(1, points)[1:, :, :, 0]
+    J = np.einsum("aqn,cni->cqia", slopes, nodes, optimize=True)
+    metric = J.transpose(0, 1, 3, 2) @ J
+    G = np.linalg.inv(metric) * (weights * np.sqrt(np.linalg.det(metric)))[:, :, None, None]
+    return np.tensordot(G, np.einsum("aqm,bqn->qabmn", slopes, slopes), 3)
+
+
+def facet_normals(mesh: Any, X: np.ndarray, facets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mesh nodes of facets, (facets, n), and the outward unit normals there."""
+    basis, cell = geometry_basis(mesh), mesh.basix_cell()
+    element = mesh.ufl_domain().ufl_coordinate_element().basix_element
+    local = np.array(basis.on_facet)[facets[:, 1]]
+    slopes = basis.tabulate(1, element.points)[1:]
+    dofs = basis.dofs[facets[:, 0]]
+    J = np.einsum("afpn,fni->fpai", slopes[:, local], X[dofs])
+    reference = basix.cell.facet_outward_normals(cell)[facets[:, 1]]
+    normals = np.einsum("fpia,fa->fpi", np.linalg.pinv(J), reference)
+    normals /= np.linalg.norm(normals, axis=2, keepdims=True)
+    return np.take_along_axis(dofs, local, axis=1), normals
+
+
+class Extension:
+    """The harmonic extension from the ``held`` nodes, factored once.
+
+    It reproduces every affine motion, so a mesh that is only stretched stays as gmsh would
+    make it.
+
+    Args:
+        mesh: The mesh.
+        X: The node coordinates.
+        held: A mask of the nodes whose motion is given.
+        sliding: Facets, as rows (cell, local facet), that keep their shape.
+    """
+
+    def __init__(
+        self, mesh: Any, X: np.ndarray, held: np.ndarray, sliding: np.ndarray | None = None
+    ) -> None:
+        self._halo = halo = Halo.of(mesh.comm, mesh.geometry.index_map())
+        self._held = held[: halo.owned]
+        # Without sliding the components are independent, and share one scalar matrix.
+        self._width = width = 1 if sliding is None else X.shape[1]
+        element = mesh.ufl_domain().ufl_coordinate_element().basix_element
+        dofs = mesh.geometry.dofmaps[0][: mesh.topology.index_map(mesh.topology.dim).size_local]
+        K = laplacians(X[dofs], element)
+        diagonal = np.bincount(dofs.ravel(), np.einsum("cii->ci", K).ravel(), halo.size)
+        diagonal = halo.combine(diagonal.astype(float))
+        index = halo.indices[:, None] * width + np.arange(width)
+        # Each free row is divided by its diagonal, so that all rows are of order one.
+        K *= (~held / diagonal)[dofs][:, :, None]
+        pinned = index[: halo.owned][self._held]
+        entries = [(index[dofs][:, :, None], index[dofs][:, None], K[..., None]), (pinned, pinned, 1.0)]
+        if sliding is not None:
+            nodes, n = facet_normals(mesh, X, sliding)
+            springs = _SLIDING_PENALTY * n[..., None] * n[..., None, :] * ~held[nodes][..., None, None]
+            entries.append((index[nodes][..., None], index[nodes][..., None, :], springs))
+        flat = [[a.ravel() for a in np.broadcast_arrays(*entry)] for entry in entries]
+        rows, columns, values = (np.concatenate(parts) for parts in zip(*flat, strict=True))
+        self._solver = LinearSolver(mesh.comm, halo.owned * width, rows, columns)
+        self._solver.assemble(values)
+        self._solver.factor()
+
+    def __call__(self, motion: np.ndarray) -> np.ndarray:
+        """Fill in the free rows of (nodes, components, motions)."""
+        owned = self._halo.owned
+        given = motion[:owned] * self._held[:, None, None]
+        columns = int(np.prod(motion.shape[1:])) // self._width
+        solution = self._solver.solve(given.reshape(owned * self._width, columns))
+        result = np.zeros(motion.shape)
+        result[:owned] = np.where(self._held[:, None, None], given, solution.reshape(given.shape))
+        return self._halo.broadcast(result)

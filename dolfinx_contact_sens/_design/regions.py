@@ -1,0 +1,156 @@
+"""Resolves names, tags and locators to cells, facets and nodes."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dolfinx
+import numpy as np
+
+from .._errors import InputError, unknown
+from .._parallel import Halo, anywhere, together
+
+Region = str | int | Callable[[np.ndarray], np.ndarray] | Sequence[Any]
+
+_KINDS = ("points", "curves", "surfaces", "volumes")
+
+
+@dataclass(frozen=True)
+class PhysicalGroup:
+    """A tagged set of mesh entities of one dimension, by their indices on this rank."""
+
+    name: str
+    tag: int
+    dim: int
+    entities: np.ndarray
+
+
+def describe(region: Any) -> str:
+    """A region in an error message."""
+    return "the locator" if callable(region) else repr(region)
+
+
+def groups_of(mesh: Any, tags: Sequence[Any], names: dict[str, Any]) -> list[PhysicalGroup]:
+    """The groups in DOLFINx mesh tags. ``names`` maps a name to (dimension, tag)."""
+    named = {tuple(key): name for name, key in names.items()}
+    return [
+        PhysicalGroup(named.get((t.dim, tag), ""), tag, t.dim, t.indices[t.values == tag])
+        for t in tags
+        if t is not None
+        for tag in sorted(set().union(*mesh.comm.allgather(np.unique(t.values).tolist())))
+    ]
+
+
+class Regions:
+    """The regions of one mesh. A locator is evaluated once, and remembered."""
+
+    def __init__(self, mesh: Any, groups: list[PhysicalGroup]) -> None:
+        self.mesh, self._groups, self._dim = mesh, groups, mesh.topology.dim
+        self._located: dict[tuple[int, int], tuple[Any, np.ndarray]] = {}
+        self._owned_cells = mesh.topology.index_map(self._dim).size_local
+        for dim in {self._dim - 1, 0, *(group.dim for group in groups)}:
+            mesh.topology.create_connectivity(dim, self._dim)
+            mesh.topology.create_connectivity(self._dim, dim)
+        exterior = dolfinx.mesh.exterior_facet_indices(mesh.topology)
+        self._exterior = self._mark(self._dim - 1, exterior)
+
+    def _mark(self, dim: int, entities: np.ndarray) -> np.ndarray:
+        return Halo.of(self.mesh.comm, self.mesh.topology.index_map(dim)).mark(entities)
+
+    def _locate(self, locator: Any, dim: int) -> np.ndarray:
+        if (id(locator), dim) not in self._located:
+
+            def checked(x: np.ndarray) -> np.ndarray:
+                marks = np.asarray(locator(x))
+                if marks.dtype != bool or marks.shape not in ((), (x.shape[1],)):
+                    raise InputError(
+                        "A locator takes coordinates x of shape (3, n) and returns n booleans, "
+                        "such as lambda x: np.isclose(x[0], 0)."
+                    )
+                return np.array(np.broadcast_to(marks, x.shape[1]))
+
+            with together(self.mesh.comm):
+                found = dolfinx.mesh.locate_entities(self.mesh, dim, checked)
+            if dim == self._dim - 1:
+                found = found[self._exterior[found]]
+            self._located[id(locator), dim] = locator, found
+        return self._located[id(locator), dim][1]
+
+    def _find(self, key: Any, dims: Sequence[int], role: str) -> list[tuple[int, np.ndarray]]:
+        """The entities of a region's member, in the first of ``dims`` that has any."""
+        if callable(key):
+            for dim in dims:
+                if anywhere(self.mesh.comm, len(found := self._locate(key, dim))):
+                    return [(dim, found)]
+            raise InputError(f"The locator of {role} selects nothing. Compare with np.isclose.")
+        if isinstance(key, str):
+            matches = [group for group in self._groups if group.name == key and key]
+        elif isinstance(key, numbers.Integral):
+            matches = [group for group in self._groups if group.tag == key]
+        else:
+            raise InputError(
+                f"The region of {role} cannot be {key!r}. Valid choices: a physical name, an "
+                "integer tag, a locator lambda x: ..., or a list of these."
+            )
+        for dim in dims:
+            if chosen := [group.entities for group in matches if group.dim == dim]:
+                if not anywhere(self.mesh.comm, sum(map(len, chosen))):
+                    raise InputError(
+                        f"The region {key!r} of {role} does not lie on the body. If a transform "
+                        "merged it with its neighbour, set Geometry.AutoCoherence = 0."
+                    )
+                return [(dim, entities) for entities in chosen]
+        fitting = [group for group in self._groups if group.dim in dims]
+        choices = [g.name or g.tag if isinstance(key, str) else g.tag for g in fitting]
+        error = unknown(f"region of {role}:", key, choices)
+        if matches:
+            needed = _KINDS[dims[0]]
+            error = InputError(f"{error} ({key!r} holds {_KINDS[matches[0].dim]}, not {needed}.)")
+        raise error
+
+    def _masks(self, region: Any, dims: Sequence[int], role: str) -> dict[int, np.ndarray]:
+        members = list(region) if isinstance(region, list | tuple | set | np.ndarray) else [region]
+        if not members:
+            raise InputError(f"The region of {role} is an empty list.")
+        if isinstance(region, set):
+            members.sort(key=str)
+        masks: dict[int, np.ndarray] = {}
+        for member in members:
+            for dim, entities in self._find(member, dims, role):
+                masks[dim] = self._mark(dim, entities) | masks.get(dim, False)
+        return masks
+
+    def cells(self, region: Region | None, role: str) -> np.ndarray:
+        """The owned cells of a region, or of the whole body."""
+        if region is None:
+            return np.arange(self._owned_cells)
+        return np.flatnonzero(self._masks(region, [self._dim], role)[self._dim][: self._owned_cells])
+
+    def facets(self, region: Region | None, role: str) -> np.ndarray:
+        """Rows (owned cell, local facet) of a surface, or of the whole boundary."""
+        dim = self._dim - 1
+        mask = self._exterior if region is None else self._masks(region, [dim], role)[dim]
+        if anywhere(self.mesh.comm, mask & ~self._exterior):
+            raise InputError(
+                f"The region of {role}, {describe(region)}, is interior: the cells on its two "
+                "sides share nodes. Use a part of the boundary, or mesh the bodies apart."
+            )
+        cell = self.mesh.topology.cell_type
+        links = self.mesh.topology.connectivity(self._dim, dim).array
+        links = links.reshape(-1, dolfinx.cpp.mesh.cell_num_entities(cell, dim))
+        return np.argwhere(mask[links[: self._owned_cells]])
+
+    def nodes(self, region: Region, dofmap: Any, halo: Halo, role: str) -> np.ndarray:
+        """A mask of the nodes of a Lagrange dofmap that lie in a region of any dimension."""
+        # A locator never means cells, and it means points only where it finds no facet.
+        dims = [self._dim - 1, 0] if callable(region) else [*range(self._dim - 1, -1, -1), self._dim]
+        dofs, layout = dofmap
+        nodes = []
+        for dim, mask in self._masks(region, dims, role).items():
+            links = self.mesh.topology.connectivity(self._dim, dim).array
+            links = links.reshape(-1, len(layout[dim]))
+            nodes += [dofs[mask[links[:, i]]][:, on].ravel() for i, on in enumerate(layout[dim])]
+        return halo.mark(np.concatenate(nodes))

@@ -1,0 +1,138 @@
+"""Values: numbers, expressions of parameters, ramps and functions of time."""
+
+from __future__ import annotations
+
+import bisect
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from .._errors import InputError
+
+Value = Any
+
+
+def is_number(value: Any) -> bool:
+    """Whether a value is a plain real number."""
+    return isinstance(value, numbers.Real) or (isinstance(value, np.ndarray) and value.ndim == 0)
+
+
+def is_sequence(value: Any) -> bool:
+    """Whether a value is a tuple, list or array of components."""
+    return isinstance(value, tuple | list) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def is_function(value: Any) -> bool:
+    """Whether a value is a ramp or a function of time."""
+    return callable(value) and not isinstance(value, Expr)
+
+
+def _scaled(factor: Value, value: Value) -> Value:
+    if is_sequence(value):
+        return tuple(_scaled(factor, component) for component in value)
+    return (lambda t: _scaled(factor, value(t))) if is_function(value) else factor * value
+
+
+class Ramp:
+    """A value that is piecewise linear in time, and constant outside its range.
+
+    Args:
+        values: ``{time: value}``. Each value is a number, a parameter or a UFL expression, or
+            a tuple of these where a vector is expected.
+
+    A ramp can be negated, and multiplied by a number or a parameter.
+    """
+
+    __array_ufunc__ = None
+
+    def __init__(self, values: Mapping[float, Value]) -> None:
+        if not isinstance(values, Mapping) or not values:
+            raise InputError(f"A Ramp takes a dictionary such as {{0: 0, 1: 2.5}}, not {values!r}.")
+        for time in values:
+            if not is_number(time) or not math.isfinite(time):
+                raise InputError(f"The times of a Ramp must be finite numbers, not {time!r}.")
+        self._times = sorted(values)
+        self._values = [values[time] for time in self._times]
+
+    def __repr__(self) -> str:
+        return f"Ramp({dict(zip(self._times, self._values, strict=True))})"
+
+    def _weights(self, time: float) -> list[tuple[float, Value]]:
+        after = bisect.bisect_right(self._times, time)
+        if after in (0, len(self._times)):
+            return [(1.0, self._values[max(after - 1, 0)])]
+        start, end = self._times[after - 1 : after + 1]
+        share = (time - start) / (end - start)
+        return [(1 - share, self._values[after - 1]), (share, self._values[after])]
+
+    def __call__(self, time: float) -> Value:
+        """The value of a scalar ramp at a time."""
+        return sum(weight * item for weight, item in summands(self, time, "The Ramp"))
+
+    def __mul__(self, factor: Value) -> Ramp:
+        pairs = zip(self._times, self._values, strict=True)
+        return Ramp({time: _scaled(factor, value) for time, value in pairs})
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> Ramp:
+        return self * -1.0
+
+
+def summands(
+    value: Value, time: float | None, label: str, component: tuple[int, int] | None = None
+) -> list[tuple[float, Any]]:
+    """A value at a time, as a weighted sum of numbers and UFL scalars.
+
+    Args:
+        value: The value.
+        time: The time. None gives every entry of a ramp, and nothing of a function.
+        label: The value's name in error messages.
+        component: For a vector, the index that is wanted and the expected length.
+    """
+    if isinstance(value, Ramp):
+        pairs = [(1.0, v) for v in value._values] if time is None else value._weights(time)
+        return [(a * b, item) for a, v in pairs for b, item in summands(v, time, label, component)]
+    if is_function(value):
+        return [] if time is None else summands(value(time), time, label, component)
+    if component is not None:
+        index, size = component
+        shape = (len(value),) if is_sequence(value) else getattr(value, "ufl_shape", ())
+        if shape != (size,):
+            raise InputError(f"{label} must have {size} components, but is {value!r}.")
+        return summands(value[index], time, label)
+    if is_number(value):
+        if not math.isfinite(value):
+            raise InputError(f"{label} must be finite, but is {value}.")
+        return [(1.0, float(value))]
+    if isinstance(value, Expr) and value.ufl_shape == ():
+        return [(1.0, value)]
+    raise InputError(
+        f"{label} cannot be {value!r}. Valid choices: a number, a parameter, a scalar UFL "
+        "expression, a Ramp, or a function of time that returns one of these."
+    )
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The admissible range of a physical constant."""
+
+    holds: Callable[[Any], Any]
+    text: str
+
+    def check(self, label: str, value: Value) -> None:
+        """Raise if the value is a plain number, or a constant, outside the range."""
+        if isinstance(value, ufl.Constant) and value.ufl_shape == ():
+            value = getattr(value, "value", None)
+        if is_number(value) and not (math.isfinite(value) and self.holds(value)):
+            raise InputError(f"{label} must be {self.text}, but is {float(value):g}.")
+
+
+POSITIVE = Limit(lambda value: value > 0, "positive")
+NOT_NEGATIVE = Limit(lambda value: value >= 0, "zero or positive")

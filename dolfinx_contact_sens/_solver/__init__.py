@@ -1,0 +1,1 @@
+"""The term protocol, linear solves, Newton and load stepping. Knows no physics."""

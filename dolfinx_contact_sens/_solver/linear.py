@@ -1,0 +1,155 @@
+"""A sparse matrix of fixed pattern, and the KSP that solves with it."""
+
+import contextlib
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from petsc4py import PETSc
+
+from .._errors import InputError
+
+_COUNT = itertools.count()
+_MUMPS_OUT_OF_SPACE = (-8, -9, -14, -15, -17, -20)
+
+
+class SingularError(ArithmeticError):
+    """A linear solve failed, on every rank."""
+
+
+def _direct_options() -> dict[str, Any]:
+    packages = [name for name in ("mumps", "superlu_dist") if PETSc.Sys.hasExternalPackage(name)]
+    return {
+        "ksp_type": "preonly",
+        "pc_type": "lu",
+        "pc_factor_mat_solver_type": packages[0] if packages else "petsc",
+        # The analysis is done once, so it must not look at the first matrix's values.
+        "mat_mumps_icntl_6": 0,
+        "mat_mumps_icntl_14": 50,
+    }
+
+
+class LinearSolver:
+    """Solves with a matrix that is given as a sum of entries (rows, columns, values).
+
+    The factorisation changes only in ``factor``, so an old one can serve a new matrix.
+    """
+
+    def __init__(
+        self,
+        comm: MPI.Comm,
+        owned: int,
+        rows: np.ndarray,
+        columns: np.ndarray,
+        options: Mapping[str, Any] | None = None,
+        prefix: str | None = None,
+    ) -> None:
+        # PETSc frees parallel objects only in a collective call on their communicator, which
+        # must therefore outlive the mesh.
+        self._comm = MPI.COMM_WORLD if comm.Compare(MPI.COMM_WORLD) == MPI.CONGRUENT else comm
+        PETSc.garbage_cleanup(self._comm)
+        self.matrix = PETSc.Mat().create(self._comm)
+        self.matrix.setSizes(((owned, None), (owned, None)))
+        self.matrix.setType("aij")
+        self.matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
+        self._x, self._b = self.matrix.createVecs()
+        self._blocks: dict[int, tuple[Any, Any]] = {}
+        self._prefix = prefix or f"contact_sens_{next(_COUNT)}_"
+        self._options = _direct_options() | {k.lstrip("-"): v for k, v in (options or {}).items()}
+        self.ksp = PETSc.KSP().create(self._comm)
+        self.ksp.setOptionsPrefix(self._prefix)
+        self.ksp.setOperators(self.matrix)
+        with self._configured():
+            self.ksp.setFromOptions()
+        self.factorizations = 0
+
+    @contextlib.contextmanager
+    def _configured(self) -> Iterator[None]:
+        """Lend the options to PETSc's database. Those already in it take precedence."""
+        database = PETSc.Options(self._prefix)
+        added = [key for key in self._options if key not in database]
+        for key in added:
+            database[key] = self._options[key]
+        try:
+            yield
+        except PETSc.Error as error:
+            raise InputError(f"PETSc refused petsc_options={self._options}: {error}") from error
+        finally:
+            for key in added:
+                del database[key]
+
+    def assemble(self, values: np.ndarray, scales: tuple[np.ndarray, ...] | None = None) -> None:
+        """Set the matrix, and multiply its owned rows and columns by ``scales``."""
+        self.matrix.setValuesCOO(values, PETSc.InsertMode.INSERT_VALUES)
+        if scales is not None:
+            self._b.array[:], self._x.array[:] = scales
+            self.matrix.diagonalScale(self._b, self._x)
+
+    def factor(self) -> None:
+        """Factor the present matrix, or set up the user's preconditioner for it."""
+        pc = self.ksp.getPC()
+        self.factorizations += 1
+        while True:
+            pc.setReusePreconditioner(False)
+            with self._configured() if self.factorizations == 1 else contextlib.nullcontext():
+                pc.setUp()
+                self.ksp.setUp()
+                pc.setUpOnBlocks()
+            pc.setReusePreconditioner(True)
+            if not self._comm.allreduce(pc.getFailedReason() != 0, MPI.LOR):
+                return
+            if not self._make_room(pc):
+                raise SingularError
+
+    def _make_room(self, pc: Any) -> bool:
+        """Give MUMPS more space, if pivoting took more than it had estimated."""
+        if pc.getType() != "lu" or pc.getFactorSolverType() != "mumps":
+            return False
+        factor = pc.getFactorMatrix()
+        margin = factor.getMumpsIcntl(14)
+        if factor.getMumpsInfog(1) not in _MUMPS_OUT_OF_SPACE or margin > 10_000:
+            return False
+        factor.setMumpsIcntl(14, 2 * margin + 50)
+        self.matrix.scale(-1.0)  # PETSc refactors only a matrix that has changed.
+        self.matrix.scale(-1.0)
+        return True
+
+    def _block(self, values: np.ndarray) -> tuple[Any, Any]:
+        """Two dense matrices, of which the first holds the values."""
+        count = values.shape[1]
+        if count not in self._blocks:
+            size = ((len(values), None), (None, count))
+            B, X = (PETSc.Mat().createDense(size, comm=self._comm).setUp() for _ in range(2))
+            B.assemble()
+            X.assemble()
+            self._blocks[count] = B, X
+        B, X = self._blocks[count]
+        B.getDenseArray()[:] = values
+        return B, X
+
+    def solve(self, rhs: np.ndarray, transposed: bool = False) -> np.ndarray:
+        """Solve for the owned rows of a block of right-hand sides, (rows, columns)."""
+        if rhs.shape[1] == 1:
+            self._b.array[:] = rhs[:, 0]
+            (self.ksp.solveTranspose if transposed else self.ksp.solve)(self._b, self._x)
+            solution = self._x.array_r[:, None].copy()
+        else:
+            B, X = self._block(rhs)
+            (self.ksp.matSolveTranspose if transposed else self.ksp.matSolve)(B, X)
+            solution = np.array(X.getDenseArray(), order="C")
+        failed = self.ksp.getConvergedReason() < 0 or not np.isfinite(solution).all()
+        if self._comm.allreduce(failed, MPI.LOR):
+            raise SingularError
+        return solution
+
+    def multiply(self, values: np.ndarray, transposed: bool = False) -> np.ndarray:
+        """The product of the present matrix with a block of owned rows."""
+        product = np.empty(values.shape, order="F")
+        for j in range(values.shape[1]):
+            self._x.array[:] = values[:, j]
+            (self.matrix.multTranspose if transposed else self.matrix.mult)(self._x, self._b)
+            product[:, j] = self._b.array_r
+        return product
