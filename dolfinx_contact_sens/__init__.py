@@ -1,1 +1,75 @@
-from . import _environment
+"""Design sensitivity analysis with contact, for FEniCSx.
+
+The names listed here and those in ``forms`` are the public interface.
+"""
+
+from . import _environment  # noqa: F401  # isort: skip
+
+from . import forms
+from ._check import GradientCheck, check_gradient
+from ._contact.contact import Contact
+from ._contact.obstacles import Circle, Cylinder, LevelSet, Plane, Profile, Sphere, Spline
+from ._design.design import Design
+from ._design.location import Point
+from ._design.values import Ramp
+from ._errors import ConvergenceError, InputError
+from ._problem import Problem
+from ._result import Result
+from ._sensitivity.responses import (
+    ContactForce,
+    Integral,
+    PointValue,
+    Reaction,
+    Response,
+    SmoothMax,
+)
+from ._solid.loads import BodyForce, Force, Pressure, Traction, WeakForm
+from ._solid.materials import (
+    Hyperelastic,
+    LinearElastic,
+    MooneyRivlin,
+    NeoHookean,
+    StVenantKirchhoff,
+)
+from ._solid.supports import Displacement, Roller
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BodyForce",
+    "Circle",
+    "Contact",
+    "ContactForce",
+    "ConvergenceError",
+    "Cylinder",
+    "Design",
+    "Displacement",
+    "Force",
+    "GradientCheck",
+    "Hyperelastic",
+    "InputError",
+    "Integral",
+    "LevelSet",
+    "LinearElastic",
+    "MooneyRivlin",
+    "NeoHookean",
+    "Plane",
+    "Point",
+    "PointValue",
+    "Pressure",
+    "Problem",
+    "Profile",
+    "Ramp",
+    "Reaction",
+    "Response",
+    "Result",
+    "Roller",
+    "SmoothMax",
+    "Sphere",
+    "Spline",
+    "StVenantKirchhoff",
+    "Traction",
+    "WeakForm",
+    "check_gradient",
+    "forms",
+]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import basix
@@ -66,6 +66,11 @@ class Points:
         return cls(mesh, groups)
 
     @classmethod
+    def bare(cls, mesh: Any, count: int) -> Points:
+        """Points with no place, for an expression of fields that have no shape functions."""
+        return cls(mesh, [Group(np.zeros(count, int), np.zeros((1, mesh.topology.dim)), np.ones(1))])
+
+    @classmethod
     def at_nodes(cls, space: Any, nodes: np.ndarray) -> tuple[Points, np.ndarray]:
         """Points at nodes of a Lagrange space, and the nodes in the order of the points."""
         dofs, reference = space.dofmap.list, space.element.interpolation_points
@@ -74,6 +79,11 @@ class Points:
         cells, local = np.divmod(places[nodes], len(reference))
         groups = [Group(cells[local == i], x[None], np.ones(1)) for i, x in enumerate(reference)]
         return cls(space.mesh, groups), nodes[np.argsort(local, kind="stable")]
+
+    def within(self, cells: np.ndarray) -> Points:
+        """The points that lie in some cells."""
+        groups = [replace(group, cells=group.cells[np.isin(group.cells, cells)]) for group in self.groups]
+        return Points(self.mesh, groups)
 
     def weights(self) -> np.ndarray:
         """The value of ``weight`` at each point."""

@@ -165,11 +165,13 @@ class Bindings:
     Attributes:
         time: The current time.
         ease: Scales the loads from 0 to 1 while the first equilibrium is sought; otherwise 1.
+        has_functions: Whether a value is a function, which may be called only at real times.
     """
 
     def __init__(self, mesh: Any, times: Sequence[float] = ()) -> None:
-        self.mesh, self._times = mesh, times
+        self.mesh, self.times = mesh, times
         self.time, self.ease = fem.Constant(mesh, 0.0), fem.Constant(mesh, 1.0)
+        self.has_functions = False
         self._bindings: list[_Binding] = []
         self._evaluated = functools.lru_cache(1024)(evaluate)
 
@@ -185,7 +187,8 @@ class Bindings:
         """The UFL scalar for a value. With ``uniform``, it is a single Slot."""
         read = functools.partial(summands, value, label=label, component=component)
         with together(self.mesh.comm):
-            binding = _Binding(self.mesh, read, self._times, label, limit)
+            binding = _Binding(self.mesh, read, self.times, label, limit)
+        self.has_functions |= not read(None)
         if limit and component is None:
             limit.check(label, value)
         if uniform and binding.fields:

@@ -51,7 +51,7 @@ class Regions:
         self.mesh, self._groups, self._dim = mesh, groups, mesh.topology.dim
         self._located: dict[tuple[int, int], tuple[Any, np.ndarray]] = {}
         self._owned_cells = mesh.topology.index_map(self._dim).size_local
-        for dim in {self._dim - 1, 0, *(group.dim for group in groups)}:
+        for dim in sorted({0, self._dim - 1, self._dim, *(group.dim for group in groups)}):
             mesh.topology.create_connectivity(dim, self._dim)
             mesh.topology.create_connectivity(self._dim, dim)
         exterior = dolfinx.mesh.exterior_facet_indices(mesh.topology)
@@ -123,6 +123,10 @@ class Regions:
                 masks[dim] = self._mark(dim, entities) | masks.get(dim, False)
         return masks
 
+    def names(self, dim: int) -> list[str | int]:
+        """The names, or else the tags, of the groups of a dimension."""
+        return [group.name or group.tag for group in self._groups if group.dim == dim]
+
     def cells(self, region: Region | None, role: str) -> np.ndarray:
         """The owned cells of a region, or of the whole body."""
         if region is None:
@@ -138,10 +142,16 @@ class Regions:
                 f"The region of {role}, {describe(region)}, is interior: the cells on its two "
                 "sides share nodes. Use a part of the boundary, or mesh the bodies apart."
             )
-        cell = self.mesh.topology.cell_type
-        links = self.mesh.topology.connectivity(self._dim, dim).array
-        links = links.reshape(-1, dolfinx.cpp.mesh.cell_num_entities(cell, dim))
-        return np.argwhere(mask[links[: self._owned_cells]])
+        return np.argwhere(mask[self._links(dim)[: self._owned_cells]])
+
+    def facet_indices(self, facets: np.ndarray) -> np.ndarray:
+        """The mesh's indices of facets that are given as rows (cell, local facet)."""
+        return self._links(self._dim - 1)[facets[:, 0], facets[:, 1]]
+
+    def _links(self, dim: int) -> np.ndarray:
+        """(cells, entities of a dimension in each)."""
+        count = dolfinx.cpp.mesh.cell_num_entities(self.mesh.topology.cell_type, dim)
+        return self.mesh.topology.connectivity(self._dim, dim).array.reshape(-1, count)
 
     def nodes(self, region: Region, dofmap: Any, halo: Halo, role: str) -> np.ndarray:
         """A mask of the nodes of a Lagrange dofmap that lie in a region of any dimension."""
@@ -150,7 +160,6 @@ class Regions:
         dofs, layout = dofmap
         nodes = []
         for dim, mask in self._masks(region, dims, role).items():
-            links = self.mesh.topology.connectivity(self._dim, dim).array
-            links = links.reshape(-1, len(layout[dim]))
+            links = self._links(dim)
             nodes += [dofs[mask[links[:, i]]][:, on].ravel() for i, on in enumerate(layout[dim])]
         return halo.mark(np.concatenate(nodes))

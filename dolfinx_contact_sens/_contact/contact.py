@@ -1,0 +1,53 @@
+"""The description of a contact."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+
+from .._design.regions import Region
+from .._design.values import NOT_NEGATIVE, POSITIVE, Value, is_number
+from .._errors import InputError, unknown
+from .obstacles import Obstacle
+
+_METHODS = ["augmented_lagrangian", "lagrange", "penalty"]
+
+
+@dataclass(frozen=True, eq=False)
+class Contact:
+    """Contact between a surface of the body and an obstacle.
+
+    Args:
+        region: The surface that may touch.
+        other: The obstacle.
+        friction: The Coulomb coefficient.
+        penalty: Pressure per penetration. Without it, contact is enforced exactly.
+        tangential_penalty: Shear traction per elastic slip. By default it is ``penalty``.
+        method: "penalty", or for exact contact "augmented_lagrangian" or "lagrange".
+    """
+
+    region: Region
+    other: Obstacle
+    _: KW_ONLY
+    friction: Value = 0
+    penalty: Value = None
+    tangential_penalty: Value = None
+    method: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.method is not None and self.method not in _METHODS:
+            raise unknown("contact method", self.method, _METHODS)
+        if self.method == "penalty" and self.penalty is None:
+            raise InputError('method="penalty" needs a penalty, such as 100 E / h.')
+        NOT_NEGATIVE.check("The friction of a Contact", self.friction)
+        POSITIVE.check("The penalty of a Contact", self.penalty)
+        POSITIVE.check("The tangential_penalty of a Contact", self.tangential_penalty)
+
+    @property
+    def _frictional(self) -> bool:
+        return not (is_number(self.friction) and self.friction == 0)
+
+    @property
+    def _penalties(self) -> tuple[Value, Value]:
+        """The normal and tangential penalties; None where the constraint is exact."""
+        normal = self.penalty if self.method in (None, "penalty") else None
+        return normal, normal if self.tangential_penalty is None else self.tangential_penalty

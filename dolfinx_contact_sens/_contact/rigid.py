@@ -1,0 +1,243 @@
+"""Contact with a rigid tool, by a mortar method.
+
+The traction is a field of unknowns on the surface. A form over the surface gives its virtual
+work, and the gap and the slip weighted by each node's shape function. The contact law then
+relates the traction coefficient of each node to these averages.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from .._assembly.fields import Directions, Field
+from .._assembly.form import Block, Form, Pointwise
+from .._assembly.points import Points
+from .._design.values import NOT_NEGATIVE, POSITIVE
+from .._errors import InputError
+from .._parallel import anywhere, largest, smallest
+from .._solid.body import Part
+from .._solid.space import Space
+from .._solver.term import Shares, StepTooLargeError, Term, Units
+from . import law
+from .contact import Contact
+from .surface import Surface
+from .tool import Sight, Tool
+
+# The law's constant r, against the stiffness of a node. It affects only Newton's path.
+_AUGMENTATION = 0.1
+# The slip of a step is a chord in the tool's frame, which needs a moderate turn.
+_LARGEST_TURN = 0.8
+# The places of the weighted sums.
+_AREA, _GAP, _FRICTION, _SOFTNESS, _NORMAL = range(5)
+
+
+class RigidContact(Term):
+    """The term of one Contact with an obstacle.
+
+    Attributes:
+        traction: The pressure and the shear unknowns.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        contact: Contact,
+        surface: Surface,
+        tool: Tool,
+        parts: Sequence[Part],
+        held: Field,
+        earlier: Sequence[RigidContact],
+        others: Sequence[Surface],
+    ) -> None:
+        self.space, self.contact, self.surface, self.tool = space, contact, surface, tool
+        self.sight = sight = Sight(tool, surface.points)
+        self._frictional = contact._frictional
+        self._k = k = tool.tangents(sight.normal).ufl_shape[1] if self._frictional else 0
+        self.traction, self._old = surface.field(1 + k), surface.field(1 + k)
+        self._anchor = Field(space.mesh, surface.points.size, (space.dim,))
+        self.unknowns = [self.traction]
+        self.history = [self._old, self._anchor] if self._frictional else []
+        self._overlap = fem.Constant(space.mesh, 0.0)
+        self._sums = surface.field(_NORMAL + space.dim + k)
+        self._form = self._surface_form(parts)
+
+        size = surface.halo.size
+        self._shared = np.zeros(size, dtype=bool)
+        # For each node: r for pressure and shear, and whether each is over-constrained.
+        self._settings = Field(space.mesh, size, (4,), fixed=True)
+        for other in others:
+            self._shared |= other.mask[surface.mask]
+            self._settings.array[surface.rim(other), 3] = 1
+        for term in (term for term in earlier if term.tool is tool):
+            self._settings.array[term.surface.mask[surface.mask], 2:] = 1
+        self._all_held = held
+        self._held = Field(space.mesh, size, held.shape, derive=lambda d: held.derive(d)[surface.mask])  # type: ignore[misc]
+        self._nodal = Field(space.mesh, size, (self._sums.width + 2 * (1 + k),))
+        self._trial = Pointwise(Points.bare(space.mesh, size), self._trial_tractions(), [self._nodal])
+
+    def tractions(self, sight: Sight) -> tuple[Any, Any]:
+        """The pressure, and the shear traction on the body, in UFL."""
+        unknowns = self.traction.symbol
+        if not self._frictional:
+            return unknowns[0], ufl.zero(self.space.dim)
+        shear = ufl.as_vector([unknowns[1 + i] for i in range(self._k)])
+        return unknowns[0], self.tool.rotation * (self.tool.tangents(sight.normal) * shear)
+
+    def force_density(self, sight: Sight) -> Any:
+        """The force on the body per undeformed area, in UFL."""
+        pressure, shear = self.tractions(sight)
+        return pressure * (self.tool.rotation * sight.normal) + shear
+
+    def _surface_form(self, parts: Sequence[Part]) -> Form:
+        space, contact, sight, points = self.space, self.contact, self.sight, self.surface.points
+        bindings, new, old = space.bindings, self.traction.symbol, self._old.symbol
+        self._compliances = normal, tangential = [
+            0 if value is None else 1 / bindings.scalar(value, f"The {name} of a Contact", POSITIVE)
+            for name, value in zip(("penalty", "tangential_penalty"), contact._penalties, strict=True)
+        ]
+        self._friction = bindings.scalar(contact.friction, "The friction of a Contact", NOT_NEGATIVE)
+        cells = self.surface.facets[:, 0]
+        beneath = [part for part in parts if anywhere(space.comm, np.isin(cells, part.cells))]
+        width = points.density ** (1 / (space.dim - 1)) / space.degree
+        softness = width * sum(1 / part.shear_modulus for part in beneath) / len(beneath)
+        gap = sight.gap + (1 - bindings.ease) * self._overlap + normal * new[0]
+        terms = [1, gap, self._friction, softness, *(self.tool.rotation * sight.normal)]
+        if self._frictional:
+            slip = self.tool.tangents(sight.normal).T * (sight.position - self._anchor.symbol)
+            terms += [slip[i] + tangential * (new[1 + i] - old[1 + i]) for i in range(self._k)]
+        work = ufl.dot(ufl.as_vector(terms), self._sums.test)
+        work -= ufl.dot(self.force_density(sight), space.u.test)
+        self._checks = Pointwise(points, ufl.as_vector([sight.gap, self._friction, normal, tangential]))
+        return Form(points, work * space.measure(points), [space.u, self._sums], [space.u, self.traction])
+
+    def _trial_tractions(self) -> Any:
+        """The trial of the contact law, from a node's sums, traction and old traction.
+
+        Where a support or another contact holds a node in the same direction as this contact,
+        the two cannot both be exact. There the contact gives way like one cell of the body.
+        """
+        dim, k, x = self.space.dim, self._k, self._nodal.symbol
+        r_n, r_t, soft_n, soft_t = self._settings.symbol
+        means = [x[i] / x[_AREA] for i in range(self._sums.width)]
+        new, old = ([x[self._sums.width + j * (1 + k) + i] for i in range(1 + k)] for j in (0, 1))
+        n = ufl.as_vector(means[_NORMAL : _NORMAL + dim])
+        n /= ufl.sqrt(ufl.dot(n, n) + 1e-100)
+        held, softness = self._held.symbol, means[_SOFTNESS]
+        blocked = ufl.max_value(2 * ufl.dot(n, held * n) - 1, 0) ** 2 + soft_n
+        trial = [new[0] - r_n * (means[_GAP] + softness * blocked * new[0]), means[_FRICTION]]
+        if self._frictional:
+            rotation = self.tool.rotation
+            E = self.tool.tangents(rotation.T * n)
+            shear, change = ufl.as_vector(new[1:]), ufl.as_vector(new[1:]) - ufl.as_vector(old[1:])
+            give = E.T * (rotation.T * (held * (rotation * (E * change)))) + soft_t * change
+            shear -= r_t * (ufl.as_vector(means[_NORMAL + dim :]) + softness * give)
+            trial += list(E * shear if k == dim else shear)
+        return ufl.as_vector(trial)
+
+    def reset(self) -> dict[Field, Units]:
+        space, comm = self.space, self.space.comm
+        self._held.array[:] = self._all_held.array[self.surface.mask]
+        self._old.array[:], self._overlap.value, self._angles = 0, 0, self.tool.angles()
+        self.tool.shape.refresh()
+        if self.tool.shape.side is not None:
+            self.sight.choose_side()
+        self.sight.refresh()
+        self._anchor.array[:] = self.sight.positions.values()
+        checks = self._checks.values()
+        if anywhere(comm, ~np.isfinite(checks)) or anywhere(comm, checks[:, 1:] < 0):
+            raise InputError(
+                "A Contact needs a finite gap, friction of zero or more, and positive penalties "
+                "everywhere on its region."
+            )
+        # Rounded up, so that it is the same for nearby designs.
+        depth = largest(comm, -checks[:, 0])
+        self._overlap.value = 2 ** np.ceil(np.log2(depth)) if depth > 1e-6 * space.length else 0
+        sums = self.surface.halo.combine(self._form.evaluate()[1])
+        self._area = sums[:, _AREA].copy()
+        stiffness = space.stiffness[self.surface.mask] / self._area
+        for i in (0, 1):
+            self._settings.array[:, i] = 1 / (1 / (_AUGMENTATION * stiffness) + largest(comm, checks[:, 2 + i]))
+        self._reach = largest(comm, np.abs(self._anchor.array)) + space.extent()
+        self._noise = 1e-14 * self._reach * self._settings.array[:, 0]
+        return {self.traction: Units(stiffness * space.length, stiffness * space.length)}
+
+    def start_step(self) -> None:
+        self.tool.shape.refresh()
+        if self._frictional and np.linalg.norm(self.tool.angles() - self._angles) > _LARGEST_TURN:
+            raise StepTooLargeError("A tool's rotation jumps. Let it turn gradually.")
+
+    def residual(self) -> Shares:
+        self.sight.refresh()
+        forces, sums = self._form.evaluate()
+        self.surface.halo.combine(sums)
+        self._nodal.array[:] = np.hstack([sums, self.traction.array, self._old.array])
+        self._trials = self._trial.values()
+        self._status = law.classify(self._trials, self._noise)
+        self._projection, self._slope = law.project(self._trials, self._status)
+        self._damping = 0.0
+        misfit = self.traction.array - self._projection + 0 * self._trials[:, :1]  # Keeps a NaN.
+        return [(self.space.u, forces), (self.traction, self._owned(misfit))]
+
+    def _owned(self, array: np.ndarray) -> np.ndarray:
+        array[self.surface.halo.owned :] = 0
+        return array
+
+    def status(self) -> np.ndarray:
+        return self._status
+
+    def steer(self, first: bool) -> Shares:
+        touching = first & (self._trials[:, 0] > -self._noise)
+        self._status = law.steer(self._trials, self._status, self.traction.array, touching)
+        projection, self._slope = law.project(self._trials, self._status)
+        # Two tools that both hold a node make the tangent singular on the way to the solution.
+        self._damping = 1e-10 * self._shared[:, None, None]
+        return [(self.traction, self._owned(self._projection - projection))]
+
+    def tangent(self) -> list[Block]:
+        count, width = self._sums.width, self.traction.width
+        slope = -self._slope @ self._trial.point_jacobian(self._nodal)
+        blocks = self._form.blocks()
+        for block in blocks:
+            if block.test is self._sums:
+                by_sums = slope[:, :, :count][block.rows]
+                block.values = np.einsum("eIiw,ewjIJ->eijIJ", by_sums, block.values, optimize=True)
+                block.test = self.traction
+        own = (1 + self._damping) * np.eye(width) + slope[:, :, count : count + width]
+        nodes = np.arange(self.surface.halo.owned)[:, None]
+        return [*blocks, Block(self.traction, self.traction, nodes, nodes, own[nodes[:, 0], :, :, None, None])]
+
+    def forward(self, directions: Directions) -> Shares:
+        forces, sums = self._form.forward(directions)
+        self.surface.halo.accumulate(sums)
+        zero = np.zeros((*self._old.array.shape, directions.count))
+        nodal = copy.copy(directions)
+        nodal[self._nodal] = np.concatenate([sums, zero, directions.get(self._old, zero)], axis=1)
+        misfit = -self._slope @ self._trial.forward(nodal)[0]
+        return [(self.space.u, forces), (self.traction, self._owned(misfit))]
+
+    def commit(self) -> None:
+        if self._frictional:
+            self._anchor.array[:] = self.sight.positions.values()
+            self._old.array[:], self._angles = self.traction.array, self.tool.angles()
+
+    def initial(self, directions: Directions) -> dict[Field, np.ndarray]:
+        if not self._frictional:
+            return {}
+        self.sight.positions.values()
+        return {self._anchor: self.sight.positions.forward(directions)[0]}
+
+    def advance(self, directions: Directions) -> dict[Field, np.ndarray]:
+        return self.initial(directions) | {self._old: directions[self.traction]} if self._frictional else {}
+
+    def clearance(self, motion: np.ndarray) -> float:
+        sums = self._nodal.array
+        approach = -np.sum(sums[:, _NORMAL : _NORMAL + self.space.dim] * motion[self.surface.mask], axis=1)
+        closing = (self._status == law.OPEN) & (approach > 1e-6 * self.space.length * self._area)
+        gaps = np.maximum(sums[:, _GAP], 0) + 1e-9 * self._reach * self._area
+        return smallest(self.space.comm, gaps[closing] / approach[closing])

@@ -1,0 +1,66 @@
+"""A contact surface, and the space of its tractions."""
+
+import basix
+import numpy as np
+
+from .._assembly.fields import Basis, Field
+from .._design.regions import Region
+from .._errors import InputError
+from .._solid.space import Space
+
+
+def _bernstein(space: Space) -> np.ndarray:
+    """The Bernstein polynomials in terms of the displacement's Lagrange polynomials.
+
+    They span the same space but are never negative. A traction with admissible coefficients is
+    therefore admissible everywhere, and every weighted gap is a true average.
+    """
+    x = space.functions.element.interpolation_points
+    if space.degree == 1:
+        return np.eye(len(x))
+    simplex = len(basix.geometry(space.mesh.basix_cell())) == space.dim + 1
+    factors = [x] if simplex else [x[:, [i]] for i in range(space.dim)]
+    values = np.ones((len(x), len(x)))
+    for factor in factors:
+        barycentric = np.column_stack([1 - factor.sum(axis=1), factor])
+        powers = np.rint(2 * barycentric).astype(int)
+        values *= np.prod(barycentric[:, None] ** powers, axis=2) * (3 - powers.max(axis=1))
+    return values
+
+
+class Surface:
+    """The facets of a contact region, with a traction coefficient at each displacement node.
+
+    Attributes:
+        facets: Rows (cell, local facet).
+        points: Their quadrature points.
+        mask: Which of the displacement's nodes lie on the surface.
+        halo: The distribution of those nodes.
+    """
+
+    def __init__(self, space: Space, region: Region) -> None:
+        self.space = space
+        self.facets = space.surface(region, "a Contact")
+        self.points = space.facet_points(self.facets)
+        self.mask = space.halo.mark(space.facet_nodes(self.facets).ravel())
+        self.halo = space.halo.subset(self.mask)
+        weights = _bernstein(space)
+
+        def tabulate(order: int, x: np.ndarray) -> np.ndarray:
+            if order:
+                raise InputError("A contact traction has no gradient.")
+            return space.basis.tabulate(0, x) @ weights
+
+        dofs = np.maximum(np.cumsum(self.mask) - 1, 0)[space.basis.dofs]
+        self._basis = Basis(dofs, tabulate, space.basis.on_facet)
+
+    def field(self, width: int) -> Field:
+        """A field on the surface."""
+        return Field(self.space.mesh, self.halo.size, (width,), basis=self._basis, halo=self.halo)
+
+    def rim(self, other: "Surface") -> np.ndarray:
+        """A mask of this surface's nodes at which it meets another without coinciding with it."""
+        space = self.space
+        mine, theirs = (space.regions.facet_indices(s.facets) for s in (self, other))
+        alone = np.vstack([self.facets[~np.isin(mine, theirs)], other.facets[~np.isin(theirs, mine)]])
+        return (space.halo.mark(space.facet_nodes(alone).ravel()) & other.mask)[self.mask]

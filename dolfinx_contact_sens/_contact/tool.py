@@ -1,0 +1,125 @@
+"""An obstacle in a model: its shape and its rigid motion."""
+
+from typing import Any
+
+import numpy as np
+import ufl
+
+from .._assembly.form import Pointwise
+from .._assembly.points import Points
+from .._design.values import is_function, is_sequence
+from .._errors import InputError
+from .._parallel import total
+from .._solid.space import Space
+from .obstacles import Obstacle, Sphere
+
+
+def _rotation_matrix(vector: Any) -> Any:
+    """Rodrigues' formula. Near zero its series stands in, so that derivatives stay finite."""
+    a, b, c = vector
+    K, square = ufl.as_matrix([[0, -c, b], [c, 0, -a], [-b, a, 0]]), ufl.dot(vector, vector)
+    angle, small = ufl.sqrt(square), ufl.lt(square, 1e-8)
+    first = ufl.conditional(small, 1 - square / 6, ufl.sin(angle) / angle)
+    second = ufl.conditional(small, 1 / 2 - square / 24, 2 * ufl.sin(angle / 2) ** 2 / square)
+    return ufl.Identity(3) + first * K + second * K * K
+
+
+def _is_vector(value: Any, times: Any) -> bool:
+    """Whether a value has components."""
+    if is_function(value):
+        samples = getattr(value, "_values", None) or [value(time) for time in times[:1] or [0.0]]
+        return _is_vector(samples[0], times)
+    return is_sequence(value) or getattr(value, "ufl_shape", ()) != ()
+
+
+class Tool:
+    """An obstacle whose values are bound to a model.
+
+    Attributes:
+        shape: Its shape, in its own frame.
+        rotation: The matrix that turns its frame into the model's, in UFL.
+    """
+
+    def __init__(self, space: Space, obstacle: Obstacle) -> None:
+        self.space, self.obstacle = space, obstacle
+        bindings, dim, name = space.bindings, space.dim, type(obstacle).__name__
+        if isinstance(obstacle, Sphere) and dim == 2 and not space.axisymmetric:
+            raise InputError("A Sphere needs a 3D or axisymmetric model. In plane strain, use Circle.")
+        self.shape = obstacle._shape(bindings, dim)
+        self.translation = self.pivot = zero = ufl.zero(dim)
+        self.rotation, self._angles = ufl.Identity(dim), []
+        if obstacle.translation is not None:
+            self.translation = obstacle._vector(bindings, "translation", dim)
+        if obstacle.rotation is None:
+            return
+        self.pivot = zero if self.shape.pivot is None else self.shape.pivot
+        if obstacle.pivot is not None:
+            self.pivot = obstacle._vector(bindings, "pivot", dim)
+        label = f"The rotation of a {name}"
+        if dim == 3 and _is_vector(obstacle.rotation, bindings.times):
+            self._angles = bindings.components(obstacle.rotation, 3, label, uniform=True)
+            self.rotation = _rotation_matrix(ufl.as_vector(self._angles))
+            return
+        self._angles = [angle := bindings.scalar(obstacle.rotation, label, uniform=True)]
+        if dim == 2:
+            cos, sin = ufl.cos(angle), ufl.sin(angle)
+            self.rotation = ufl.as_matrix([[cos, -sin], [sin, cos]])
+        else:
+            axis = ufl.as_vector([0, 0, 1]) if self.shape.axis is None else self.shape.axis
+            self.rotation = _rotation_matrix(angle * axis)
+
+    def angles(self) -> np.ndarray:
+        """The present angle or rotation vector; empty if the tool does not turn."""
+        return np.array([float(angle) for angle in self._angles])
+
+    def to_frame(self, x: Any) -> Any:
+        """A position in the tool's own frame."""
+        return self.rotation.T * (x - self.translation - self.pivot) + self.pivot
+
+    def tangents(self, normal: Any) -> Any:
+        """The matrix that maps the shear unknowns to a traction in the tool's frame.
+
+        Its columns are a basis of the tangent plane where the tool has a smooth one. Otherwise
+        the unknowns are a vector in space, and it is the projection onto that plane.
+        """
+        if self.space.dim == 2:
+            return ufl.as_matrix([[normal[1]], [-normal[0]]])
+        if self.shape.axis is None:
+            return ufl.Identity(3) - ufl.outer(normal, normal)
+        return ufl.as_matrix([ufl.cross(normal, self.shape.axis), self.shape.axis]).T
+
+
+class Sight:
+    """A tool as seen from points of the deformed body.
+
+    Attributes:
+        position: The points' position in the tool's frame, in UFL.
+        gap: Their gap.
+        normal: The tool's normal towards them, in its own frame.
+    """
+
+    def __init__(self, tool: Tool, points: Points) -> None:
+        self.tool, self._points, space = tool, points, tool.space
+        self.position = tool.to_frame(space.X + space.u.symbol)
+        view = tool.shape.view(points, self.position)
+        self.gap, self.normal, self._search = view.gap, view.normal, view.search
+        self.positions = Pointwise(points, self.position, [space.u])
+
+    def refresh(self) -> None:
+        """Follow a change of the displacement. Call it before ``gap`` or ``normal`` is evaluated."""
+        if self._search:
+            self._search(self.positions.values())
+
+    def choose_side(self) -> None:
+        """Turn a curve's normal against that of the nearest part of these facets."""
+        space, side = self.tool.space, self.tool.shape.side
+        if (given := getattr(self.tool.obstacle, "side", None)) is not None:
+            side.value = 1.0 if given == "left" else -1.0
+            return
+        side.value = 1.0
+        self.refresh()
+        facing = ufl.dot(self.tool.rotation * self.normal, ufl.FacetNormal(space.mesh))
+        votes = ufl.as_vector([facing * self._points.measure, self.gap])
+        facing, gap = Pointwise(self._points, votes).values().T
+        vote = total(space.comm, np.sum(facing / (np.abs(gap) + space.length) ** 4))
+        side.value = -1.0 if vote > 0 else 1.0

@@ -1,0 +1,120 @@
+"""Wires the description of a problem into terms and a solver."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._contact.contact import Contact
+from ._contact.obstacles import Obstacle
+from ._contact.rigid import RigidContact
+from ._contact.surface import Surface
+from ._contact.tool import Tool
+from ._design.binding import Bindings
+from ._design.design import Design
+from ._design.regions import Regions
+from ._errors import InputError
+from ._solid.bodies import Bodies
+from ._solid.body import Solid, divide
+from ._solid.loads import Load, WeakForm
+from ._solid.space import Space
+from ._solid.supports import Supports
+from ._solver.newton import Newton
+from ._solver.stepper import start_time
+from ._solver.system import System
+from ._solver.tangent import Tangent
+
+
+@dataclass(frozen=True)
+class Description:
+    """The arguments of a Problem."""
+
+    design: Design
+    regions: Regions
+    materials: Any
+    supports: Sequence[Any]
+    loads: Sequence[Load]
+    contacts: Sequence[Contact]
+    degree: int
+    axisymmetric: bool
+    formulation: str
+    mixed: bool | None
+    petsc_options: Mapping[str, Any] | None
+    petsc_options_prefix: str | None
+
+
+class Model:
+    """The discrete equations of a problem.
+
+    Two things in them depend on numbers: whether a material needs the mixed form, and the form
+    of a function of time that varies in space. ``suits`` says whether they still hold.
+
+    Args:
+        description: The problem.
+        times: The listed times, if they are known.
+    """
+
+    def __init__(self, description: Description, times: Sequence[float] = ()) -> None:
+        self.description = d = description
+        self.bindings = Bindings(d.design.mesh, _probes(times))
+        self.space = space = Space(d.design, d.regions, self.bindings, d.degree, d.axisymmetric)
+        parts = divide(space, d.materials)
+        self._parts = parts
+        self._mixed = self._choose_mixed(times)
+        for part, mixed in zip(parts, self._mixed, strict=True):
+            part.build(mixed, d.formulation)
+        self.solid, self.supports = Solid(space, parts), Supports(space, d.supports)
+        loads = [term for load in d.loads for term in load._terms(space)]
+        self.contacts = self._contacts()
+
+        touched = np.full(space.halo.size, any(isinstance(load, WeakForm) for load in d.loads))
+        for term in self.contacts:
+            touched |= term.surface.mask
+        held = self.supports.held.array.reshape(-1, space.dim, space.dim)
+        self.bodies = Bodies(space, held, touched, any(part.material.finite_strain for part in parts))
+        terms = [self.solid, self.supports, *loads, *self.contacts]
+        self.system = System(space.comm, terms, d.petsc_options, d.petsc_options_prefix)
+        self.tangent = Tangent(self.system, space.u, self.bodies.free_modes)
+        self.newton = Newton(self.tangent, space.u)
+
+    def _contacts(self) -> list[RigidContact]:
+        space, contacts = self.space, self.description.contacts
+        for contact in contacts:
+            if not isinstance(contact.other, Obstacle):
+                raise InputError(
+                    f"A Contact cannot touch {contact.other!r}. Valid choices: Plane, Circle, "
+                    "Sphere, Cylinder, Profile, Spline, LevelSet."
+                )
+        tools = {other: Tool(space, other) for other in dict.fromkeys(c.other for c in contacts)}
+        surfaces = [Surface(space, contact.region) for contact in contacts]
+        terms: list[RigidContact] = []
+        for contact, surface in zip(contacts, surfaces, strict=True):
+            others = [other for other in surfaces if other is not surface]
+            tool, held = tools[contact.other], self.supports.held
+            terms.append(RigidContact(space, contact, surface, tool, self._parts, held, terms, others))
+        return terms
+
+    def _choose_mixed(self, times: Sequence[float]) -> list[bool]:
+        self.bindings.forget()
+        if not times and self.bindings.has_functions:
+            return [bool(self.description.mixed)] * len(self._parts)
+        self.bindings.set_time(times[0] if times else 0.0)
+        locks = [part.would_lock() for part in self._parts]
+        return locks if self.description.mixed is None else [self.description.mixed] * len(locks)
+
+    def suits(self, times: Sequence[float]) -> bool:
+        """Whether a model built now, for these times, would be the same."""
+        return self.bindings.cover(_probes(times)) and self._choose_mixed(times) == self._mixed
+
+    def reset(self, times: Sequence[float]) -> None:
+        """Take the virgin state of the present design."""
+        self.bindings.forget()
+        self.bindings.set_time(start_time(times))
+        self.system.reset()
+        self.bodies.reset()
+        self.newton.reset()
+
+
+def _probes(times: Sequence[float]) -> list[float]:
+    return [start_time(times), *times] if times else []

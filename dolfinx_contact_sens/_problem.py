@@ -1,0 +1,157 @@
+"""The problem: the description of a model, and the call that solves it."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ._analysis import Analysis, Request
+from ._contact.contact import Contact
+from ._design.design import Design
+from ._errors import InputError, unknown
+from ._model import Description, Model
+from ._result import Result
+from ._sensitivity.responses import Response
+from ._solid.loads import Load
+from ._solid.supports import Displacement, Roller
+
+
+def _listed(items: Any, kind: Any, name: str, choices: str) -> list:
+    members = [items] if isinstance(items, kind) or not isinstance(items, Iterable) else list(items)
+    for member in members:
+        if not isinstance(member, kind):
+            raise InputError(f"{name} cannot hold {member!r}. Valid choices: {choices}.")
+    return list(dict.fromkeys(members)) if kind is Contact else members
+
+
+def _times(times: Any) -> list[float]:
+    try:
+        array = np.atleast_1d(np.asarray(list(times) if isinstance(times, Iterable) else times, float))
+    except (TypeError, ValueError):
+        array = np.zeros(0)
+    if array.ndim > 1 or not array.size or not np.isfinite(array).all() or (np.diff(array) <= 0).any():
+        raise InputError(
+            f"times must be finite numbers in increasing order, such as np.linspace(0, 1, 11), "
+            f"not {times!r}."
+        )
+    return array.tolist()
+
+
+class Problem:
+    """A quasi-static solid mechanics problem on a design.
+
+    Args:
+        design: The design.
+        materials: One material, or ``{region: material}``.
+        supports: Displacements and Rollers.
+        loads: The loads.
+        contacts: The Contacts.
+        degree: The degree of the displacement: 1 or 2.
+        axisymmetric: Takes x of a 2D mesh as the radius. Otherwise 2D is plane strain.
+        formulation: "total" or "updated" Lagrangian. The results are equal.
+        basis: None, for finite elements.
+        mixed: Whether to use the mixed form that prevents volumetric locking. By default, for
+            each material whose Poisson's ratio is above 0.46.
+        petsc_options: Options for the KSP. The default is an LU factorisation by MUMPS.
+        petsc_options_prefix: The KSP's prefix in PETSc's options database.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        materials: Any,
+        *,
+        supports: Sequence[Displacement | Roller] = (),
+        loads: Sequence[Load] = (),
+        contacts: Sequence[Contact] = (),
+        degree: int = 2,
+        axisymmetric: bool = False,
+        formulation: str = "total",
+        basis: None = None,
+        mixed: bool | None = None,
+        petsc_options: Mapping[str, Any] | None = None,
+        petsc_options_prefix: str | None = None,
+    ) -> None:
+        if not isinstance(design, Design):
+            raise InputError(f"A Problem needs a Design, such as Design(mesh), not {design!r}.")
+        for name, value, choices in (
+            ("degree", degree, [1, 2]),
+            ("formulation", formulation, ["total", "updated"]),
+            ("basis", basis, [None]),
+            ("value of mixed:", mixed, [None, True, False]),
+        ):
+            if value not in choices:
+                raise unknown(name, value, choices)
+        if axisymmetric and design.mesh.topology.dim != 2:
+            raise InputError("axisymmetric=True needs a 2D mesh, with x as the radius.")
+        self.design = design
+        description = Description(
+            design,
+            design._regions(),
+            dict(materials) if isinstance(materials, Mapping) else materials,
+            _listed(supports, Displacement | Roller, "supports", "Displacement, Roller"),
+            _listed(loads, Load, "loads", "Traction, Pressure, BodyForce, Force, WeakForm"),
+            _listed(contacts, Contact, "contacts", "Contact"),
+            int(degree),
+            bool(axisymmetric),
+            formulation,
+            mixed,
+            petsc_options,
+            petsc_options_prefix,
+        )
+        self._model = Model(description)
+
+    @property
+    def ksp(self) -> Any:
+        """The PETSc KSP that the analysis and the sensitivities share; None before a solve."""
+        linear = self._model.system.linear
+        return linear and linear.ksp
+
+    def solve(
+        self,
+        times: Iterable[float],
+        responses: Mapping[str, Response] | None = None,
+        *,
+        wrt: Iterable[str] = (),
+        method: str = "auto",
+        output: str | os.PathLike | None = None,
+        callback: Callable[[Result], Any] | None = None,
+    ) -> Result:
+        """Find the equilibrium at each listed time, from the undeformed, virgin state.
+
+        Args:
+            times: The times, in increasing order. The virgin state belongs to time 0, or to the
+                first listed time if that is negative.
+            responses: ``{name: response}``.
+            wrt: The names of the parameters by which to differentiate.
+            method: "direct" gives the gradients at every listed time. "auto" does only the work
+                that the final gradients need.
+            output: A folder, a .pvd file or a .bp file, for fields to view in ParaView.
+            callback: Called on every rank after each listed time, with the result so far.
+
+        Raises:
+            InputError: If an input is wrong.
+            ConvergenceError: If no equilibrium is found.
+        """
+        if method not in ("auto", "direct"):
+            raise unknown("method", method, ["auto", "direct"])
+        if callback is not None and not callable(callback):
+            raise InputError(f"callback must be a function of the result, not {callback!r}.")
+        request = Request(
+            _times(times),
+            {} if responses is None else responses,
+            self._names(wrt),
+            histories=method == "direct",
+            output=output,
+            callback=callback,
+        )
+        if not self._model.suits(request.times):
+            self._model = Model(self._model.description, request.times)
+        return Analysis(self._model, request).run()
+
+    def _names(self, wrt: Any) -> list[str]:
+        single = isinstance(wrt, str) or hasattr(wrt, "name") or not isinstance(wrt, Iterable)
+        names = [getattr(item, "name", item) for item in ([wrt] if single else wrt)]
+        names = sorted(names, key=str) if isinstance(wrt, set) else names
+        return list(dict.fromkeys(self.design[name].name for name in names))

@@ -1,0 +1,218 @@
+"""Gauges: the readings of one model, as values and as derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+import ufl
+
+from .._assembly.form import Covector, Pointwise
+from .._assembly.points import Points
+from .._contact.rigid import RigidContact
+from .._design.binding import evaluate, is_uniform, with_constants
+from .._design.location import as_point, locate, outside
+from .._design.values import is_number
+from .._errors import InputError, unknown
+from .._parallel import anywhere, largest, together, total
+from .._solid.body import Solid
+from .._solid.supports import Supports
+from . import responses
+from .state import NeedsContactError, State
+
+
+class Mechanics(Protocol):
+    """What the gauges need of a model."""
+
+    solid: Solid
+    supports: Supports
+    contacts: list[RigidContact]
+
+
+class Gauge(Protocol):
+    """A reading of a model's present state. Both methods are collective."""
+
+    def value(self) -> float:
+        """The value."""
+
+    def derivatives(self) -> Covector:
+        """The derivatives of the last value."""
+
+
+class Samples:
+    """A function of the state at points, in each material, beside the points' weights."""
+
+    def __init__(
+        self,
+        solid: Solid,
+        points: Points,
+        f: Callable[[State], Any],
+        weight: Callable[[Points], Any],
+        contact: RigidContact | None = None,
+    ) -> None:
+        self.comm = solid.space.comm
+        self._pieces: list[tuple[State, Pointwise]] = []
+        self.points: list[Points] = []
+        for part in solid.parts:
+            own = points.within(part.cells)
+            if not anywhere(self.comm, own.size):
+                continue
+            state = State(part, own, contact)
+            with together(self.comm):
+                value = f(state)
+                value = ufl.as_ufl(float(value)) if is_number(value) else value
+                if not isinstance(value, ufl.core.expr.Expr):
+                    raise InputError(f"f(s) must return a number or a UFL scalar, not {value!r}.")
+            values = ufl.as_vector([*(value if value.ufl_shape else [value]), weight(own)])
+            unknowns = [*part.fields, *(contact.unknowns if contact else [])]
+            self._pieces.append((state, Pointwise(own, with_constants(points.mesh, values), unknowns)))
+            self.points.append(own)
+
+    def values(self) -> np.ndarray:
+        """(points, components and the weight)."""
+        for state, _ in self._pieces:
+            state._refresh()
+        return np.concatenate([form.values() for _, form in self._pieces])
+
+    def pull(self, seeds: np.ndarray) -> Covector:
+        """The derivatives of the sum of seeds times the values."""
+        parts = np.split(seeds, np.cumsum([points.size for points in self.points])[:-1])
+        return sum((f.pull(s) for (_, f), s in zip(self._pieces, parts, strict=True)), Covector())
+
+
+class _Sum:
+    def __init__(self, samples: Samples) -> None:
+        self._samples = samples
+
+    def value(self) -> float:
+        self._table = self._samples.values()
+        return total(self._samples.comm, float(self._table[:, 0] @ self._table[:, 1]))
+
+    def derivatives(self) -> Covector:
+        return self._samples.pull(self._table[:, ::-1])
+
+
+class _SoftMaximum:
+    def __init__(self, samples: Samples, sharpness: float) -> None:
+        self._samples, self._sharpness = samples, sharpness
+
+    def value(self) -> float:
+        comm, (f, w) = self._samples.comm, self._samples.values().T
+        volume, square = total(comm, np.array([w.sum(), w @ f**2]))
+        if not square > 0:
+            self._seeds = np.column_stack([w / volume, 0 * w])
+            return float(square)
+        k, top = self._sharpness / np.sqrt(square / volume), largest(comm, f, -np.inf)
+        density = np.exp(k * (f - top))
+        mass, moment = total(comm, np.array([w @ density, w @ (density * f)]))
+        value = top + np.log(mass / volume) / k
+        # k times the derivative by k, which depends on f and w through the root mean square.
+        by_k = moment / mass - value
+        by_f = w * (density / mass - by_k * f / square)
+        by_w = (density / mass - 1 / volume) / k + by_k * (1 / volume - f**2 / square) / 2
+        self._seeds = np.column_stack([by_f, by_w])
+        return float(value)
+
+    def derivatives(self) -> Covector:
+        return self._samples.pull(self._seeds)
+
+
+class _SupportForce:
+    def __init__(self, supports: Supports, support: Any, component: int) -> None:
+        if not any(support is known for known in supports.supports):
+            raise InputError("The support of a Reaction must be one of the problem's supports.")
+        self._supports, self._which = supports, (support, component)
+
+    def value(self) -> float:
+        return float(self._supports.reaction(*self._which))
+
+    def derivatives(self) -> Covector:
+        return self._supports.reaction_derivatives(*self._which)
+
+
+class _Uniform:
+    def __init__(self, expression: Any, rank: int) -> None:
+        if expression.ufl_shape or not is_uniform(expression):
+            raise InputError("A response combines with a scalar of parameters, but not with a field.")
+        self._expression, self._share = expression, float(rank == 0)
+
+    def value(self) -> float:
+        value, self._slopes = evaluate(self._expression, "A factor of a response")
+        return value
+
+    def derivatives(self) -> Covector:
+        return Covector(constants=[(p, self._share * slope) for p, slope in self._slopes.items()])
+
+
+def contact_term(model: Mechanics, contact: Any) -> RigidContact:
+    """The term of a Contact."""
+    for term in model.contacts:
+        if term.contact is contact:
+            return term
+    raise InputError("The contact of a response or plot must be one of the problem's contacts.")
+
+
+def _scalar(f: Callable[[State], Any]) -> Callable[[State], Any]:
+    def checked(state: State) -> Any:
+        value = f(state)
+        if getattr(value, "ufl_shape", ()) or getattr(value, "ufl_free_indices", ()):
+            raise InputError(
+                f"f(s) must return a scalar, not a tensor of shape {value.ufl_shape}. Take a "
+                "component, such as s.u[0], or a norm, such as s.shear_norm."
+            )
+        return value
+
+    return checked
+
+
+def _at_point(model: Mechanics, reading: responses.PointValue) -> Samples:
+    space, f = model.solid.space, _scalar(reading.f)
+    point = as_point(reading.point, "A PointValue")
+    terms = model.contacts if reading.contact is None else [contact_term(model, reading.contact)]
+    try:
+        return Samples(model.solid, space.at(point), f, lambda points: points.weight)
+    except NeedsContactError:
+        X = space.design._reference
+        places = [(locate(space.mesh, X, point, *t.surface.facets.T), t) for t in terms]
+    found = [(points, term) for points, term in places if points is not None]
+    if not found:
+        raise outside(point, "the region of a contact")
+    if len(found) > 1:
+        raise InputError(f"{point} lies on several contacts. Pass contact= to the PointValue.")
+    return Samples(model.solid, found[0][0], f, lambda points: points.weight, found[0][1])
+
+
+def _over_region(model: Mechanics, reading: responses.OverRegion) -> Samples:
+    space, role = model.solid.space, f"the {type(reading).__name__}"
+    term = None if reading.contact is None else contact_term(model, reading.contact)
+    if reading.facets is not None:
+        facets = space.surface(reading.facets, role)
+        if term:
+            indices = space.regions.facet_indices
+            if anywhere(space.comm, ~np.isin(indices(facets), indices(term.surface.facets))):
+                raise InputError(f"The facets of {role} must lie in the region of its contact.")
+        points = space.facet_points(facets)
+    else:
+        points = term.surface.points if term else space.cell_points(space.regions.cells(reading.cells, role))
+    return Samples(model.solid, points, _scalar(reading.f), space.measure, term)
+
+
+def gauge(model: Mechanics, reading: responses.Reading) -> Gauge:
+    """The gauge for a reading."""
+    space = model.solid.space
+    if isinstance(reading, responses.Reaction | responses.ContactForce):
+        if (i := "xyz".index(reading.component)) >= space.dim:
+            raise unknown("component of a 2D model:", reading.component, "xy")
+        if isinstance(reading, responses.Reaction):
+            return _SupportForce(model.supports, reading.support, i)
+        term = contact_term(model, reading.contact)
+        return _Sum(Samples(model.solid, term.surface.points, lambda s: s._force[i], space.measure, term))
+    if isinstance(reading, responses.PointValue):
+        return _Sum(_at_point(model, reading))
+    if isinstance(reading, responses.SmoothMax):
+        return _SoftMaximum(_over_region(model, reading), reading.sharpness)
+    if isinstance(reading, responses.OverRegion):
+        return _Sum(_over_region(model, reading))
+    assert isinstance(reading, responses.OfParameters)
+    return _Uniform(reading.expression, space.comm.rank)

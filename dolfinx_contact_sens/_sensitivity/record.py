@@ -1,0 +1,82 @@
+"""The values of the responses through an analysis, and the chain rule that combines them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, unknown
+from .gauges import Mechanics, gauge
+from .responses import Reading, Response
+
+
+@dataclass
+class Outcome:
+    """Histories by response. An entry that is not defined, such as 0 / 0, is not finite."""
+
+    values: dict[str, np.ndarray] = field(default_factory=dict)
+    gradients: dict[str, np.ndarray] = field(default_factory=dict)  # (times, parameters)
+
+
+class Record:
+    """Reads every gauge at each listed time.
+
+    Attributes:
+        gauges: The gauge of each reading.
+        gradients: For each reading, (times, parameters), for a sensitivity method to fill in.
+        count: The number of listed times that have been read.
+    """
+
+    def __init__(self, model: Mechanics, responses: Any, times: Sequence[float], parameters: int) -> None:
+        if not isinstance(responses, Mapping):
+            raise InputError(f"responses must be a dictionary {{name: response}}, not {responses!r}.")
+        for name, response in responses.items():
+            if not isinstance(response, Response):
+                raise InputError(
+                    f"The response {name!r} cannot be {response!r}. Valid choices: Reaction, "
+                    "ContactForce, PointValue, Integral, SmoothMax, and their combinations."
+                )
+        self.responses, self._times, self.count = dict(responses), np.array(times), 0
+        uses = [use for response in responses.values() for use in response._readings(None)]
+        self._needed = {(reading, self.index(time)) for reading, time in uses}
+        self.gauges = {reading: gauge(model, reading) for reading in dict.fromkeys(r for r, _ in uses)}
+        self._values = {reading: np.full(len(times), np.nan) for reading in self.gauges}
+        self.gradients = {r: np.full((len(times), parameters), np.nan) for r in self.gauges}
+
+    def index(self, time: float | None) -> int:
+        """The index of a listed time; None stands for the last."""
+        if time is None:
+            return len(self._times) - 1
+        index = int(np.abs(self._times - time).argmin())
+        if abs(self._times[index] - time) > 1e-9 * np.abs(self._times).max():
+            raise unknown("time of a response:", time, [float(f"{t:.10g}") for t in self._times])
+        return index
+
+    def needed(self, index: int) -> list[Reading]:
+        """The readings at a listed time on which the responses' values depend."""
+        return [reading for reading in self.gauges if (reading, index) in self._needed]
+
+    def read(self) -> None:
+        """Read the model at the next listed time."""
+        with np.errstate(all="ignore"):
+            for reading, instrument in self.gauges.items():
+                self._values[reading][self.count] = instrument.value()
+        self.count += 1
+
+    def outcome(self) -> Outcome:
+        """The responses up to the present time, but for those that read a later one."""
+
+        def rows(table: np.ndarray, time: float | None) -> np.ndarray:
+            return table[: self.count] if time is None else table[[self.index(time)] * self.count]
+
+        outcome = Outcome()
+        for name, response in self.responses.items():
+            times = [time for _, time in response._readings(None) if time is not None]
+            if not self.count or any(self.index(time) >= self.count for time in times):
+                continue
+            with np.errstate(all="ignore"):
+                value, partials = response._evaluate(lambda r, t: rows(self._values[r], t), None)
+                terms = [np.reshape(s, (-1, 1)) * rows(self.gradients[r], t) for r, t, s in partials]
+            outcome.values[name], outcome.gradients[name] = value.copy(), np.sum(terms, axis=0)
+        return outcome

@@ -1,0 +1,88 @@
+"""The quantities that a response can read."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import ufl
+
+from .. import forms
+from .._assembly.points import Points
+from .._contact.rigid import RigidContact
+from .._contact.tool import Sight
+from .._errors import InputError, unknown
+from .._solid.body import Part
+
+_NAMES = "X u F stress von_mises plastic_strain gap pressure shear shear_norm".split()
+
+
+class NeedsContactError(InputError):
+    """A contact quantity was read where there is no contact."""
+
+
+class State:
+    """The ``s`` of a response's function: UFL expressions at the points of one material.
+
+    Attributes:
+        X: The undeformed position.
+        u: The displacement.
+        F: The deformation gradient, 3 x 3.
+        stress: The Cauchy stress, 3 x 3.
+    """
+
+    def __init__(self, part: Part, points: Points, contact: RigidContact | None) -> None:
+        self._points, self._contact = points, contact
+        self.X, self.u, self.F, self.stress = part.space.X, part.space.u.symbol, part.F, part.stress
+        self._refresh: Callable[[], None] = lambda: None
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        raise unknown("quantity", f"s.{name}", [f"s.{known}" for known in _NAMES])
+
+    @property
+    def von_mises(self) -> Any:
+        """The von Mises stress."""
+        return forms.von_mises(self.stress)
+
+    @property
+    def plastic_strain(self) -> Any:
+        """The equivalent plastic strain."""
+        return ufl.zero()
+
+    @property
+    def _term(self) -> RigidContact:
+        if self._contact is None:
+            raise NeedsContactError("s.gap, s.pressure and s.shear exist only on a contact. Pass contact=.")
+        return self._contact
+
+    @functools.cached_property
+    def _sight(self) -> Sight:
+        sight = Sight(self._term.tool, self._points)
+        self._refresh = sight.refresh
+        return sight
+
+    @property
+    def gap(self) -> Any:
+        """The distance from the obstacle, positive when open."""
+        return self._sight.gap
+
+    @property
+    def pressure(self) -> Any:
+        """The contact pressure per undeformed area, positive in compression."""
+        return self._term.traction.symbol[0]
+
+    @property
+    def shear(self) -> Any:
+        """The friction traction on the body per undeformed area, a vector."""
+        return self._term.tractions(self._sight)[1]
+
+    @property
+    def shear_norm(self) -> Any:
+        """The length of ``shear``. Its derivative is zero, not NaN, where it vanishes."""
+        square = ufl.dot(self.shear, self.shear)
+        return ufl.conditional(ufl.gt(square, 1e-100), ufl.sqrt(square), 0.0)
+
+    @property
+    def _force(self) -> Any:
+        return self._term.force_density(self._sight)

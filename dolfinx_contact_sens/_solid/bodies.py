@@ -1,0 +1,92 @@
+"""The connected bodies of a mesh, and the rigid motions that their supports leave free."""
+
+import itertools
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.csgraph
+
+from .._errors import InputError
+from .._parallel import anywhere, largest, total
+from .space import Space
+
+
+def connected(space: Space) -> tuple[np.ndarray, int]:
+    """The index of each node's body, and the number of bodies."""
+    halo, dofs = space.halo, space.basis.dofs
+    edges = np.ones(dofs.size), (np.repeat(dofs[:, 0], dofs.shape[1]), dofs.ravel())
+    graph = scipy.sparse.coo_array(edges, shape=(halo.size, halo.size))
+    count, local = scipy.sparse.csgraph.connected_components(graph, directed=False)
+    labels, changed = halo.indices.astype(float), True
+    while changed:
+        lowest = np.full(count, np.inf)
+        np.minimum.at(lowest, local, labels)
+        merged = halo.combine(lowest[local], np.minimum)
+        labels, changed = merged, anywhere(space.comm, merged != labels)
+    names = np.unique(np.concatenate(space.comm.allgather(np.unique(labels))))
+    return np.searchsorted(names, labels), len(names)
+
+
+class Bodies:
+    """Finds the bodies that need contact to hold them.
+
+    Args:
+        space: The space.
+        held: (nodes, dim, dim): the directions that supports hold.
+        touched: A mask of the nodes that anything else may hold.
+        finite_strain: Whether a rigid rotation acts on the deformed positions.
+    """
+
+    def __init__(self, space: Space, held: np.ndarray, touched: np.ndarray, finite_strain: bool) -> None:
+        self._space, self._finite_strain = space, finite_strain
+        self.labels, count = connected(space)
+        self._X, owned = space.positions(), np.arange(space.halo.size) < space.halo.owned
+        self._floating = []
+        for body in range(count):
+            modes = self._modes(body, self._X)[owned]
+            gram = total(space.comm, np.einsum("nia,nij,njb->ab", modes, held[owned], modes))
+            resistance = np.linalg.eigvalsh(gram)
+            if resistance[-1] == 0 and not anywhere(space.comm, touched[self.labels == body]):
+                raise InputError(
+                    f"Nothing holds {self.describe(body)}. Give it a support or a contact."
+                )
+            if resistance[0] <= 1e-12 * resistance[-1]:
+                self._floating.append(body)
+
+    def reset(self) -> None:
+        """Follow the design."""
+        self._X = self._space.positions()
+
+    def _centre(self, body: int, x: np.ndarray) -> np.ndarray:
+        inside = x[: self._space.halo.owned][self.labels[: self._space.halo.owned] == body]
+        return total(self._space.comm, inside.sum(axis=0)) / total(self._space.comm, len(inside))
+
+    def describe(self, body: int) -> str:
+        """A body in an error message."""
+        space = self._space
+        names = [
+            repr(name)
+            for name in space.regions.names(space.dim)
+            if anywhere(space.comm, self.labels[space.basis.dofs[space.regions.cells(name, ""), 0]] == body)
+        ]
+        place = ", ".join(f"{c:.4g}" for c in self._centre(body, self._X))
+        return f"the body {', '.join(names)} around ({place})".replace("  ", " ")
+
+    def _modes(self, body: int, x: np.ndarray) -> np.ndarray:
+        space, inside = self._space, (self.labels == body)[:, None]
+        axes = np.eye(space.dim)
+        if space.axisymmetric:
+            return (inside * axes[1])[:, :, None]
+        arm = inside * (x - self._centre(body, x))
+        arm /= largest(space.comm, np.abs(arm))
+        turns = [
+            arm[:, [i]] * axes[j] - arm[:, [j]] * axes[i]
+            for i, j in itertools.combinations(range(space.dim), 2)
+        ]
+        return np.stack([*(inside * axis for axis in axes), *turns], axis=2)
+
+    def free_modes(self) -> np.ndarray:
+        """(nodes, dim, motions): the rigid motions of the bodies that are not fully supported."""
+        x = self._X + self._space.u.array if self._finite_strain else self._X
+        modes = [self._modes(body, x) for body in self._floating]
+        return np.concatenate([np.zeros((*x.shape, 0)), *modes], axis=2)

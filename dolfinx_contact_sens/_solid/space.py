@@ -1,0 +1,107 @@
+"""The displacement field of a model, and what all its terms share."""
+
+from typing import Any
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from .._assembly.fields import Field
+from .._assembly.form import Pointwise
+from .._assembly.points import Points
+from .._design.binding import Bindings
+from .._design.design import Design
+from .._design.location import Point, locate, outside
+from .._design.regions import Region, Regions
+from .._errors import InputError
+from .._parallel import Halo, anywhere, largest, smallest
+
+
+class Space:
+    """The discretisation of the displacement.
+
+    Attributes:
+        functions: The DOLFINx function space.
+        u: The displacement field.
+        halo: The distribution of its nodes.
+        length: A typical distance between nodes.
+        stiffness: A typical force per displacement at each node.
+    """
+
+    def __init__(
+        self, design: Design, regions: Regions, bindings: Bindings, degree: int, axisymmetric: bool
+    ) -> None:
+        self.design, self.regions, self.bindings = design, regions, bindings
+        self.mesh, self.comm, self.dim = design.mesh, design.mesh.comm, design.mesh.topology.dim
+        self.degree, self.axisymmetric = degree, axisymmetric
+        self.functions = fem.functionspace(self.mesh, ("Lagrange", degree, (self.dim,)))
+        self.u = Field.on(self.functions)
+        assert self.u.halo and self.u.basis
+        self.halo: Halo = self.u.halo
+        self.basis = self.u.basis
+        self.X = ufl.SpatialCoordinate(self.mesh)
+        self.length, self.stiffness = 1.0, np.ones(self.halo.size)
+        points, self._node_order = Points.at_nodes(self.functions, np.arange(self.halo.size))
+        self._node_positions = Pointwise(points, self.X)
+        if axisymmetric and smallest(self.comm, design._X[:, 0]) < -1e-6 * self.extent():
+            raise InputError("In axisymmetry x is the radius, but the mesh has nodes with x < 0.")
+
+    def extent(self) -> float:
+        """The largest side of the mesh's bounding box."""
+        return max(largest(self.comm, x, -np.inf) - smallest(self.comm, x) for x in self.design._X.T)
+
+    def positions(self) -> np.ndarray:
+        """The undeformed coordinates of the nodes."""
+        X = np.empty((self.halo.size, self.dim))
+        X[self._node_order] = self._node_positions.values()
+        return X
+
+    def on_axis(self) -> np.ndarray:
+        """A mask of the nodes on the axis of an axisymmetric model."""
+        if not self.axisymmetric:
+            return np.zeros(self.halo.size, dtype=bool)
+        near = np.abs(self.positions()[:, 0]) < 1e-9 * self.extent()
+        return self.halo.mark(np.flatnonzero(near))
+
+    def measure(self, points: Points) -> Any:
+        """The undeformed volume or area of a point, of the full circle in axisymmetry."""
+        return points.measure * (2 * ufl.pi * self.X[0] if self.axisymmetric else 1)
+
+    def cell_points(self, cells: np.ndarray) -> Points:
+        """The quadrature points of the solid."""
+        return Points.in_cells(self.mesh, cells, 2 * self.degree)
+
+    def facet_points(self, facets: np.ndarray) -> Points:
+        """The quadrature points of surfaces. They are many, since contact is far from polynomial."""
+        return Points.in_facets(self.mesh, facets, 2 * self.degree + (7 if self.dim == 2 else 3))
+
+    def facet_nodes(self, facets: np.ndarray) -> np.ndarray:
+        """(facets, nodes on each)."""
+        local = np.array(self.basis.on_facet)[facets[:, 1]]
+        return np.take_along_axis(self.basis.dofs[facets[:, 0]], local, axis=1)
+
+    def surface(self, region: Region, role: str) -> np.ndarray:
+        """The facets of a region that have an area."""
+        facets = self.regions.facets(region, role)
+        facets = facets[~self.on_axis()[self.facet_nodes(facets)].all(axis=1)]
+        if not anywhere(self.comm, len(facets)):
+            raise InputError(f"The region of {role} lies on the axis, and has no area.")
+        return facets
+
+    def nodes(self, region: Region, role: str) -> np.ndarray:
+        """A mask of the nodes in a region."""
+        closures = self.functions.element.basix_element.entity_closure_dofs
+        return self.regions.nodes(region, (self.basis.dofs, closures), self.halo, role)
+
+    def at(self, point: Point) -> Points:
+        """A material point, in each cell that holds it."""
+        points = locate(self.mesh, self.design._reference, point, self.regions.cells(None, ""))
+        if points is None:
+            raise outside(point)
+        return points
+
+    def function(self, array: np.ndarray, name: str) -> Any:
+        """A copy of nodal vectors as a DOLFINx function."""
+        function = fem.Function(self.functions, name=name)
+        function.x.array[:] = array.ravel()
+        return function

@@ -1,0 +1,262 @@
+"""The supports, and the term that enforces them.
+
+Each constrained node has an equation n . u = value, and the reaction as its multiplier. The
+derivatives of reactions, and of a roller whose face tilts with the design, then need no code
+of their own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import ufl
+
+from .._assembly.fields import Directions, Field, Sampler, geometry_basis
+from .._assembly.form import Block, Covector, Pointwise
+from .._assembly.points import Points
+from .._design.extension import facet_normals
+from .._design.location import Point, coordinates
+from .._design.regions import Region, describe
+from .._design.values import Value
+from .._errors import InputError
+from .._parallel import Halo, anywhere, smallest, total
+from .._solver.term import Shares, Term, Units
+from .space import Space
+
+
+
+@dataclass(frozen=True, eq=False)
+class Displacement:
+    """Prescribes components of the displacement on a region, or at a node given as a Point.
+
+    Where supports overlap, the one that is listed last holds, and takes the reaction.
+    """
+
+    region: Region | Point
+    x: Value = None
+    y: Value = None
+    z: Value = None
+
+    def __post_init__(self) -> None:
+        if self.x is None and self.y is None and self.z is None:
+            raise InputError("A Displacement needs a value for at least one of x, y, z.")
+
+
+@dataclass(frozen=True, eq=False)
+class Roller:
+    """Keeps a flat face, at any angle, in its plane: a frictionless guide or a symmetry plane."""
+
+    region: Region
+
+
+class _Axis:
+    """A direction that does not depend on the design."""
+
+    def __init__(self, vector: np.ndarray) -> None:
+        self.vector = vector
+
+    def refresh(self) -> None:
+        """Follow the design."""
+
+    def forward(self, directions: Directions) -> np.ndarray:
+        """(dim, parameters): the derivative."""
+        return np.zeros((len(self.vector), directions.count))
+
+    def pull(self, weights: np.ndarray) -> Covector:
+        """The derivatives of the scalar product with weights that all ranks share."""
+        return Covector()
+
+
+class _FaceNormal(_Axis):
+    """The mean normal of a flat face."""
+
+    def __init__(self, space: Space, region: Region) -> None:
+        self._space, self._region = space, region
+        self._facets = space.regions.facets(region, "a Roller")
+        points = Points.in_facets(space.mesh, self._facets, 2)
+        self._areas = Pointwise(points, ufl.FacetNormal(space.mesh) * points.measure)
+        self.refresh()
+
+    def refresh(self) -> None:
+        space, areas = self._space, self._areas.values()
+        some = np.concatenate(space.comm.allgather(areas[:1]))[0]
+        # Parallel faces may share a roller, though their normals are opposite.
+        self._signs = np.sign(areas @ some)[:, None]
+        area = total(space.comm, (self._signs * areas).sum(axis=0))
+        self.vector = area / np.linalg.norm(area)
+        self._slope = (np.eye(space.dim) - np.outer(self.vector, self.vector)) / np.linalg.norm(area)
+        normals = facet_normals(space.mesh, space.design._X, self._facets)[1]
+        if anywhere(space.comm, np.abs(normals @ self.vector) < np.cos(0.02)):
+            raise InputError(
+                f"A Roller needs a flat face, but {describe(self._region)} is not flat. Give each "
+                "flat face its own Roller, and use a Contact for a curved guide."
+            )
+
+    def forward(self, directions: Directions) -> np.ndarray:
+        rates = self._areas.forward(directions)[0]
+        return self._slope @ total(self._space.comm, (self._signs[:, :, None] * rates).sum(axis=0))
+
+    def pull(self, weights: np.ndarray) -> Covector:
+        return self._areas.pull(self._signs * (self._slope @ weights))
+
+
+class _Constraint:
+    """n . u = value at some owned nodes. ``pivots`` names the component that each one fixes."""
+
+    def __init__(
+        self, space: Space, support: Any, axis: _Axis, value: Any, nodes: np.ndarray, pivots: np.ndarray
+    ) -> None:
+        points, self.nodes = Points.at_nodes(space.functions, nodes)
+        self.support, self.axis, self.pivots = support, axis, pivots[self.nodes]
+        self.target = Pointwise(points, space.bindings.ease * value)
+        self.reaction = Field(space.mesh, len(nodes), halo=Halo(space.comm, len(nodes)))
+        self.rows = np.arange(len(nodes))[:, None]
+        self.columns = self.nodes[:, None]
+        self.values = np.zeros((len(nodes), 1))
+
+
+def _node_at(space: Space, point: Point) -> np.ndarray:
+    """A mask of the node at a material point."""
+    points, nodes = Points.at_nodes(space.functions, np.arange(space.halo.size))
+    X = Sampler(points, geometry_basis(space.mesh), len(space.design._X), True, False).sample(
+        space.design._reference
+    )
+    distances = np.linalg.norm(X - coordinates(point, space.dim), axis=1)
+    nearest = smallest(space.comm, distances)
+    found = distances <= nearest + 1e-12 * space.extent()
+    # A node of a model rebuilt at a nearby design may have moved a little.
+    if nearest > 0.02 * smallest(space.comm, distances[~found]):
+        place = np.concatenate(space.comm.allgather(X[found]))[0]
+        raise InputError(
+            f"A Displacement at a point needs a node there, but the nearest to {point} is at "
+            f"{tuple(place.round(9).tolist())}. Use that one, or embed the point in the geometry."
+        )
+    return space.halo.mark(nodes[found])
+
+
+def _requests(space: Space, support: Any) -> list[tuple[_Axis, Any, np.ndarray]]:
+    """The direction, the value and the node mask of each of a support's constraints."""
+    if isinstance(support, Roller):
+        axis = _FaceNormal(space, support.region)
+        return [(axis, 0.0, space.halo.mark(space.facet_nodes(axis._facets).ravel()))]
+    if not isinstance(support, Displacement):
+        raise InputError(f"{support!r} is not a support. Valid choices: Displacement, Roller.")
+    if support.z is not None and space.dim == 2:
+        raise InputError("A Displacement of a 2D model has no z. Valid choices: x, y.")
+    if isinstance(support.region, Point):
+        mask = _node_at(space, support.region)
+    else:
+        mask = space.nodes(support.region, "a Displacement")
+    return [
+        (_Axis(np.eye(space.dim)[i]), space.bindings.scalar(value, f"{name} of a Displacement"), mask)
+        for i, name in enumerate("xyz")
+        if (value := getattr(support, name)) is not None
+    ]
+
+
+class Supports(Term):
+    """All the supports of a model, and the axis of an axisymmetric one.
+
+    Attributes:
+        held: For each node, the sum of n n^T over its constrained directions.
+    """
+
+    def __init__(self, space: Space, supports: Sequence[Any]) -> None:
+        self.space, self.supports, dim, halo = space, list(supports), space.dim, space.halo
+        requests = [(s, *request) for s in supports for request in _requests(space, s)]
+        # A roller yields to a prescribed component, which it could not replace.
+        requests.sort(key=lambda request: isinstance(request[0], Displacement))
+        if anywhere(space.comm, axis := space.on_axis()):
+            requests.insert(0, (None, _Axis(np.eye(2)[0]), 0.0, axis))
+        # Gaussian elimination at each node drops what is implied, and picks distinct pivots.
+        echelon = np.zeros((halo.owned, dim, dim))
+        self.constraints = []
+        for support, axis, value, mask in reversed(requests):
+            nodes = np.flatnonzero(mask[: halo.owned])
+            rest = axis.vector - axis.vector @ echelon[nodes]
+            independent = np.abs(rest).max(axis=1, initial=0) > 0.02
+            nodes, rest = nodes[independent], rest[independent]
+            pivots = np.zeros(halo.owned, dtype=int)
+            pivots[nodes] = pivot = np.abs(rest).argmax(axis=1)
+            rest /= np.take_along_axis(rest, pivot[:, None], axis=1)
+            echelon[nodes] -= echelon[nodes, :, pivot][:, :, None] * rest[:, None]
+            echelon[nodes, pivot] = rest
+            self.constraints.append(_Constraint(space, support, axis, value, nodes, pivots))
+        self.unknowns = [constraint.reaction for constraint in self.constraints]
+        self.held = Field(space.mesh, halo.size, (dim, dim), derive=self._held_rates)
+        self._hold()
+
+    def _hold(self) -> None:
+        self.held.array[:] = 0
+        for c in self.constraints:
+            self.held.array[c.nodes] += np.outer(c.axis.vector, c.axis.vector).ravel()
+        self.space.halo.broadcast(self.held.array)
+
+    def _held_rates(self, directions: Directions) -> np.ndarray:
+        rates = np.zeros((*self.held.array.shape, directions.count))
+        for c in self.constraints:
+            half = c.axis.vector[:, None, None] * c.axis.forward(directions)
+            rates[c.nodes] += (half + half.transpose(1, 0, 2)).reshape(-1, directions.count)
+        return self.space.halo.broadcast(rates)
+
+    def swaps(self) -> list[tuple[Field, np.ndarray, Field, np.ndarray]]:
+        u = self.space.u
+        return [(u, c.nodes * u.width + c.pivots, c.reaction, c.rows[:, 0]) for c in self.constraints]
+
+    def reset(self) -> dict[Field, Units]:
+        for constraint in self.constraints:
+            constraint.axis.refresh()
+        self._hold()
+        length, stiffness = self.space.length, self.space.stiffness
+        return {c.reaction: Units(stiffness[c.nodes] * length, length) for c in self.constraints}
+
+    def start_step(self) -> None:
+        for constraint in self.constraints:
+            constraint.values = constraint.target.values()
+            if anywhere(self.space.comm, ~np.isfinite(constraint.values)):
+                raise InputError("A prescribed displacement is not finite everywhere.")
+
+    def residual(self) -> Shares:
+        u = self.space.u
+        forces = np.zeros_like(u.array)
+        shares = [(u, forces)]
+        for c in self.constraints:
+            forces[c.nodes] -= c.reaction.array * c.axis.vector
+            shares.append((c.reaction, u.array[c.nodes] @ c.axis.vector[:, None] - c.values))
+        return shares
+
+    def tangent(self) -> list[Block]:
+        u, blocks = self.space.u, []
+        for c in self.constraints:
+            n = np.tile(c.axis.vector, (len(c.nodes), 1))
+            blocks.append(Block(u, c.reaction, c.columns, c.rows, -n[:, :, None, None, None]))
+            blocks.append(Block(c.reaction, u, c.rows, c.columns, n[:, None, :, None, None]))
+        return blocks
+
+    def forward(self, directions: Directions) -> Shares:
+        u = self.space.u
+        forces = np.zeros((*u.array.shape, directions.count))
+        shares = [(u, forces)]
+        for c in self.constraints:
+            turn = c.axis.forward(directions)
+            forces[c.nodes] -= c.reaction.array[:, :, None] * turn
+            rates = (u.array[c.nodes] @ turn)[:, None] - c.target.forward(directions)[0]
+            shares.append((c.reaction, rates))
+        return shares
+
+    def reaction(self, support: Any, component: int) -> float:
+        """A component of the force that a support exerts."""
+        own = [c for c in self.constraints if c.support is support]
+        return total(self.space.comm, sum(c.reaction.array.sum() * c.axis.vector[component] for c in own))
+
+    def reaction_derivatives(self, support: Any, component: int) -> Covector:
+        """The derivatives of ``reaction``."""
+        result = Covector()
+        for c in (c for c in self.constraints if c.support is support):
+            result.fields.append((c.reaction, np.full_like(c.reaction.array, c.axis.vector[component])))
+            force = total(self.space.comm, c.reaction.array.sum())
+            result += c.axis.pull(force * np.eye(self.space.dim)[component])
+        return result

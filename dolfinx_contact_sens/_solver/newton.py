@@ -1,0 +1,166 @@
+"""The semi-smooth Newton iteration for one equilibrium."""
+
+import enum
+import logging
+import zlib
+
+import numpy as np
+
+from .._assembly.fields import Field
+from .._parallel import total
+from .linear import SingularError
+from .tangent import Tangent
+
+_log = logging.getLogger("dolfinx_contact_sens")
+
+# All of these apply to dimensionless vectors, in which a residual is a strain.
+_ROUND_OFF = 1e-14
+_TOLERANCE = 1e-12  # On the estimated error, relative to the solution.
+_ITERATIONS = 30
+
+
+class Failure(enum.Enum):
+    """Why an iteration was given up: the likely cause, and what to try."""
+
+    INVERTED = (
+        "Cells invert, or a stress is not finite. Check the size and units of the loads and of "
+        "the tool's travel, or refine the mesh where it is most distorted."
+    )
+    SINGULAR = (
+        "The tangent is singular: the body may have reached a limit load or buckled, or a part "
+        "of it is a mechanism. Check the supports, or prescribe a displacement instead of a force."
+    )
+    UNHELD = (
+        "Nothing holds the body against its load: no support resists it, and contact is lost or "
+        "friction is exceeded. Add a support, or prescribe a displacement instead of a force."
+    )
+    STALLED = (
+        "The iteration does not settle. The load may exceed the limit load, the body may buckle "
+        "or snap, or the contact may be too coarsely meshed. Prescribe a displacement instead of "
+        "a force, or refine the mesh and round the tool's corners."
+    )
+
+
+class NoEquilibriumError(ArithmeticError):
+    """Newton's method failed, on every rank."""
+
+    def __init__(self, failure: Failure) -> None:
+        super().__init__(failure.value)
+        self.failure = failure
+
+
+class Newton:
+    """Takes full steps while they make progress, as an active-set method needs, and then damps.
+
+    Attributes:
+        iterations: The number of iterations since ``reset``.
+    """
+
+    def __init__(self, tangent: Tangent, displacement: Field) -> None:
+        self.tangent, self.system, self._u = tangent, tangent.system, displacement
+        self.reset()
+
+    def reset(self) -> None:
+        """Begin a new analysis."""
+        self.iterations, self._largest = 0, 0.0
+        self.tangent.forget()
+
+    def solve(self, z: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        """Find the equilibrium from the system's present state, which is ``z``.
+
+        The terms' last residual is then that of the equilibrium.
+        """
+        try:
+            z = self._iterate(z, residual)
+        except SingularError:
+            raise NoEquilibriumError(Failure.SINGULAR) from None
+        self._largest = max(self._largest, self.system.peak(z))
+        return z
+
+    def _iterate(self, z: np.ndarray, r: np.ndarray) -> np.ndarray:
+        system, tangent = self.system, self.tangent
+        norm, failure = system.norm(r), Failure.STALLED
+        if norm == np.inf:
+            raise NoEquilibriumError(Failure.INVERTED)
+        visited: dict[int, float] = {}
+        best, idle, last_size, shortened = np.inf, 0, np.inf, 0
+        for iteration in range(_ITERATIONS):
+            if system.peak(r) <= _ROUND_OFF:
+                return z
+            self.iterations += 1
+            guided = r + system.steer(iteration == 0)
+            tangent.update()
+            step = tangent.solve(-guided[:, None])[:, 0]
+            flight, unheld = self._flight(guided)
+            failure = Failure.UNHELD if unheld else failure
+            if flight is not None:
+                system.set(z := z + flight)
+                norm = system.norm(r := system.residual())
+                continue
+
+            # The same branches again, with a residual no smaller, is a cycle.
+            key = total(system.comm, zlib.crc32(system.status().tobytes()))
+            cycling = norm > 0.9 * visited.get(key, np.inf) and idle > 1
+            visited[key] = min(norm, visited.get(key, np.inf))
+            length, z, r, new_norm = self._search(z, step, norm if cycling or idle > 5 else np.inf)
+            size, reference = system.peak(step), max(system.peak(z), self._largest)
+            _log.debug("%2d: residual %.2e, step %.2e x %g", iteration, new_norm, size, length)
+            if length == 1 and not unheld:
+                if tangent.is_current() and new_norm < 1e-3 * norm:
+                    z, r, done = self._polish(z, r, size, reference)
+                    if done:
+                        return z
+                    new_norm = system.norm(r)
+                small = size < 1e-10 * reference or (0.5 * last_size < size < 1e-6 * reference)
+                if (small or size < 100 * _ROUND_OFF) and system.peak(r) < 1e-10 * (1 + reference):
+                    return z
+            idle = 0 if new_norm < 0.9 * best else idle + 1
+            best, norm, last_size = min(best, new_norm), new_norm, size
+            shortened += length < 1 and not cycling and idle <= 5
+            if shortened > 3:
+                raise NoEquilibriumError(Failure.UNHELD if unheld else Failure.INVERTED)
+            if idle > 9:
+                break
+        raise NoEquilibriumError(failure)
+
+    def _search(
+        self, z: np.ndarray, step: np.ndarray, bound: float
+    ) -> tuple[float, np.ndarray, np.ndarray, float]:
+        """Halve a step until the residual is finite and, if that is soon reached, below a bound."""
+        for length in 0.5 ** np.arange(8):
+            self.system.set(trial := z + length * step)
+            norm = self.system.norm(r := self.system.residual())
+            if norm < bound or (norm < np.inf and length < 0.2):
+                return length, trial, r, norm
+        raise NoEquilibriumError(Failure.INVERTED)
+
+    def _polish(
+        self, z: np.ndarray, r: np.ndarray, size: float, reference: float
+    ) -> tuple[np.ndarray, np.ndarray, bool]:
+        """Take one more step with the same factorisation. It also measures the error."""
+        system = self.system
+        step = self.tangent.solve(-r[:, None])[:, 0]
+        change = system.peak(step)
+        if change > 1e-2 * size:
+            return z, r, False
+        system.set(z := z + step)
+        r = system.residual()
+        error = change * change / size if size else 0.0
+        balanced = system.peak(r) < 1e-10 * (1 + reference)
+        return z, r, error <= _TOLERANCE * reference and balanced and self.tangent.is_current()
+
+    def _flight(self, r: np.ndarray) -> tuple[np.ndarray | None, bool]:
+        """The rigid motion that takes a free body, along its load, to the next contact.
+
+        Also returns whether a load is left that nothing resists.
+        """
+        system = self.system
+        if not self.tangent.free.shape[1]:
+            return None, False
+        motion = -self.tangent.free_part(r[:, None])
+        size = system.peak(motion)
+        if size < _ROUND_OFF + 1e-9 * system.peak(r):
+            return None, False
+        nodal = system.to_fields(motion / size)[self._u][:, :, 0]
+        length = min(term.clearance(nodal) for term in system.terms)
+        return (None if length == np.inf else motion[:, 0] * (length / size)), True

@@ -1,0 +1,130 @@
+"""Load stepping: the predictor, cutbacks, and the moment at which history is committed."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .newton import Newton, NoEquilibriumError
+from .term import StepTooLargeError
+
+_SMALLEST = 2.0**-10
+
+
+@dataclass(frozen=True)
+class Step:
+    """A committed step.
+
+    Attributes:
+        time: Its time.
+        ease: The share of the loads that is applied; below 1 only before the first listed time.
+        index: The index of its listed time, or None for a step between two of them.
+    """
+
+    time: float
+    ease: float
+    index: int | None
+
+
+class StuckError(ArithmeticError):
+    """No cutback helped."""
+
+    def __init__(self, time: float, cause: Exception) -> None:
+        super().__init__(str(cause))
+        self.time = time
+
+
+def start_time(times: Sequence[float]) -> float:
+    """The time of the virgin state."""
+    return min(0.0, times[0])
+
+
+class Stepper:
+    """Walks through the listed times.
+
+    A cutback finds the equilibrium part of the way, and uses it only as the next guess for the
+    same step. The result then does not depend on how Newton fared, and is a smooth function of
+    the design. Only where that fails too is a step between listed times committed.
+
+    Args:
+        newton: The iteration.
+        set_time: Sets the model's time and the share of its loads.
+    """
+
+    def __init__(self, newton: Newton, set_time: Callable[[float, float], None]) -> None:
+        self.newton, self.system, self._set_time = newton, newton.system, set_time
+        self.cutbacks = 0
+        self.steps: list[Step] = []
+        self._z = self.system.get()
+        self._rate: np.ndarray | None = None  # dz/dt over the last increment.
+        self._reach = np.inf  # The increment in time to try next.
+
+    def run(self, times: Sequence[float], replay: Sequence[Step] | None = None) -> Iterator[Step]:
+        """Yield each step at equilibrium, before its history is committed."""
+        here = Step(start_time(times), 0.0, None)
+        for target in replay or [Step(time, 1.0, index) for index, time in enumerate(times)]:
+            while here != target:
+                here = self._advance(here, target)
+                self.steps.append(here)
+                yield here
+                for term in self.system.terms:
+                    term.commit()
+
+    def _move(self, step: Step) -> None:
+        self._set_time(step.time, step.ease)
+        for term in self.system.terms:
+            term.start_step()
+
+    def _advance(self, start: Step, target: Step) -> Step:
+        """Reach the target, or else the furthest point on the way."""
+
+        def at(share: float) -> Step:
+            time = start.time + share * (target.time - start.time)
+            ease = start.ease + share * (target.ease - start.ease)
+            return target if share == 1 else Step(time, ease, None)
+
+        span = target.time - start.time if start.ease == 1 else 1.0
+        done, size = 0.0, min(1.0, 2.0 ** np.ceil(np.log2(self._reach / span)))
+        size = max(size, 1 / 16)
+        while done < 1:
+            share = min(1.0, done + size)
+            try:
+                self._move(at(share))
+                self._equilibrate((share - done) * span)
+            except (NoEquilibriumError, StepTooLargeError) as error:
+                self.cutbacks += 1
+                size = (share - done) / 2
+                refused = isinstance(error, StepTooLargeError)
+                if size >= _SMALLEST and not (refused and done):
+                    continue
+                if not done or not self.system.history:
+                    raise StuckError(at(share).time, error) from None
+                self._move(at(done))
+                self.system.set(self._z)
+                self.system.residual()
+                self._reach = np.inf if refused else 16 * size * span
+                return at(done)
+            done, size = share, size * (2 if self._quick else 1)
+            self._reach = np.inf if size >= 1 else size * span
+        if start.ease < 1:
+            self._reach = np.inf
+            self._rate = self._rate / (target.time - start.time) if target.time > start.time else None
+        return target
+
+    def _equilibrate(self, increment: float) -> None:
+        """Start from the last equilibrium or its extrapolation, whichever is nearer."""
+        system, z = self.system, self._z
+        system.set(z)
+        r = system.residual()
+        if self._rate is not None:
+            system.set(guess := z + increment * self._rate)
+            guessed = system.residual()
+            if system.norm(guessed) < system.norm(r):
+                z, r = guess, guessed
+            else:
+                system.set(z)
+                r = system.residual()
+        before = self.newton.iterations
+        z = self.newton.solve(z, r)
+        self._quick = self.newton.iterations - before <= 8
+        self._z, self._rate = z, (z - self._z) / increment

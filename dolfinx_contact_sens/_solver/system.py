@@ -1,0 +1,161 @@
+"""The terms as one system of equations, in dimensionless unknowns and residuals."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from .._assembly.fields import Field
+from .._assembly.form import Block
+from .._parallel import Halo, anywhere, largest, total
+from .linear import LinearSolver
+from .term import Shares, Term
+
+
+def _halo(field: Field) -> Halo:
+    assert field.halo is not None
+    return field.halo
+
+
+class System:
+    """Vectors here hold this rank's unknowns or equations, each divided by its unit.
+
+    Attributes:
+        unknown_units: The unit of each entry of a vector of unknowns.
+        equation_units: The unit of each entry of a residual.
+        regular: A mask of the equations that stand on the diagonal of their own unknown.
+    """
+
+    def __init__(
+        self, comm: MPI.Comm, terms: Sequence[Term], options: Mapping[str, Any] | None, prefix: str | None
+    ) -> None:
+        self.comm, self.terms, self._settings = comm, terms, (options, prefix)
+        self.fields = [field for term in terms for field in term.unknowns]
+        self.history = [field for term in terms for field in term.history]
+        sizes = [_halo(field).owned * field.width for field in self.fields]
+        ends = np.cumsum(sizes)
+        self.slices = {f: slice(e - n, e) for f, n, e in zip(self.fields, sizes, ends, strict=True)}
+        self.size = int(ends[-1])
+        self._order = np.arange(self.size)
+        for a, rows_a, b, rows_b in (swap for term in terms for swap in term.swaps()):
+            rows_a, rows_b = self.slices[a].start + rows_a, self.slices[b].start + rows_b
+            self._order[rows_a], self._order[rows_b] = rows_b, rows_a
+        self.regular = self._order == np.arange(self.size)
+        offset = comm.exscan(self.size) or 0
+        self._columns = self._spread(offset + np.arange(self.size, dtype=float)[:, None])
+        self._rows = self._spread(offset + self._order.astype(float)[:, None])
+        self.unknown_units, self.equation_units = np.ones(self.size), np.ones(self.size)
+        self.linear: LinearSolver | None = None
+        self._pattern: list[tuple[np.ndarray, np.ndarray]] = []
+        self.factorizations = 0
+
+    def _spread(self, block: np.ndarray) -> dict[Field, np.ndarray]:
+        arrays = {}
+        for field, part in self.slices.items():
+            halo = _halo(field)
+            array = np.empty((halo.size, field.width, block.shape[1]))
+            array[: halo.owned] = block[part].reshape(halo.owned, field.width, block.shape[1])
+            arrays[field] = halo.broadcast(array)
+        return arrays
+
+    def to_fields(self, block: np.ndarray) -> dict[Field, np.ndarray]:
+        """A block of unknowns, as (nodes, components, columns) for each field, with ghosts."""
+        return self._spread(block * self.unknown_units[:, None])
+
+    def collect(self, shares: Iterable[tuple[Field, np.ndarray]], count: int) -> np.ndarray:
+        """The sum of all ranks' shares of a residual, as a block with ``count`` columns."""
+        sums = {f: np.zeros((_halo(f).size, f.width, count)) for f in self.fields}
+        for field, share in shares:
+            sums[field] += share.reshape(sums[field].shape)
+        parts = [_halo(f).accumulate(a)[: _halo(f).owned].reshape(-1, count) for f, a in sums.items()]
+        return np.concatenate(parts) / self.equation_units[:, None]
+
+    def get(self) -> np.ndarray:
+        """The present unknowns."""
+        parts = [field.array[: _halo(field).owned].ravel() for field in self.fields]
+        return np.concatenate(parts) / self.unknown_units
+
+    def set(self, z: np.ndarray) -> None:
+        """Set the unknowns."""
+        for field, array in self.to_fields(z[:, None]).items():
+            field.array[:] = array[:, :, 0]
+
+    def reset(self) -> None:
+        """Take the undeformed, virgin state."""
+        for field in self.fields:
+            field.array[:] = 0
+        self.factorizations = 0
+        for term in self.terms:
+            for field, units in term.reset().items():
+                pairs = (self.unknown_units, units.unknown), (self.equation_units, units.equation)
+                for target, unit in pairs:
+                    nodal = np.broadcast_to(unit, len(field.array))[: _halo(field).owned]
+                    target[self.slices[field]] = np.repeat(nodal, field.width)
+
+    def residual(self) -> np.ndarray:
+        """The residual at the present unknowns."""
+        with np.errstate(all="ignore"):
+            return self.collect([share for t in self.terms for share in t.residual()], 1)[:, 0]
+
+    def steer(self, first: bool) -> np.ndarray:
+        """Let the terms choose their branches for a Newton step. Returns the residual's change."""
+        shares: Shares = [share for term in self.terms for share in term.steer(first)]
+        return self.collect(shares, 1)[:, 0]
+
+    def status(self) -> np.ndarray:
+        """The branches of this rank's non-smooth equations."""
+        return np.concatenate([term.status() for term in self.terms])
+
+    def norm(self, vector: np.ndarray) -> float:
+        """The Euclidean norm; infinite if an entry is not finite."""
+        with np.errstate(all="ignore"):
+            square = total(self.comm, float(vector @ vector))
+        return float(np.sqrt(square)) if np.isfinite(square) else np.inf
+
+    def peak(self, vector: np.ndarray) -> float:
+        """The maximum norm."""
+        return largest(self.comm, np.abs(vector))
+
+    def _same_pattern(self, blocks: list[Block]) -> bool:
+        pairs = zip(blocks, self._pattern, strict=False)
+        same = len(blocks) == len(self._pattern) and all(
+            mine is known or np.array_equal(mine, known)
+            for block, pattern in pairs
+            for mine, known in zip((block.rows, block.columns), pattern, strict=True)
+        )
+        return not anywhere(self.comm, not same)
+
+    def assemble(self) -> None:
+        """Assemble the tangent at the state of the last residual."""
+        blocks = [block for term in self.terms for block in term.tangent()]
+        if self.linear is None or not self._same_pattern(blocks):
+            rows, columns = [], []
+            for b in blocks:
+                row = self._rows[b.test][b.rows, :, 0].transpose(0, 2, 1)[:, :, None, :, None]
+                column = self._columns[b.trial][b.columns, :, 0].transpose(0, 2, 1)[:, None, :, None]
+                rows.append(np.broadcast_to(row.astype(np.int64), b.values.shape).ravel())
+                columns.append(np.broadcast_to(column.astype(np.int64), b.values.shape).ravel())
+            self.linear = LinearSolver(
+                self.comm, self.size, np.concatenate(rows), np.concatenate(columns), *self._settings
+            )
+            self._pattern = [(block.rows, block.columns) for block in blocks]
+        values = np.concatenate([block.values.ravel() for block in blocks])
+        self.linear.assemble(values, (1 / self.equation_units[self._order], self.unknown_units))
+
+    def factor(self) -> None:
+        """Factor the tangent that was last assembled."""
+        assert self.linear is not None
+        self.factorizations += 1
+        self.linear.factor()
+
+    def solve(self, block: np.ndarray) -> np.ndarray:
+        """Apply the inverse of the tangent that was last factored."""
+        assert self.linear is not None
+        return self.linear.solve(block[self._order])
+
+    def multiply(self, block: np.ndarray) -> np.ndarray:
+        """Apply the tangent that was last assembled."""
+        assert self.linear is not None
+        return self.linear.multiply(block)[self._order]

@@ -1,0 +1,148 @@
+"""Solves with the tangent, also while a body is free to move rigidly."""
+
+from collections.abc import Callable
+
+from mpi4py import MPI
+
+import numpy as np
+
+from .._assembly.fields import Field
+from .._parallel import largest, total
+from .linear import SingularError
+from .system import System
+
+# The tangent resists a held rigid motion of unit size with a force of order one.
+_FREE = 1e-7
+# The relative error to which an old factorisation must refine a solution.
+_REFINED = 1e-10
+
+
+class Tangent:
+    """The tangent of a system.
+
+    A rigid motion that nothing resists yet, as of a body that only contact will hold, makes the
+    tangent singular. Each such motion is pinned at one unknown, its load is balanced by
+    inertia, and it is left out of the solution. Where its load is zero that changes nothing else.
+
+    Args:
+        system: The system.
+        displacement: Its displacement field.
+        modes: Gives (nodes, dim, motions): the rigid motions of bodies that supports leave free.
+
+    Attributes:
+        free: (unknowns, motions): the rigid motions that the tangent does not resist.
+    """
+
+    def __init__(self, system: System, displacement: Field, modes: Callable[[], np.ndarray]) -> None:
+        self.system, self._u, self._modes = system, displacement, modes
+        self.free = np.zeros((system.size, 0))
+        self._factored_status: np.ndarray | None = None
+
+    def forget(self) -> None:
+        """Drop the factorisation's claim to be near the present tangent."""
+        self._factored_status = None
+
+    def _assemble(self) -> None:
+        system = self.system
+        system.assemble()
+        nodal, part = self._modes(), system.slices[self._u]
+        modes = np.zeros((system.size, nodal.shape[2]))
+        self.free = modes
+        if not modes.shape[1]:
+            return
+        modes[part] = nodal.reshape(-1, modes.shape[1])[: part.stop - part.start]
+        forces = system.multiply(modes)
+        gram = total(system.comm, forces.T @ forces)
+        if not np.isfinite(gram).all():
+            raise SingularError
+        squares, vectors = np.linalg.eigh(gram)
+        self.free = modes @ vectors[:, squares < _FREE**2 * max(1.0, squares[-1])]
+        if self.free.shape[1]:
+            assert system.linear is not None
+            system.linear.add_diagonal(self._pins())
+
+    def _pins(self) -> np.ndarray:
+        """Unit springs on unknowns that together hold the free motions, by pivoting."""
+        comm, springs = self.system.comm, np.zeros(self.system.size)
+        rest = self.free * self.system.regular[:, None]
+        for _ in range(rest.shape[1]):
+            sizes = np.linalg.norm(rest, axis=1)
+            _, rank = comm.allreduce((sizes.max(initial=0), comm.rank), MPI.MAXLOC)
+            row = None
+            if comm.rank == rank:
+                springs[sizes.argmax()], row = 1.0, rest[sizes.argmax()] / sizes.max()
+            row = comm.bcast(row, rank)
+            rest = rest - np.outer(rest @ row, row)
+        return springs
+
+    def free_part(self, block: np.ndarray) -> np.ndarray:
+        """The part of a block along the free motions; for a residual, what nothing can balance."""
+        if not self.free.shape[1]:
+            return np.zeros_like(block)
+        left = self.free * self.system.equation_units[:, None]
+        gram, share = (total(self.system.comm, left.T @ b) for b in (self.free, block))
+        return self.free @ np.linalg.solve(gram, share)
+
+    def update(self) -> None:
+        """Assemble and factor at the state of the last residual."""
+        self._assemble()
+        self._factor()
+
+    def _factor(self) -> None:
+        self.forget()
+        self.system.factor()
+        self._factored_status = self.system.status()
+
+    def is_current(self) -> bool:
+        """Whether the factorisation belongs to the present branches of the equations."""
+        status = self._factored_status
+        same = status is not None and np.array_equal(status, self.system.status())
+        return self.system.comm.allreduce(same, MPI.LAND)
+
+    def solve(self, block: np.ndarray) -> np.ndarray:
+        """Solve with the last factorisation."""
+        if not self.free.shape[1]:
+            return self.system.solve(block)
+        solution = self.system.solve(block - self.free_part(block))
+        return solution - self.free_part(solution)
+
+    def solve_exactly(self, block: np.ndarray) -> np.ndarray:
+        """Solve with the tangent at the converged state.
+
+        Newton's last factorisation is an iterate old. It serves, with iterative refinement
+        against the present matrix, unless the contact status has changed since.
+        """
+        if self.system.peak(block) == 0:
+            return np.zeros_like(block)
+        had_free = self.free.shape[1]
+        self._assemble()
+        block = block - self.free_part(block)
+        solution = None
+        if self.is_current() and not had_free and not self.free.shape[1]:
+            solution = self._refined(block, 3)
+        if solution is None:
+            self._factor()
+            solution = self._refined(block, 10)
+        if solution is None:
+            raise SingularError
+        return solution - self.free_part(solution)
+
+    def _refined(self, block: np.ndarray, sweeps: int) -> np.ndarray | None:
+        system = self.system
+
+        def sizes(columns: np.ndarray) -> np.ndarray:
+            return np.sqrt(total(system.comm, np.einsum("ij,ij->j", columns, columns)))
+
+        solution = system.solve(block)
+        size = np.maximum(sizes(solution), 1e-300)
+        previous = 1.0
+        for _ in range(sweeps):
+            correction = system.solve(block - system.multiply(solution))
+            solution += correction
+            change = largest(system.comm, sizes(correction) / size)
+            # What is left is the correction times the rate. Round-off ends the decline.
+            rate = change / previous
+            if change * min(rate, 1) < _REFINED or (rate > 0.5 and change < 1e3 * _REFINED):
+                return solution
+            previous = change
+        return None

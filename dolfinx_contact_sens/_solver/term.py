@@ -1,0 +1,101 @@
+"""What a solid, a load, a support or a contact supplies to the solver.
+
+A load step solves R(z; h_old, X, p) = 0 for the unknowns z, and then updates the history,
+h = G(z; h_old, X, p). A term supplies its share of R and G, and their linearisations.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._assembly.fields import Directions, Field
+from .._assembly.form import Block, Form
+
+Shares = list[tuple[Field, np.ndarray]]
+
+
+class StepTooLargeError(ArithmeticError):
+    """The step must be divided before a term can integrate it. Raised on every rank."""
+
+
+@dataclass
+class Units:
+    """The typical sizes of a field's unknowns and equations, for each node or for all."""
+
+    unknown: np.ndarray | float
+    equation: np.ndarray | float
+
+
+class Term:
+    """A share of the residual and of the history. Every method is collective.
+
+    Attributes:
+        unknowns: The fields that this term adds to z.
+        history: The fields that it carries from step to step.
+    """
+
+    unknowns: Sequence[Field] = ()
+    history: Sequence[Field] = ()
+
+    def reset(self) -> dict[Field, Units]:
+        """Take the virgin state at the present design and time. Returns the unknowns' units."""
+        return {}
+
+    def start_step(self) -> None:
+        """Take note of a new time."""
+
+    def residual(self) -> Shares:
+        """This rank's share of R. The methods below refer to the state that it saw."""
+        raise NotImplementedError
+
+    def tangent(self) -> list[Block]:
+        """This rank's share of dR/dz."""
+        raise NotImplementedError
+
+    def forward(self, directions: Directions) -> Shares:
+        """The derivative of R by the parameters at fixed z: the fictitious load."""
+        raise NotImplementedError
+
+    def commit(self) -> None:
+        """Replace h_old by h."""
+
+    def advance(self, directions: Directions) -> dict[Field, np.ndarray]:
+        """The derivative of h, given those of z and h_old."""
+        return {}
+
+    def initial(self, directions: Directions) -> dict[Field, np.ndarray]:
+        """The derivative of the virgin history."""
+        return {}
+
+    def status(self) -> np.ndarray:
+        """The branch of each non-smooth equation."""
+        return np.zeros(0, dtype=np.int8)
+
+    def steer(self, first: bool) -> Shares:
+        """Choose the branches for a Newton step. Returns the change of the residual."""
+        return []
+
+    def clearance(self, motion: np.ndarray) -> float:
+        """The multiple of a nodal motion after which the body meets something."""
+        return np.inf
+
+    def swaps(self) -> list[tuple[Field, np.ndarray, Field, np.ndarray]]:
+        """Pairs of owned equations to exchange, so that no zero stands on the diagonal."""
+        return []
+
+
+class FormTerm(Term):
+    """A term without history, whose residual is one form."""
+
+    def __init__(self, form: Form, tests: Sequence[Field]) -> None:
+        self.form, self._tests = form, tests
+
+    def residual(self) -> Shares:
+        return list(zip(self._tests, self.form.evaluate(), strict=True))
+
+    def tangent(self) -> list[Block]:
+        return self.form.blocks()
+
+    def forward(self, directions: Directions) -> Shares:
+        return list(zip(self._tests, self.form.forward(directions), strict=True))
