@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from ._errors import unknown
 from ._output import files, plots
 from ._output.snapshot import Snapshot
+from ._parallel import on_root
 from ._sensitivity.record import Outcome
 from ._solver.stepper import Step
 
@@ -110,7 +112,10 @@ class Result:
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the numbers to a .json file, or the histories to a .csv file."""
-        files.save(self, path, self._snapshot.model.space.comm, self._again is None)
+        names = ("times", "parameters", "value", "history", "gradient", "stats")
+        content = {name: getattr(self, name) for name in names}
+        content["gradient_history"] = {} if self._again else self.gradient_history
+        on_root(self._snapshot.model.space.comm, lambda: files.save(content, Path(path)))
 
     def plot_deformed(self, path: str | os.PathLike) -> None:
         """Draw the body at the last time, coloured by von Mises stress, with its obstacles."""

@@ -7,11 +7,13 @@ from typing import Any
 from mpi4py import MPI
 
 import dolfinx
+import ffcx.naming
 import numpy as np
 import ufl
 from dolfinx import fem
 
 _JIT_OPTIONS = {"cffi_extra_compile_args": ["-O2", "-g0", "-fno-math-errno"], "timeout": 600}
+_LOADED: dict[str, Any] = {}
 
 
 @functools.cache
@@ -35,6 +37,14 @@ def outputs(size: int) -> Any:
     return _symbols(size)[1]
 
 
+def _compiled(comm: MPI.Comm, expression: Any) -> Any:
+    point = np.array([[0.5]])
+    key = ffcx.naming.compute_signature([(expression, point)], "")
+    if not comm.allreduce(key in _LOADED, MPI.LAND):
+        _LOADED[key] = fem.Expression(expression, point, comm, None, _JIT_OPTIONS, np.float64)
+    return _LOADED[key]
+
+
 class Kernel:
     """The factors of ``outputs`` in an integrand, or their derivatives by some ``inputs``.
 
@@ -53,16 +63,15 @@ class Kernel:
         self._shape = (count,) if columns is None else (len(columns), count)
         x, tests = inputs(size), outputs(count)
         # An expression that ends up zero, or free of inputs, would change the calling
-        # convention. The last input is always zero and prevents both.
-        anchor = x[size - 1] * tests[0]
+        # convention. The last input is always zero and prevents both. FFCx also needs to have
+        # met a zero before it can take a test function out of a conditional.
+        anchor = ufl.conditional(ufl.gt(x[size - 1], 1), 1, 0) * tests[0]
         if columns is None:
             expression = integrand + anchor
         else:
             units = [ufl.as_vector([int(i == j) for i in range(size)]) for j in columns]
             expression = ufl.as_vector([ufl.derivative(integrand, x, e) + anchor for e in units])
-        self._expression = fem.Expression(
-            expression, np.array([[0.5]]), comm=comm, jit_options=_JIT_OPTIONS, dtype=np.float64
-        )
+        self._expression = _compiled(comm, expression)
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """Map (points, inputs) to (points, outputs), or to (points, columns, outputs)."""

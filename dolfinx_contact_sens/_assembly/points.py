@@ -28,6 +28,11 @@ def _rule(cell: Any, degree: int) -> tuple[np.ndarray, np.ndarray]:
     return basix.make_quadrature(cell, degree, rule=kind)
 
 
+def facet_type(mesh: Any) -> Any:
+    """The Basix cell type of a mesh's facets."""
+    return basix.cell.subentity_types(mesh.basix_cell())[-2][0]
+
+
 class Points:
     """The same number of points in each of a list of cells, numbered cell by cell."""
 
@@ -46,9 +51,12 @@ class Points:
     @classmethod
     def in_facets(cls, mesh: Any, facets: np.ndarray, degree: int) -> Points:
         """A quadrature rule on facets, given as rows (cell, local facet)."""
-        cell, dim = mesh.basix_cell(), mesh.topology.dim
-        points, weights = _rule(basix.cell.subentity_types(cell)[dim - 1][0], degree)
-        groups = []
+        return cls.on_each_facet(mesh, facets, *_rule(facet_type(mesh), degree))
+
+    @classmethod
+    def on_each_facet(cls, mesh: Any, facets: np.ndarray, points: np.ndarray, weights: np.ndarray) -> Points:
+        """Points of the reference facet, on facets that are given as rows (cell, local facet)."""
+        cell, dim, groups = mesh.basix_cell(), mesh.topology.dim, []
         for index, vertices in enumerate(basix.topology(cell)[dim - 1]):
             corners = basix.geometry(cell)[vertices]
             edges = corners[1:dim] - corners[0]
@@ -84,6 +92,14 @@ class Points:
         """The points that lie in some cells."""
         groups = [replace(group, cells=group.cells[np.isin(group.cells, cells)]) for group in self.groups]
         return Points(self.mesh, groups)
+
+    def nodes(self, space: Any) -> np.ndarray:
+        """The nearest node of a Lagrange space to each point."""
+        reference, found = space.element.interpolation_points, []
+        for group in self.groups:
+            local = np.linalg.norm(group.points[:, None] - reference, axis=2).argmin(axis=1)
+            found.append(space.dofmap.list[group.cells][:, local].ravel())
+        return np.concatenate(found)
 
     def weights(self) -> np.ndarray:
         """The value of ``weight`` at each point."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
 
-from .._design.regions import Region
+from .._design.regions import Region, describe
 from .._design.values import NOT_NEGATIVE, POSITIVE, Value, is_number
 from .._errors import InputError, unknown
 from .obstacles import Obstacle
@@ -41,6 +41,10 @@ class Contact:
         NOT_NEGATIVE.check("The friction of a Contact", self.friction)
         POSITIVE.check("The penalty of a Contact", self.penalty)
         POSITIVE.check("The tangential_penalty of a Contact", self.tangential_penalty)
+
+    @property
+    def _title(self) -> str:
+        return f"{describe(self.region)} against {type(self.other).__name__}"
 
     @property
     def _frictional(self) -> bool:

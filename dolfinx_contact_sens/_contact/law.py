@@ -39,16 +39,17 @@ def project(trial: np.ndarray, status: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return traction, slope
 
 
-def steer(
-    trial: np.ndarray, status: np.ndarray, traction: np.ndarray, touching: np.ndarray
-) -> np.ndarray:
-    """The branches on which to take a Newton step.
+def steer(trial: np.ndarray, status: np.ndarray, slipped: np.ndarray) -> np.ndarray:
+    """The branches on which to take a Newton step, given the shear of nodes that last slipped.
 
     Between slipping one way and slipping the other lies a narrow range of stick, over which
     Newton's method would jump to and fro. So a node whose shear would reverse sticks first.
     """
-    status = status.copy()
-    reverses = np.sum(trial[:, 2:] * traction[:, 1:], axis=1) < 0
-    status[(status == SLIP) & reverses & (trial[:, 1] > 0)] = STICK
-    status[touching & (status == OPEN)] = np.where(trial[touching & (status == OPEN), 1] > 0, STICK, SLIP)
-    return status
+    reverses = np.sum(trial[:, 2:] * slipped, axis=1) < 0
+    return np.where((status == SLIP) & reverses & (trial[:, 1] > 0), STICK, status).astype(np.int8)
+
+
+def close(trial: np.ndarray, status: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The branches, with the nodes closed that touch without pressure."""
+    touching = (status == OPEN) & (trial[:, 0] > -noise)
+    return np.where(touching, np.where(trial[:, 1] > 0, STICK, SLIP), status).astype(np.int8)

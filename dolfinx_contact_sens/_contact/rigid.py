@@ -30,7 +30,7 @@ from .surface import Surface
 from .tool import Sight, Tool
 
 # The law's constant r, against the stiffness of a node. It affects only Newton's path.
-_AUGMENTATION = 0.1
+_AUGMENTATION = 0.2
 # The slip of a step is a chord in the tool's frame, which needs a moderate turn.
 _LARGEST_TURN = 0.8
 # The places of the weighted sums.
@@ -192,9 +192,12 @@ class RigidContact(Term):
         return self._status
 
     def steer(self, first: bool) -> Shares:
-        touching = first & (self._trials[:, 0] > -self._noise)
-        self._status = law.steer(self._trials, self._status, self.traction.array, touching)
+        if first:
+            self._status = law.close(self._trials, self._status, self._noise)
+        else:
+            self._status = law.steer(self._trials, self._status, self._slipped)
         projection, self._slope = law.project(self._trials, self._status)
+        self._slipped = projection[:, 1:] * (self._status == law.SLIP)[:, None]
         # Two tools that both hold a node make the tangent singular on the way to the solution.
         self._damping = 1e-10 * self._shared[:, None, None]
         return [(self.traction, self._owned(self._projection - projection))]

@@ -86,7 +86,8 @@ class Tool:
             return ufl.as_matrix([[normal[1]], [-normal[0]]])
         if self.shape.axis is None:
             return ufl.Identity(3) - ufl.outer(normal, normal)
-        return ufl.as_matrix([ufl.cross(normal, self.shape.axis), self.shape.axis]).T
+        across = ufl.cross(normal, self.shape.axis)
+        return ufl.as_matrix([[across[i], self.shape.axis[i]] for i in range(3)])
 
 
 class Sight:

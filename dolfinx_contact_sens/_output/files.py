@@ -1,0 +1,83 @@
+"""Results as JSON and CSV."""
+
+import contextlib
+import csv
+import io
+import json
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, unknown
+
+_FORMAT, _VERSION = "dolfinx_contact_sens.result", 1
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Make the folder of a file, and report a failure to write as an InputError."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
+
+
+def check_writable(path: Path) -> None:
+    """Raise unless files can be made beside a path."""
+    with writing(path), tempfile.TemporaryFile(dir=path.parent):
+        pass
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """Write a file so that an interruption leaves either the old one or the new."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    with writing(path):
+        try:
+            with draft.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def _plain(item: Any) -> Any:
+    if isinstance(item, Mapping):
+        return {str(key): _plain(value) for key, value in item.items()}
+    return item.tolist() if isinstance(item, np.ndarray) else item
+
+
+def _text_cell(name: str) -> str:
+    """A name that a spreadsheet will not take for a formula."""
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
+def _csv(content: Mapping[str, Any]) -> str:
+    columns = {"time": content["times"]}
+    for name, history in content["history"].items():
+        columns[_text_cell(name) + " " * (name == "time")] = history
+        final = content["gradient"].get(name, {})
+        blank = [None] * (len(history) - 1)
+        rates = content["gradient_history"].get(name) or {p: [*blank, g] for p, g in final.items()}
+        columns |= {f"d({name})/d({parameter})": rate for parameter, rate in rates.items()}
+    text = io.StringIO()
+    csv.writer(text).writerows([list(columns), *zip(*columns.values(), strict=True)])
+    return text.getvalue()
+
+
+def save(content: Mapping[str, Any], path: Path) -> None:
+    """Write a result's numbers. An entry that is masked becomes null, or an empty cell."""
+    content = _plain(content)
+    if path.suffix.lower() == ".json":
+        text = json.dumps({"format": _FORMAT, "version": _VERSION, **content}, indent=1, allow_nan=False)
+    elif path.suffix.lower() == ".csv":
+        text = _csv(content)
+    else:
+        raise unknown("kind of file", path.suffix, [".json", ".csv"])
+    write_atomically(path, text.encode())

@@ -87,6 +87,9 @@ class Part:
             H, projected = ufl.variable(self.H), ufl.variable(e.symbol)
             mean_stress = ufl.diff(material._volumetric(projected), projected)
             dilatation = material._dilatation(H)
+            # Without some stiffness against the part of the dilatation that the projection
+            # misses, cells collapse locally at large strain. This much is too little to lock.
+            mean_stress += 2 * self.shear_modulus * (dilatation - e.symbol)
             P = ufl.diff(material._rest(H), H) + mean_stress * ufl.diff(dilatation, H)
             constraint = (dilatation - e.symbol) * e.test
             if simplex and space.degree == 1:

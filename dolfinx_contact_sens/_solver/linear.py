@@ -89,11 +89,9 @@ class LinearSolver:
             self.matrix.diagonalScale(self._b, self._x)
 
     def add_diagonal(self, values: np.ndarray) -> None:
-        """Add to the owned diagonal entries, which must be in the pattern where values are not 0."""
-        start = self.matrix.getOwnershipRange()[0]
-        for row in np.flatnonzero(values):
-            self.matrix.setValue(start + row, start + row, values[row], addv=True)
-        self.matrix.assemble()
+        """Add to the owned entries of the diagonal, which must be in the pattern."""
+        self._x.array[:] = values
+        self.matrix.setDiagonal(self._x, PETSc.InsertMode.ADD_VALUES)
 
     def factor(self) -> None:
         """Factor the present matrix, or set up the user's preconditioner for it."""

@@ -1,5 +1,6 @@
 """The semi-smooth Newton iteration for one equilibrium."""
 
+import contextlib
 import enum
 import logging
 import zlib
@@ -17,6 +18,7 @@ _log = logging.getLogger("dolfinx_contact_sens")
 _ROUND_OFF = 1e-14
 _TOLERANCE = 1e-12  # On the estimated error, relative to the solution.
 _ITERATIONS = 30
+_RELAXATIONS = 60
 
 
 class Failure(enum.Enum):
@@ -58,6 +60,7 @@ class Newton:
 
     def __init__(self, tangent: Tangent, displacement: Field) -> None:
         self.tangent, self.system, self._u = tangent, tangent.system, displacement
+        self._drag: tuple[np.ndarray, np.ndarray] | None = None  # Viscosities, and their origin.
         self.reset()
 
     def reset(self) -> None:
@@ -77,25 +80,59 @@ class Newton:
         self._largest = max(self._largest, self.system.peak(z))
         return z
 
+    def relax(self, z: np.ndarray) -> np.ndarray:
+        """Find an equilibrium that is not near ``z``, as after a snap or a sudden slip.
+
+        The body creeps there through a viscous medium, which is thinned until it is gone.
+        """
+        system, viscosity = self.system, 1e-3
+        moving = np.zeros(system.size)
+        moving[system.slices[self._u]] = 1.0
+        moving *= system.regular
+        for _ in range(_RELAXATIONS):
+            system.set(z)
+            r, before = system.residual(), self.iterations
+            self._drag = viscosity * moving, z
+            try:
+                moved = self._iterate(z, r)
+            except (NoEquilibriumError, SingularError):
+                if (viscosity := 4 * viscosity) > 10:
+                    break
+                continue
+            finally:
+                self._drag = None
+            viscosity /= 8 if self.iterations - before <= 3 else 2
+            _log.debug("viscosity %.1e, move %.2e", viscosity, system.peak(moved - z))
+            at_rest, z = system.peak(moved - z) < 1e-4 * system.peak(moved), moved
+            if at_rest or viscosity < 1e-9:
+                with contextlib.suppress(NoEquilibriumError):
+                    return self.solve(z, system.residual())
+        raise NoEquilibriumError(Failure.STALLED)
+
+    def _residual(self, z: np.ndarray) -> np.ndarray:
+        self.system.set(z)
+        r = self.system.residual()
+        return r if self._drag is None else r + self._drag[0] * (z - self._drag[1])
+
     def _iterate(self, z: np.ndarray, r: np.ndarray) -> np.ndarray:
         system, tangent = self.system, self.tangent
         norm, failure = system.norm(r), Failure.STALLED
         if norm == np.inf:
             raise NoEquilibriumError(Failure.INVERTED)
         visited: dict[int, float] = {}
+        first_norm = norm
         best, idle, last_size, shortened = np.inf, 0, np.inf, 0
         for iteration in range(_ITERATIONS):
             if system.peak(r) <= _ROUND_OFF:
                 return z
             self.iterations += 1
             guided = r + system.steer(iteration == 0)
-            tangent.update()
+            tangent.update(self._drag and self._drag[0])
             step = tangent.solve(-guided[:, None])[:, 0]
             flight, unheld = self._flight(guided)
             failure = Failure.UNHELD if unheld else failure
             if flight is not None:
-                system.set(z := z + flight)
-                norm = system.norm(r := system.residual())
+                norm = system.norm(r := self._residual(z := z + flight))
                 continue
 
             # The same branches again, with a residual no smaller, is a cycle.
@@ -106,6 +143,8 @@ class Newton:
             size, reference = system.peak(step), max(system.peak(z), self._largest)
             _log.debug("%2d: residual %.2e, step %.2e x %g", iteration, new_norm, size, length)
             if length == 1 and not unheld:
+                if self._drag and tangent.is_current() and new_norm < 1e-2 * first_norm:
+                    return z
                 if tangent.is_current() and new_norm < 1e-3 * norm:
                     z, r, done = self._polish(z, r, size, reference)
                     if done:
@@ -128,8 +167,7 @@ class Newton:
     ) -> tuple[float, np.ndarray, np.ndarray, float]:
         """Halve a step until the residual is finite and, if that is soon reached, below a bound."""
         for length in 0.5 ** np.arange(8):
-            self.system.set(trial := z + length * step)
-            norm = self.system.norm(r := self.system.residual())
+            norm = self.system.norm(r := self._residual(trial := z + length * step))
             if norm < bound or (norm < np.inf and length < 0.2):
                 return length, trial, r, norm
         raise NoEquilibriumError(Failure.INVERTED)
@@ -143,8 +181,7 @@ class Newton:
         change = system.peak(step)
         if change > 1e-2 * size:
             return z, r, False
-        system.set(z := z + step)
-        r = system.residual()
+        r = self._residual(z := z + step)
         error = change * change / size if size else 0.0
         balanced = system.peak(r) < 1e-10 * (1 + reference)
         return z, r, error <= _TOLERANCE * reference and balanced and self.tangent.is_current()

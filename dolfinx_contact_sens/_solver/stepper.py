@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .newton import Newton, NoEquilibriumError
+from .newton import Failure, Newton, NoEquilibriumError
 from .term import StepTooLargeError
 
 _SMALLEST = 2.0**-10
+_RELAX_AFTER = (2, 5, 9)  # Failed increments in one step.
 
 
 @dataclass(frozen=True)
@@ -85,14 +86,15 @@ class Stepper:
 
         span = target.time - start.time if start.ease == 1 else 1.0
         done, size = 0.0, min(1.0, 2.0 ** np.ceil(np.log2(self._reach / span)))
-        size = max(size, 1 / 16)
+        size, failures = max(size, 1 / 16), 0
         while done < 1:
             share = min(1.0, done + size)
             try:
                 self._move(at(share))
-                self._equilibrate((share - done) * span)
+                # Where smaller increments do not help, the path of equilibria has a jump.
+                self._equilibrate((share - done) * span, relax=failures in _RELAX_AFTER)
             except (NoEquilibriumError, StepTooLargeError) as error:
-                self.cutbacks += 1
+                self.cutbacks, failures = self.cutbacks + 1, failures + 1
                 size = (share - done) / 2
                 refused = isinstance(error, StepTooLargeError)
                 if size >= _SMALLEST and not (refused and done):
@@ -108,10 +110,11 @@ class Stepper:
             self._reach = np.inf if size >= 1 else size * span
         if start.ease < 1:
             self._reach = np.inf
-            self._rate = self._rate / (target.time - start.time) if target.time > start.time else None
+            timed = self._rate is not None and target.time > start.time
+            self._rate = self._rate / (target.time - start.time) if timed else None
         return target
 
-    def _equilibrate(self, increment: float) -> None:
+    def _equilibrate(self, increment: float, relax: bool) -> None:
         """Start from the last equilibrium or its extrapolation, whichever is nearer."""
         system, z = self.system, self._z
         system.set(z)
@@ -125,6 +128,14 @@ class Stepper:
                 system.set(z)
                 r = system.residual()
         before = self.newton.iterations
-        z = self.newton.solve(z, r)
-        self._quick = self.newton.iterations - before <= 8
-        self._z, self._rate = z, (z - self._z) / increment
+        try:
+            z = self.newton.solve(z, r)
+            self._quick, self._rate = self.newton.iterations - before <= 8, (z - self._z) / increment
+        except NoEquilibriumError as error:
+            if not relax or error.failure is Failure.UNHELD:
+                raise
+            try:
+                z, self._quick, self._rate = self.newton.relax(self._z), True, None
+            except NoEquilibriumError:
+                raise error from None
+        self._z = z

@@ -42,9 +42,12 @@ class Tangent:
         """Drop the factorisation's claim to be near the present tangent."""
         self._factored_status = None
 
-    def _assemble(self) -> None:
+    def _assemble(self, diagonal: np.ndarray | None = None) -> None:
         system = self.system
         system.assemble()
+        assert system.linear is not None
+        if diagonal is not None:
+            system.linear.add_diagonal(diagonal)
         nodal, part = self._modes(), system.slices[self._u]
         modes = np.zeros((system.size, nodal.shape[2]))
         self.free = modes
@@ -58,7 +61,6 @@ class Tangent:
         squares, vectors = np.linalg.eigh(gram)
         self.free = modes @ vectors[:, squares < _FREE**2 * max(1.0, squares[-1])]
         if self.free.shape[1]:
-            assert system.linear is not None
             system.linear.add_diagonal(self._pins())
 
     def _pins(self) -> np.ndarray:
@@ -83,9 +85,9 @@ class Tangent:
         gram, share = (total(self.system.comm, left.T @ b) for b in (self.free, block))
         return self.free @ np.linalg.solve(gram, share)
 
-    def update(self) -> None:
-        """Assemble and factor at the state of the last residual."""
-        self._assemble()
+    def update(self, diagonal: np.ndarray | None = None) -> None:
+        """Assemble and factor at the state of the last residual, with an added diagonal."""
+        self._assemble(diagonal)
         self._factor()
 
     def _factor(self) -> None:
