@@ -14,7 +14,9 @@ import numpy as np
 import dolfinx_contact_sens as cs
 
 
-def tool(rng: np.random.Generator, dim: int, revolved: bool, top: float, **motion: object) -> object:
+def tool(
+    rng: np.random.Generator, dim: int, revolved: bool, top: float, **motion: object
+) -> object:
     """A random obstacle whose lowest point is at the height ``top``."""
     radius, x = rng.uniform(0.5, 2.5), 0.0 if revolved else rng.uniform(-0.3, 0.3)
     kind = rng.choice(["round", "round", "plane", "profile", "spline"])
@@ -24,7 +26,9 @@ def tool(rng: np.random.Generator, dim: int, revolved: bool, top: float, **motio
         corners = [(x - 1.2, top + 2), (x - 0.6, top), (x + 0.6, top), (x + 1.2, top + 2)]
         return cs.Profile(corners, rng.uniform(0.2, 0.6), **motion)
     if kind == "spline":
-        return cs.Spline([(x + s, top + s**2 / (2 * radius)) for s in np.linspace(-3, 3, 7)], **motion)
+        return cs.Spline(
+            [(x + s, top + s**2 / (2 * radius)) for s in np.linspace(-3, 3, 7)], **motion
+        )
     if dim == 2:
         return cs.Circle((x, top + radius), radius, **motion)
     return cs.Sphere((x, top + radius, 0.4), radius, **motion)
@@ -44,22 +48,39 @@ def random_problem(seed: int) -> tuple[cs.Problem, np.ndarray, str]:
         mesh = dolfinx.mesh.create_rectangle(MPI.COMM_WORLD, box, (2 * n, n // 2 + 2), cell)
     else:
         cell = cells.tetrahedron if simplex else cells.hexahedron
-        mesh = dolfinx.mesh.create_box(MPI.COMM_WORLD, [(-2, 0, 0), (2, 1.5, 1.5)], (2 * n, 3, n), cell)
+        mesh = dolfinx.mesh.create_box(
+            MPI.COMM_WORLD, [(-2, 0, 0), (2, 1.5, 1.5)], (2 * n, 3, n), cell
+        )
     E, nu = 10 ** rng.uniform(-1, 6), rng.choice([0.0, 0.3, 0.45, 0.499])
-    materials = [cs.LinearElastic(E, nu), cs.NeoHookean(E, nu), cs.MooneyRivlin(E / 8, E / 24, 200 * E)]
+    materials = [
+        cs.LinearElastic(E, nu),
+        cs.NeoHookean(E, nu),
+        cs.MooneyRivlin(E / 8, E / 24, 200 * E),
+    ]
     material = materials[rng.integers(len(materials))]
     friction = rng.choice([0, 0.1, 0.3, 0.6, 0.9, 1.0])
     penalty = rng.choice([None, None, 10 ** rng.uniform(1, 9) * E * n / 2])
     depth, drag = rng.uniform(0.02, 0.25), 0 if revolved else rng.uniform(0, 0.8)
     gap = rng.choice([0.0, 0.05, -0.03])
-    translation = (cs.Ramp({1: 0, 2: drag, 3: -drag / 2}), cs.Ramp({0: 0, 1: -depth - gap, 3: -depth - gap, 4: 0.1}), 0)
+    translation = (
+        cs.Ramp({1: 0, 2: drag, 3: -drag / 2}),
+        cs.Ramp({0: 0, 1: -depth - gap, 3: -depth - gap, 4: 0.1}),
+        0,
+    )
     obstacle = tool(rng, dim, revolved, 1.5 + gap, translation=translation[:dim])
     supports = [cs.Displacement(lambda x: np.isclose(x[1], 0), *[0] * dim)]
     if dim == 3:
         supports.append(cs.Roller(lambda x: np.isclose(x[2], 0)))
-    contact = cs.Contact(lambda x: np.isclose(x[1], 1.5), obstacle, friction=friction, penalty=penalty)
+    contact = cs.Contact(
+        lambda x: np.isclose(x[1], 1.5), obstacle, friction=friction, penalty=penalty
+    )
     problem = cs.Problem(
-        cs.Design(mesh), material, supports=supports, contacts=[contact], degree=degree, axisymmetric=revolved
+        cs.Design(mesh),
+        material,
+        supports=supports,
+        contacts=[contact],
+        degree=degree,
+        axisymmetric=revolved,
     )
     steps = int(rng.choice([1, 2, 5] if dim == 3 else [1, 3, 10]))
     text = (
@@ -84,7 +105,9 @@ def main(first: int = 0, last: int = 200) -> None:
         iterations, cutbacks = iterations + stats.newton_iterations, cutbacks + stats.cutbacks
         if MPI.COMM_WORLD.rank == 0:
             cost = f"{stats.newton_iterations} iterations, {stats.cutbacks} cutbacks"
-            print(f"{seed}: {text}: {cost}, {time.perf_counter() - start:.1f} s, {note}", flush=True)
+            print(
+                f"{seed}: {text}: {cost}, {time.perf_counter() - start:.1f} s, {note}", flush=True
+            )
     if MPI.COMM_WORLD.rank == 0:
         print(f"{last - first - len(failures)} of {last - first} converged; failed: {failures}")
         print(f"{iterations} iterations, {cutbacks} cutbacks")

@@ -53,7 +53,9 @@ class Analysis:
         self.model, self.request, self._comm = model, request, model.space.comm
         self._seconds = {"analysis": 0.0, "sensitivity": 0.0}
         # With a history the sensitivity is solved in every step anyway.
-        self._every_time = request.histories or bool(model.system.history) or request.output is not None
+        self._every_time = (
+            request.histories or bool(model.system.history) or request.output is not None
+        )
         with self._timed("analysis"):
             model.reset(request.times)
             self.record = Record(model, request.responses, request.times, len(request.wrt))
@@ -168,9 +170,18 @@ class Analysis:
             sensitivity_seconds=largest(self._comm, self._seconds["sensitivity"]),
         )
         times = request.times[: self.record.count]
-        again = None if self._every_time or not request.wrt else functools.partial(_with_histories, self._snapshot, request, times)
-        result = Result(times, request.wrt, self.record.outcome(), stats, self._snapshot, self._rates, again)
-        result._steps, result._branches = list(self.stepper.steps), total(self._comm, self._branches)
+        again = (
+            None
+            if self._every_time or not request.wrt
+            else functools.partial(_with_histories, self._snapshot, request, times)
+        )
+        result = Result(
+            times, request.wrt, self.record.outcome(), stats, self._snapshot, self._rates, again
+        )
+        result._steps, result._branches = (
+            list(self.stepper.steps),
+            total(self._comm, self._branches),
+        )
         return result
 
 
@@ -179,7 +190,9 @@ def _with_histories(snapshot: Snapshot, request: Request, times: list[float]) ->
     reached = {
         name: response
         for name, response in request.responses.items()
-        if all(t is None or t <= times[-1] + 1e-9 * abs(times[-1]) for _, t in response._readings(None))
+        if all(
+            t is None or t <= times[-1] + 1e-9 * abs(times[-1]) for _, t in response._readings(None)
+        )
     }
     with snapshot.restored() as model:
         return Analysis(model, Request(times, reached, request.wrt, histories=True)).run()

@@ -41,7 +41,10 @@ class GradientCheck(list[Row]):
         lines = [("response", "parameter", "finite difference", "sensitivity", "ratio")]
         lines += [(a, b, f"{c:.8e}", f"{d:.8e}", f"{e:.8f}") for a, b, c, d, e in self]
         w = [max(len(str(cell)) for cell in column) for column in zip(*lines, strict=True)]
-        text = [f"{a!s:{w[0]}}  {b:{w[1]}}  {c:>{w[2]}}  {d:>{w[3]}}  {e:>{w[4]}}" for a, b, c, d, e in lines]
+        text = [
+            f"{a!s:{w[0]}}  {b:{w[1]}}  {c:>{w[2]}}  {d:>{w[3]}}  {e:>{w[4]}}"
+            for a, b, c, d, e in lines
+        ]
         if self.nonsmooth:
             names = ", ".join(self.nonsmooth)
             text.append(f"A contact status changed within the difference for {names}.")

@@ -72,7 +72,9 @@ class Model:
         for term in self.contacts:
             touched |= term.surface.mask
         held = self.supports.held.array.reshape(-1, space.dim, space.dim)
-        self.bodies = Bodies(space, held, touched, any(part.material.finite_strain for part in parts))
+        self.bodies = Bodies(
+            space, held, touched, any(part.material.finite_strain for part in parts)
+        )
         terms = [self.solid, self.supports, *loads, *self.contacts]
         self.system = System(space.comm, terms, d.petsc_options, d.petsc_options_prefix)
         self.tangent = Tangent(self.system, space.u, self.bodies.free_modes)
@@ -92,7 +94,9 @@ class Model:
         for contact, surface in zip(contacts, surfaces, strict=True):
             others = [other for other in surfaces if other is not surface]
             tool, held = tools[contact.other], self.supports.held
-            terms.append(RigidContact(space, contact, surface, tool, self._parts, held, terms, others))
+            terms.append(
+                RigidContact(space, contact, surface, tool, self._parts, held, terms, others)
+            )
         return terms
 
     def _choose_mixed(self, times: Sequence[float]) -> list[bool]:

@@ -24,7 +24,9 @@ def together(comm: MPI.Comm) -> Iterator[None]:
     except Exception as caught:
         error = caught
     # Only built-in exceptions and our own are sure to survive pickling.
-    portable = error is None or isinstance(error, InputError) or type(error).__module__ == "builtins"
+    portable = (
+        error is None or isinstance(error, InputError) or type(error).__module__ == "builtins"
+    )
     errors = comm.allgather(error if portable else RuntimeError(repr(error)))
     for candidate in [error, *errors]:
         if candidate is not None:
@@ -76,7 +78,10 @@ class Halo:
         wanted = [ghosts[owners == rank] for rank in range(comm.size)]
         requests = comm.alltoall(wanted)
         self._ghosts = owned + np.argsort(owners, kind="stable"), np.array([*map(len, wanted)])
-        self._shared = np.concatenate(requests) - offsets[comm.rank], np.array([*map(len, requests)])
+        self._shared = (
+            np.concatenate(requests) - offsets[comm.rank],
+            np.array([*map(len, requests)]),
+        )
 
     @classmethod
     def of(cls, comm: MPI.Comm, index_map: Any) -> Halo:

@@ -27,10 +27,17 @@ def _listed(items: Any, kind: Any, name: str, choices: str) -> list:
 
 def _times(times: Any) -> list[float]:
     try:
-        array = np.atleast_1d(np.asarray(list(times) if isinstance(times, Iterable) else times, float))
+        array = np.atleast_1d(
+            np.asarray(list(times) if isinstance(times, Iterable) else times, float)
+        )
     except (TypeError, ValueError):
         array = np.zeros(0)
-    if array.ndim > 1 or not array.size or not np.isfinite(array).all() or (np.diff(array) <= 0).any():
+    if (
+        array.ndim > 1
+        or not array.size
+        or not np.isfinite(array).all()
+        or (np.diff(array) <= 0).any()
+    ):
         raise InputError(
             f"times must be finite numbers in increasing order, such as np.linspace(0, 1, 11), "
             f"not {times!r}."

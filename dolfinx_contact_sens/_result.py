@@ -125,7 +125,9 @@ class Result:
         """Draw the tractions at the last time, of one contact or of all."""
         plots.pressure(self._snapshot, path, contact)
 
-    def plot_history(self, path: str | os.PathLike, response: str, wrt: Sequence[str] | None = None) -> None:
+    def plot_history(
+        self, path: str | os.PathLike, response: str, wrt: Sequence[str] | None = None
+    ) -> None:
         """Draw the history of a response, and those of its derivatives by all or some parameters."""
         if response not in self.history:
             raise unknown("response", response, self.history)

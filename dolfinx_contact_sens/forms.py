@@ -115,7 +115,13 @@ def stress_form(
 
 
 def energy_form(
-    material: Any, u: Any, v: Any, dx: Any, *, formulation: str = "total", axisymmetric: bool = False
+    material: Any,
+    u: Any,
+    v: Any,
+    dx: Any,
+    *,
+    formulation: str = "total",
+    axisymmetric: bool = False,
 ) -> Any:
     """The energy form of an elastic material (Eq. 2, or Eq. 20 if updated)."""
     H = gradient(u, axisymmetric=axisymmetric)

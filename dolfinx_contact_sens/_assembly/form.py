@@ -11,7 +11,6 @@ import numpy as np
 import ufl
 
 from .fields import Directions, Field
-from .kernel import Kernel
 from .lowering import Channel, Lowered
 from .points import Points
 
@@ -71,32 +70,20 @@ class Form:
     ) -> None:
         self.points = points
         self._lowered = lowered = Lowered(points, integrand, list(tests))
-        self._inputs = np.zeros((points.size, lowered.shape[0]))
+        self._inputs = np.zeros((points.size, lowered.width))
         unknowns = list(unknowns)
         variable = [channel for channel in lowered.inputs if not channel.field.fixed]
         self._unknowns = [channel for channel in variable if channel.field in unknowns]
         self._others = [channel for channel in variable if channel.field not in unknowns]
         self._constants = [(c, column) for c, column in lowered.constants if hasattr(c, "slopes")]
-        self._kernels: dict[tuple[int, ...] | None, Kernel] = {}
         self._jacobians: dict[tuple[int, ...], np.ndarray] = {}
-
-    def reads(self, source: Field) -> bool:
-        """Whether the integrand depends on a field."""
-        return any(channel.field is source for channel in self._lowered.inputs)
-
-    def _run(self, columns: tuple[int, ...] | None) -> np.ndarray:
-        if columns not in self._kernels:
-            lowered, comm = self._lowered, self.points.mesh.comm
-            self._kernels[columns] = Kernel(comm, lowered.integrand, lowered.shape, columns)
-        return self._kernels[columns](self._inputs)
 
     def _jacobian(self, channels: list[Channel], constants: list) -> list[np.ndarray]:
         """(points, inputs, outputs) for each channel, and then for the constants."""
         columns = [j for c in channels for j in range(c.columns.start, c.columns.stop)]
         key = (*columns, *(column for _, column in constants))
         if key not in self._jacobians:
-            empty = np.zeros((self.points.size, 0, self._lowered.shape[1]))
-            self._jacobians[key] = self._run(key) if key else empty
+            self._jacobians[key] = self._lowered.kernel.jacobian(self._inputs, key)
         return np.split(self._jacobians[key], np.cumsum([c.width for c in channels], dtype=int), 1)
 
     def _gather(self, outputs: np.ndarray) -> list[np.ndarray]:
@@ -110,7 +97,7 @@ class Form:
             value = constant.value.ravel()
             self._inputs[:, column : column + len(value)] = value
         self._jacobians.clear()
-        return self._gather(self._run(None))
+        return self._gather(self._lowered.kernel.values(self._inputs))
 
     def point_jacobian(self, source: Field) -> np.ndarray:
         """(points, outputs, inputs): the derivative of the outputs by one field of unknowns."""
@@ -163,7 +150,9 @@ class Form:
         result = np.zeros((self.points.size, wanted.stop - wanted.start, directions.count))
         for channels, constants in ((self._unknowns, []), (self._others, self._constants)):
             seeds = [
-                directions.velocity if c.field is self._lowered.geometry else directions.of_field(c.field)
+                directions.velocity
+                if c.field is self._lowered.geometry
+                else directions.of_field(c.field)
                 for c in channels
             ]
             rates = np.array([directions.of_constant(constant) for constant, _ in constants])
@@ -175,12 +164,14 @@ class Form:
                     result += jacobian[:, :, wanted].transpose(0, 2, 1) @ channel.sample(seed)
             if (used := np.flatnonzero(rates.any(axis=-1))).size:
                 result += np.tensordot(by_constants[:, used, wanted], rates[used], (1, 0))
-        parts = np.split(result, np.cumsum([channel.width for channel in outputs[:-1]], dtype=int), 1)
+        parts = np.split(
+            result, np.cumsum([channel.width for channel in outputs[:-1]], dtype=int), 1
+        )
         return [channel.gather(part) for channel, part in zip(outputs, parts, strict=True)]
 
     def transposed(self, seeds: dict[Field, np.ndarray]) -> Covector:
         """The derivatives of the sum of ``seeds`` times the results."""
-        weights = np.zeros((self.points.size, self._lowered.shape[1]))
+        weights = np.zeros((self.points.size, self._lowered.kernel.count))
         for channel in self._lowered.outputs:
             if channel.field in seeds:
                 weights[:, channel.columns] = channel.sample(seeds[channel.field])
@@ -196,7 +187,9 @@ class Form:
                 else:
                     result.fields.append((channel.field, channel.gather(part)))
             sums = by_constants.sum(axis=0)
-            result.constants += [(c, weight) for (c, _), weight in zip(constants, sums, strict=True)]
+            result.constants += [
+                (c, weight) for (c, _), weight in zip(constants, sums, strict=True)
+            ]
         return result
 
 

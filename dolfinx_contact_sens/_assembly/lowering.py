@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 import ufl
 from dolfinx import fem
-from ufl.algorithms import expand_derivatives, strip_variables
-from ufl.classes import Grad, Jacobian, QuadratureWeight, ReferenceNormal
+from ufl.algorithms import expand_derivatives
+from ufl.classes import Grad, Jacobian, Label, QuadratureWeight, ReferenceNormal
 
 from .._errors import InputError
-from . import kernel
 from .fields import Field, Sampler, Symbol, geometry_basis
+from .kernel import Kernel
 from .points import Points, normal_direction
+from .symbolic import rewrite
+from .tape import Tape
+from .translation import Translator
 
 
 @dataclass
@@ -38,6 +41,16 @@ class Channel:
         return self.sampler.gather(array) if self.sampler else array
 
 
+def _expand(node: Any) -> Any:
+    """Reduce a derivative to gradients of fields. Those by a variable can wait for the compiler."""
+    by_variable = isinstance(node, ufl.classes.VariableDerivative)
+    if by_variable and isinstance(node.ufl_operands[1], ufl.classes.Variable):
+        return None
+    if isinstance(node, Grad) and isinstance(node.ufl_operands[0], Symbol):
+        return node
+    return expand_derivatives(node) if isinstance(node, ufl.classes.Derivative) else None
+
+
 def _terminals(expression: Any) -> tuple[set[Any], set[Any]]:
     """The terminals whose values occur, and those whose gradients occur."""
     values, gradients, seen, stack = set(), set(), set(), [expression]
@@ -57,12 +70,6 @@ def _terminals(expression: Any) -> tuple[set[Any], set[Any]]:
     return values, gradients
 
 
-def _tensor(vector: Any, indices: np.ndarray) -> Any:
-    if indices.ndim == 0:
-        return vector[int(indices)]
-    return ufl.as_tensor([_tensor(vector, row) for row in indices])
-
-
 def _point_data(points: Points, array: np.ndarray, shape: tuple[int, ...]) -> Field:
     field = Field(points.mesh, points.size, shape, fixed=True)
     field.array = array
@@ -70,7 +77,7 @@ def _point_data(points: Points, array: np.ndarray, shape: tuple[int, ...]) -> Fi
 
 
 class Lowered:
-    """An integrand in terms of ``kernel.inputs`` and ``kernel.outputs``.
+    """An integrand as a kernel, with the meaning of the kernel's columns.
 
     The mesh enters only through the inputs X and dX/dxi, so the derivative by these is the
     material derivative.
@@ -80,18 +87,18 @@ class Lowered:
         outputs: The channels of the test functions.
         geometry: The field of the mesh nodes.
         constants: Each constant with its first input column.
-        shape: The numbers of inputs and outputs.
+        width: The number of inputs.
+        kernel: Maps the inputs to the factors of the test functions.
     """
 
     def __init__(self, points: Points, integrand: Any, tests: list[Field]) -> None:
         self._points, mesh = points, points.mesh
         domain, dim = mesh.ufl_domain(), mesh.topology.dim
-        expression = strip_variables(expand_derivatives(ufl.as_ufl(integrand)))
-        if points.on_facets:
-            N = normal_direction(mesh)
-            unit = expand_derivatives(N / ufl.sqrt(ufl.dot(N, N)))
-            expression = ufl.replace(expression, {ufl.FacetNormal(domain): unit})
+        expression = rewrite(ufl.as_ufl(integrand), _expand)
         self._values, self._gradients = _terminals(expression)
+        normal = ufl.FacetNormal(domain)
+        if points.on_facets and normal in self._values:
+            self._values = self._values - {normal} | {Jacobian(domain), ReferenceNormal(domain)}
         self._check(domain)
 
         X, J = ufl.SpatialCoordinate(domain), Jacobian(domain)
@@ -110,32 +117,39 @@ class Lowered:
 
         size = sum(channel.width for channel in self.inputs)
         self.constants: list[tuple[Any, int]] = []
-        for constant in sorted((v for v in self._values if isinstance(v, ufl.Constant)), key=_count):
+        for constant in sorted(
+            (v for v in self._values if isinstance(v, ufl.Constant)), key=ufl.Constant.count
+        ):
             self.constants.append((constant, size))
             size += int(np.prod(constant.ufl_shape))
-        self.shape = size + 1, self.outputs[-1].columns.stop
+        self.width = size
 
-        x, y = kernel.inputs(self.shape[0]), kernel.outputs(self.shape[1])
-        mapping, slopes = {}, {}
-        for vector, pairs, channels in ((x, read, self.inputs), (y, written, self.outputs)):
+        tape = Tape()
+        translate, slopes = Translator(tape), {}
+        known, count = translate.known, self.outputs[-1].columns.stop
+        x, y = np.split(np.array([tape.input(i) for i in range(size + count)]), [size])
+        for nodes, pairs, channels in ((x, read, self.inputs), (y, written, self.outputs)):
             for (symbol, field), channel in zip(pairs, channels, strict=True):
-                rows = np.arange(channel.columns.start, channel.columns.stop)
-                rows = rows.reshape(-1, *field.shape)
-                if symbol in self._values:
-                    mapping[symbol] = _tensor(vector, rows[0])
+                rows = nodes[channel.columns].reshape(-1, *field.shape)
+                known[symbol] = np.asarray(rows[0])
                 if symbol in self._gradients:
-                    slopes[symbol] = _tensor(vector, np.moveaxis(rows[-dim:], 0, -1))
-        if slopes:
-            mapping[J] = slopes.pop(X)
-            K = ufl.inv(mapping[J])
-            mapping |= {Grad(symbol): ufl.dot(slope, K) for symbol, slope in slopes.items()}
+                    slopes[symbol] = np.moveaxis(rows[-dim:], 0, -1)
         for constant, start in self.constants:
-            count = int(np.prod(constant.ufl_shape))
-            mapping[constant] = _tensor(x, start + np.arange(count).reshape(constant.ufl_shape))
-        self.integrand = _substitute(expression, mapping)
+            known[constant] = x[start : start + constant.value.size].reshape(constant.ufl_shape)
+        if slopes:
+            known[J] = slopes.pop(X)
+            K = translate(ufl.inv(J))
+            known |= {Grad(symbol): translate.dot(slope, K) for symbol, slope in slopes.items()}
+        if n in known:
+            N = normal_direction(mesh)
+            known[normal] = translate(N / ufl.sqrt(ufl.dot(N, N)))
+        # The integrand is linear in the test functions, whose factors are the outputs.
+        self.kernel = Kernel(
+            mesh.comm, tape, tape.jacobian([int(translate(expression))], y.tolist())[0]
+        )
 
     def _check(self, domain: Any) -> None:
-        known: tuple[type, ...] = (ufl.SpatialCoordinate, Jacobian, QuadratureWeight)
+        known: tuple[type, ...] = (ufl.SpatialCoordinate, Jacobian, Label, QuadratureWeight)
         known += (ReferenceNormal,) if self._points.on_facets else ()
         for terminal in self._values | self._gradients:
             if isinstance(terminal, ufl.classes.GeometricQuantity | ufl.Coefficient):
@@ -175,25 +189,3 @@ class Lowered:
             channels.append(Channel(field, sampler, slice(start, stop)))
             start = stop
         return channels
-
-
-def _count(terminal: Any) -> int:
-    return terminal.count()
-
-
-def _substitute(expression: Any, mapping: dict[Any, Any]) -> Any:
-    """Like ufl.replace, but from the top down, so that grad(u) is found before u."""
-    done: dict[int, Any] = {}
-    stack = [expression]
-    while stack:
-        node = stack[-1]
-        if node._ufl_is_terminal_ or isinstance(node, Grad):
-            done[id(stack.pop())] = mapping.get(node, node)
-        elif id(node) in done:
-            stack.pop()
-        elif pending := [child for child in node.ufl_operands if id(child) not in done]:
-            stack.extend(pending)
-        else:
-            operands = [done[id(child)] for child in node.ufl_operands]
-            done[id(stack.pop())] = node._ufl_expr_reconstruct_(*operands)
-    return done[id(expression)]

@@ -54,7 +54,9 @@ class Points:
         return cls.on_each_facet(mesh, facets, *_rule(facet_type(mesh), degree))
 
     @classmethod
-    def on_each_facet(cls, mesh: Any, facets: np.ndarray, points: np.ndarray, weights: np.ndarray) -> Points:
+    def on_each_facet(
+        cls, mesh: Any, facets: np.ndarray, points: np.ndarray, weights: np.ndarray
+    ) -> Points:
         """Points of the reference facet, on facets that are given as rows (cell, local facet)."""
         cell, dim, groups = mesh.basix_cell(), mesh.topology.dim, []
         for index, vertices in enumerate(basix.topology(cell)[dim - 1]):
@@ -76,13 +78,17 @@ class Points:
     @classmethod
     def bare(cls, mesh: Any, count: int) -> Points:
         """Points with no place, for an expression of fields that have no shape functions."""
-        return cls(mesh, [Group(np.zeros(count, int), np.zeros((1, mesh.topology.dim)), np.ones(1))])
+        return cls(
+            mesh, [Group(np.zeros(count, int), np.zeros((1, mesh.topology.dim)), np.ones(1))]
+        )
 
     @classmethod
     def at_nodes(cls, space: Any, nodes: np.ndarray) -> tuple[Points, np.ndarray]:
         """Points at nodes of a Lagrange space, and the nodes in the order of the points."""
         dofs, reference = space.dofmap.list, space.element.interpolation_points
-        places = np.zeros(space.dofmap.index_map.size_local + space.dofmap.index_map.num_ghosts, int)
+        places = np.zeros(
+            space.dofmap.index_map.size_local + space.dofmap.index_map.num_ghosts, int
+        )
         places[dofs.ravel()] = np.arange(dofs.size)
         cells, local = np.divmod(places[nodes], len(reference))
         groups = [Group(cells[local == i], x[None], np.ones(1)) for i, x in enumerate(reference)]
@@ -90,7 +96,9 @@ class Points:
 
     def within(self, cells: np.ndarray) -> Points:
         """The points that lie in some cells."""
-        groups = [replace(group, cells=group.cells[np.isin(group.cells, cells)]) for group in self.groups]
+        groups = [
+            replace(group, cells=group.cells[np.isin(group.cells, cells)]) for group in self.groups
+        ]
         return Points(self.mesh, groups)
 
     def nodes(self, space: Any) -> np.ndarray:

@@ -12,10 +12,10 @@ import numpy as np
 import scipy.interpolate
 import scipy.spatial
 import ufl
-from dolfinx import fem
 
 from .._assembly.fields import Directions, Field
 from .._assembly.points import Points
+from .._assembly.symbolic import Number
 from .._errors import InputError
 from .shapes import Shape, View
 
@@ -35,7 +35,7 @@ class _Curve(Shape):
 
     def __init__(self, mesh: Any, points: list[list[Any]], closed: bool, label: str) -> None:
         self.pivot, self.axis = None, ufl.as_vector([0, 0, 1]) if mesh.topology.dim == 3 else None
-        self.side = fem.Constant(mesh, 1.0)
+        self.side = Number(mesh, 1.0)
         self._slots, self.closed, self._label = points, closed, label
 
     def refresh(self) -> None:
@@ -63,11 +63,15 @@ class _Curve(Shape):
 
     def view(self, points: Points, y: Any) -> View:
         chosen = np.zeros(points.size, dtype=int)
-        piece = Field(points.mesh, points.size, (self.width,), derive=lambda d: self.table(d)[chosen])
+        piece = Field(
+            points.mesh, points.size, (self.width,), derive=lambda d: self.table(d)[chosen]
+        )
         extra = Field(points.mesh, points.size, fixed=True)
 
         def search(positions: np.ndarray) -> None:
-            chosen[:], extra.array[:, 0] = self.nearest(np.nan_to_num(positions[:, :2]).clip(-1e100, 1e100))
+            chosen[:], extra.array[:, 0] = self.nearest(
+                np.nan_to_num(positions[:, :2]).clip(-1e100, 1e100)
+            )
             piece.array[:] = self.table()[chosen]
 
         gap, n = self.formula(ufl.as_vector([y[0], y[1]]), piece.symbol, extra.symbol)
@@ -93,7 +97,9 @@ class Polyline(_Curve):
         self._radii, n = radii, len(points)
         starts = np.arange(n if closed else n - 1)
         self._corners = np.arange(n) if closed else np.arange(1, n - 1)
-        self._defining = np.concatenate([starts[:, None] + [0, 1, 1], self._corners[:, None] + [-1, 0, 1]]) % n
+        self._defining = (
+            np.concatenate([starts[:, None] + [0, 1, 1], self._corners[:, None] + [-1, 0, 1]]) % n
+        )
 
     def refresh(self) -> None:
         super().refresh()
@@ -126,7 +132,9 @@ class Polyline(_Curve):
             radii = np.array([directions.of_constant(r) for r in self._radii])
         tail = points.shape[2:]
         radii = np.concatenate([np.zeros((len(self.lengths), *tail)), radii.reshape(-1, *tail)])
-        return np.concatenate([points[self._defining].reshape(-1, 6, *tail), radii[:, None]], axis=1)
+        return np.concatenate(
+            [points[self._defining].reshape(-1, 6, *tail), radii[:, None]], axis=1
+        )
 
     def nearest(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         def along(origins: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -151,7 +159,9 @@ class Polyline(_Curve):
         reach = turn * ufl.dot(left, out) / (1 + ufl.dot(into, out))
         arm = y - b + radius * (reach * into - turn * left)
         straight = ufl.eq(turn, 0)
-        gap = ufl.conditional(straight, ufl.dot(y - a, left), turn * (radius - ufl.dot(arm, _unit(arm))))
+        gap = ufl.conditional(
+            straight, ufl.dot(y - a, left), turn * (radius - ufl.dot(arm, _unit(arm)))
+        )
         return gap, ufl.conditional(straight, left, -turn * _unit(arm))
 
 
@@ -219,7 +229,9 @@ class CubicCurve(_Curve):
             shared + (2 * first + last) * d_h / h**2, shared + (first + 2 * last) * d_h / h**2
         )
         d_m = np.linalg.solve(self._A, change.reshape(len(rates), -1)).reshape(rates.shape)
-        return self._pieces(rates, d_h * first + h * d_m[self._starts], d_h * last + h * d_m[self._ends])
+        return self._pieces(
+            rates, d_h * first + h * d_m[self._starts], d_h * last + h * d_m[self._ends]
+        )
 
     def nearest(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         curve, count = self._curve, len(self._table)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import ufl
 
-from .._design.binding import Bindings, with_constants
+from .._assembly.symbolic import with_constants
+from .._design.binding import Bindings
 from .._design.values import NOT_NEGATIVE, POSITIVE, Value, is_function, is_number, is_sequence
 from .._errors import InputError, unknown
 from .curves import CubicCurve, Polyline
@@ -62,7 +63,9 @@ class Obstacle:
         moved = [] if self.translation is None else [self.translation]
         scalars = [c for v in values + moved for c in (v if is_sequence(v) else [v])]
         if self.rotation is not None or any(map(is_function, scalars)):
-            raise InputError("In plain UFL an obstacle cannot turn or depend on time. Use Constants.")
+            raise InputError(
+                "In plain UFL an obstacle cannot turn or depend on time. Use Constants."
+            )
         values = [ufl.as_vector(list(v)) if is_sequence(v) else v for v in values + moved]
         return formula(x - values.pop() if moved else x, *values)
 
@@ -216,7 +219,9 @@ class Profile(_Drawn):
                 f"each corner) or {len(self.points)} (one for each point)."
             )
         label = "A radius of a Profile"
-        slots = [bindings.scalar(0 if r is None else r, label, NOT_NEGATIVE, uniform=True) for r in radii]
+        slots = [
+            bindings.scalar(0 if r is None else r, label, NOT_NEGATIVE, uniform=True) for r in radii
+        ]
         return Polyline(bindings.mesh, points, slots, closed)
 
 
@@ -252,6 +257,8 @@ class LevelSet(Obstacle):
         placeholder = ufl.Constant(bindings.mesh.ufl_domain(), (dim,))
         distance = self._function(placeholder)
         if not isinstance(distance, ufl.core.expr.Expr) or distance.ufl_shape != ():
-            raise InputError(f"The function of a LevelSet must return a UFL scalar, not {distance}.")
+            raise InputError(
+                f"The function of a LevelSet must return a UFL scalar, not {distance}."
+            )
         distance = with_constants(bindings.mesh, distance)
         return Shape(lambda y: ufl.replace(distance, {placeholder: y}))

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 import ufl
-from dolfinx import fem
 
 from .._assembly.fields import Directions, Field
 from .._assembly.form import Block, Form, Pointwise
 from .._assembly.points import Points
+from .._assembly.symbolic import Number
 from .._design.values import NOT_NEGATIVE, POSITIVE
 from .._errors import InputError
 from .._parallel import anywhere, largest, smallest
@@ -63,7 +63,7 @@ class RigidContact(Term):
         self._anchor = Field(space.mesh, surface.points.size, (space.dim,))
         self.unknowns = [self.traction]
         self.history = [self._old, self._anchor] if self._frictional else []
-        self._overlap = fem.Constant(space.mesh, 0.0)
+        self._overlap = Number(space.mesh, 0.0)
         self._sums = surface.field(_NORMAL + space.dim + k)
         self._form = self._surface_form(parts)
 
@@ -77,9 +77,13 @@ class RigidContact(Term):
         for term in (term for term in earlier if term.tool is tool):
             self._settings.array[term.surface.mask[surface.mask], 2:] = 1
         self._all_held = held
-        self._held = Field(space.mesh, size, held.shape, derive=lambda d: held.derive(d)[surface.mask])  # type: ignore[misc]
+        self._held = Field(
+            space.mesh, size, held.shape, derive=lambda d: held.derive(d)[surface.mask]
+        )  # type: ignore[misc]
         self._nodal = Field(space.mesh, size, (self._sums.width + 2 * (1 + k),))
-        self._trial = Pointwise(Points.bare(space.mesh, size), self._trial_tractions(), [self._nodal])
+        self._trial = Pointwise(
+            Points.bare(space.mesh, size), self._trial_tractions(), [self._nodal]
+        )
 
     def tractions(self, sight: Sight) -> tuple[Any, Any]:
         """The pressure, and the shear traction on the body, in UFL."""
@@ -99,9 +103,13 @@ class RigidContact(Term):
         bindings, new, old = space.bindings, self.traction.symbol, self._old.symbol
         self._compliances = normal, tangential = [
             0 if value is None else 1 / bindings.scalar(value, f"The {name} of a Contact", POSITIVE)
-            for name, value in zip(("penalty", "tangential_penalty"), contact._penalties, strict=True)
+            for name, value in zip(
+                ("penalty", "tangential_penalty"), contact._penalties, strict=True
+            )
         ]
-        self._friction = bindings.scalar(contact.friction, "The friction of a Contact", NOT_NEGATIVE)
+        self._friction = bindings.scalar(
+            contact.friction, "The friction of a Contact", NOT_NEGATIVE
+        )
         cells = self.surface.facets[:, 0]
         beneath = [part for part in parts if anywhere(space.comm, np.isin(cells, part.cells))]
         width = points.density ** (1 / (space.dim - 1)) / space.degree
@@ -113,8 +121,12 @@ class RigidContact(Term):
             terms += [slip[i] + tangential * (new[1 + i] - old[1 + i]) for i in range(self._k)]
         work = ufl.dot(ufl.as_vector(terms), self._sums.test)
         work -= ufl.dot(self.force_density(sight), space.u.test)
-        self._checks = Pointwise(points, ufl.as_vector([sight.gap, self._friction, normal, tangential]))
-        return Form(points, work * space.measure(points), [space.u, self._sums], [space.u, self.traction])
+        self._checks = Pointwise(
+            points, ufl.as_vector([sight.gap, self._friction, normal, tangential])
+        )
+        return Form(
+            points, work * space.measure(points), [space.u, self._sums], [space.u, self.traction]
+        )
 
     def _trial_tractions(self) -> Any:
         """The trial of the contact law, from a node's sums, traction and old traction.
@@ -162,7 +174,9 @@ class RigidContact(Term):
         self._area = sums[:, _AREA].copy()
         stiffness = space.stiffness[self.surface.mask] / self._area
         for i in (0, 1):
-            self._settings.array[:, i] = 1 / (1 / (_AUGMENTATION * stiffness) + largest(comm, checks[:, 2 + i]))
+            self._settings.array[:, i] = 1 / (
+                1 / (_AUGMENTATION * stiffness) + largest(comm, checks[:, 2 + i])
+            )
         self._reach = largest(comm, np.abs(self._anchor.array)) + space.extent()
         self._noise = 1e-14 * self._reach * self._settings.array[:, 0]
         return {self.traction: Units(stiffness * space.length, stiffness * space.length)}
@@ -213,7 +227,10 @@ class RigidContact(Term):
                 block.test = self.traction
         own = (1 + self._damping) * np.eye(width) + slope[:, :, count : count + width]
         nodes = np.arange(self.surface.halo.owned)[:, None]
-        return [*blocks, Block(self.traction, self.traction, nodes, nodes, own[nodes[:, 0], :, :, None, None])]
+        return [
+            *blocks,
+            Block(self.traction, self.traction, nodes, nodes, own[nodes[:, 0], :, :, None, None]),
+        ]
 
     def forward(self, directions: Directions) -> Shares:
         forces, sums = self._form.forward(directions)
@@ -236,11 +253,17 @@ class RigidContact(Term):
         return {self._anchor: self.sight.positions.forward(directions)[0]}
 
     def advance(self, directions: Directions) -> dict[Field, np.ndarray]:
-        return self.initial(directions) | {self._old: directions[self.traction]} if self._frictional else {}
+        return (
+            self.initial(directions) | {self._old: directions[self.traction]}
+            if self._frictional
+            else {}
+        )
 
     def clearance(self, motion: np.ndarray) -> float:
         sums = self._nodal.array
-        approach = -np.sum(sums[:, _NORMAL : _NORMAL + self.space.dim] * motion[self.surface.mask], axis=1)
+        approach = -np.sum(
+            sums[:, _NORMAL : _NORMAL + self.space.dim] * motion[self.surface.mask], axis=1
+        )
         closing = (self._status == law.OPEN) & (approach > 1e-6 * self.space.length * self._area)
         gaps = np.maximum(sums[:, _GAP], 0) + 1e-9 * self._reach * self._area
         return smallest(self.space.comm, gaps[closing] / approach[closing])

@@ -62,5 +62,7 @@ class Surface:
         """A mask of this surface's nodes at which it meets another without coinciding with it."""
         space = self.space
         mine, theirs = (space.regions.facet_indices(s.facets) for s in (self, other))
-        alone = np.vstack([self.facets[~np.isin(mine, theirs)], other.facets[~np.isin(theirs, mine)]])
+        alone = np.vstack(
+            [self.facets[~np.isin(mine, theirs)], other.facets[~np.isin(theirs, mine)]]
+        )
         return (space.halo.mark(space.facet_nodes(alone).ravel()) & other.mask)[self.mask]

@@ -44,7 +44,9 @@ class Tool:
         self.space, self.obstacle = space, obstacle
         bindings, dim, name = space.bindings, space.dim, type(obstacle).__name__
         if isinstance(obstacle, Sphere) and dim == 2 and not space.axisymmetric:
-            raise InputError("A Sphere needs a 3D or axisymmetric model. In plane strain, use Circle.")
+            raise InputError(
+                "A Sphere needs a 3D or axisymmetric model. In plane strain, use Circle."
+            )
         self.shape = obstacle._shape(bindings, dim)
         self.translation = self.pivot = zero = ufl.zero(dim)
         self.rotation, self._angles = ufl.Identity(dim), []

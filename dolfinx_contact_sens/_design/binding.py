@@ -9,17 +9,16 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import ufl
-from dolfinx import fem
 from ufl.algorithms import extract_type
-from ufl.classes import Condition, FloatValue, MultiIndex, Power, ScalarValue, Terminal, Zero
-from ufl.corealg.map_dag import map_expr_dag
+from ufl.classes import Condition, MultiIndex, Power, ScalarValue, Terminal, Zero
 
+from .._assembly.symbolic import Number
 from .._errors import InputError
 from .._parallel import together
 from .values import Limit, Value, summands
 
 
-class Slot(fem.Constant):
+class Slot(Number):
     """A constant that knows its derivatives.
 
     Attributes:
@@ -27,7 +26,7 @@ class Slot(fem.Constant):
     """
 
     def __init__(self, mesh: Any, value: float = 0.0) -> None:
-        super().__init__(mesh, float(value))
+        super().__init__(mesh, value)
         self.slopes: dict[Any, float] = {}
 
 
@@ -60,21 +59,6 @@ def evaluate(item: Any, label: str) -> tuple[float, dict[Any, float]]:
     return number(item), slopes
 
 
-def with_constants(mesh: Any, expression: Any) -> Any:
-    """The expression with a constant in place of every literal float but the exponents."""
-
-    def rebuild(node: Any, *operands: Any) -> Any:
-        if node._ufl_is_terminal_:
-            return node
-        if not isinstance(node, Power):
-            operands = tuple(
-                fem.Constant(mesh, float(o)) if isinstance(o, FloatValue) else o for o in operands
-            )
-        return node._ufl_expr_reconstruct_(*operands)
-
-    return map_expr_dag(rebuild, expression)
-
-
 def _template(expression: Any, substitute: Callable[[Any], Any]) -> tuple[Any, Any]:
     """Substitute the uniform parts of an expression. Returns it and a key of its structure."""
     indices: dict[Any, int] = {}
@@ -94,7 +78,9 @@ def _template(expression: Any, substitute: Callable[[Any], Any]) -> tuple[Any, A
                 return substitute(node), "uniform"
         if node._ufl_is_terminal_:
             return node, repr(node)
-        parts = [visit(o, isinstance(node, Power) and i == 1) for i, o in enumerate(node.ufl_operands)]
+        parts = [
+            visit(o, isinstance(node, Power) and i == 1) for i, o in enumerate(node.ufl_operands)
+        ]
         rebuilt = node._ufl_expr_reconstruct_(*(part for part, _ in parts))
         return rebuilt, (type(node).__name__, *(key for _, key in parts))
 
@@ -125,7 +111,7 @@ class _Binding:
         for time in (None, *times):
             for key, (_, item, parts) in _fields(read(time)).items():
                 if key not in self.fields:
-                    weight = fem.Constant(mesh, 0.0)
+                    weight = Number(mesh, 0.0)
                     slots = [Slot(mesh, evaluate(part, label)[0]) for part in parts]
                     remaining = iter(slots)
                     self.expression += weight * _template(item, lambda _, r=remaining: next(r))[0]  # type: ignore
@@ -170,7 +156,7 @@ class Bindings:
 
     def __init__(self, mesh: Any, times: Sequence[float] = ()) -> None:
         self.mesh, self.times = mesh, times
-        self.time, self.ease = fem.Constant(mesh, 0.0), fem.Constant(mesh, 1.0)
+        self.time, self.ease = Number(mesh, 0.0), Number(mesh, 1.0)
         self.has_functions = False
         self._bindings: list[_Binding] = []
         self._evaluated = functools.lru_cache(1024)(evaluate)
@@ -198,7 +184,9 @@ class Bindings:
 
     def components(self, value: Value, size: int, label: str, *, uniform: bool = False) -> list:
         """The UFL scalars for the components of a vector value."""
-        return [self.scalar(value, label, uniform=uniform, component=(i, size)) for i in range(size)]
+        return [
+            self.scalar(value, label, uniform=uniform, component=(i, size)) for i in range(size)
+        ]
 
     def vector(self, value: Value, size: int, label: str, *, uniform: bool = False) -> Any:
         """The UFL vector for a value."""

@@ -96,7 +96,9 @@ class _Face:
         K = scipy.sparse.csr_array((size, size))
         for kind, tags, flat in zip(*model.mesh.getElements(2, tag), strict=True):
             element, order = lagrange(int(kind))
-            dofs = np.searchsorted(serial.tags, flat.astype(np.int64)).reshape(len(tags), -1)[:, order]
+            dofs = np.searchsorted(serial.tags, flat.astype(np.int64)).reshape(len(tags), -1)[
+                :, order
+            ]
             values = laplacians(serial.x[dofs], element.basix_element)
             rows, columns = np.broadcast_arrays(dofs[:, :, None], dofs[:, None])
             K += scipy.sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), K.shape)

@@ -46,7 +46,9 @@ class CadMotion:
         design = {name: values[name] for name in self.names}
         return self._extended(lambda cad: cad.motion(design)[:, :, None])[:, :, 0]
 
-    def velocities(self, values: Mapping[str, float], names: Sequence[str]) -> dict[str, np.ndarray]:
+    def velocities(
+        self, values: Mapping[str, float], names: Sequence[str]
+    ) -> dict[str, np.ndarray]:
         """The velocities at a design, with at least those of the CAD parameters in ``names``."""
         design = {name: values[name] for name in self.names}
         if design != self._design:

@@ -120,7 +120,9 @@ class Design:
             allow_shell: Lets a .geo file run its shell commands.
         """
         if parameters is not None and not isinstance(parameters, Mapping):
-            raise InputError(f"parameters must be a dictionary {{name: value}}, not {parameters!r}.")
+            raise InputError(
+                f"parameters must be a dictionary {{name: value}}, not {parameters!r}."
+            )
         values = {name: _number(name, value) for name, value in (parameters or {}).items()}
         if order not in (None, 1, 2, 3):
             raise unknown("order", order, [1, 2, 3])
@@ -327,7 +329,9 @@ class Design:
                         f"{label} must be a fem.Function, or a callable that maps coordinates x of "
                         f"shape (3, n) to an array of shape ({dim}, n)."
                     )
-                values = np.column_stack([np.broadcast_to(row, count) for row in rows]).astype(float)
+                values = np.column_stack([np.broadcast_to(row, count) for row in rows]).astype(
+                    float
+                )
             if not np.isfinite(values[needed]).all():
                 raise InputError(f"{label} is not finite everywhere.")
         return values

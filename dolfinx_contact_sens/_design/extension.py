@@ -66,10 +66,15 @@ class Extension:
         # Each free row is divided by its diagonal, so that all rows are of order one.
         K *= (~held / diagonal)[dofs][:, :, None]
         pinned = index[: halo.owned][self._held]
-        entries = [(index[dofs][:, :, None], index[dofs][:, None], K[..., None]), (pinned, pinned, 1.0)]
+        entries = [
+            (index[dofs][:, :, None], index[dofs][:, None], K[..., None]),
+            (pinned, pinned, 1.0),
+        ]
         if sliding is not None:
             nodes, n = facet_normals(mesh, X, sliding)
-            springs = _SLIDING_PENALTY * n[..., None] * n[..., None, :] * ~held[nodes][..., None, None]
+            springs = (
+                _SLIDING_PENALTY * n[..., None] * n[..., None, :] * ~held[nodes][..., None, None]
+            )
             entries.append((index[nodes][..., None], index[nodes][..., None, :], springs))
         flat = [[a.ravel() for a in np.broadcast_arrays(*entry)] for entry in entries]
         rows, columns, values = (np.concatenate(parts) for parts in zip(*flat, strict=True))

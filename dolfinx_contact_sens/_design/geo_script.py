@@ -86,7 +86,9 @@ class GeoScript:
                 return f'Include "{self._load(target, (*parents, path.resolve()))}.geo"'
             return f'{match[1]}"{target.as_posix()}"'
 
-        text = re.sub(r'\b((?:Include|Merge)\s*|(?:Shape|List)FromFile\s*\(\s*)"([^"]*)"', resolve, text)
+        text = re.sub(
+            r'\b((?:Include|Merge)\s*|(?:Shape|List)FromFile\s*\(\s*)"([^"]*)"', resolve, text
+        )
         self._files[index] = path, text
         return index
 

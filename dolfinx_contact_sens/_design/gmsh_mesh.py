@@ -81,7 +81,9 @@ def generate(order: int | None) -> None:
         )
     gmsh.option.setNumber("Mesh.SecondOrderIncomplete", 0)
     entities = gmsh.model.getEntities(dim)
-    drawn = [e for e in entities if not gmsh.model.getType(*e).startswith(("Discrete", "Partition"))]
+    drawn = [
+        e for e in entities if not gmsh.model.getType(*e).startswith(("Discrete", "Partition"))
+    ]
     if not len(mesh.getElementTypes(dim)) or any(not len(mesh.getElementTypes(*e)) for e in drawn):
         checked(lambda: mesh.generate(dim), "mesh the model", {})
     orders = {mesh.getElementProperties(kind)[2] for kind in mesh.getElementTypes(dim)}

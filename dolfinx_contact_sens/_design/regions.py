@@ -131,7 +131,9 @@ class Regions:
         """The owned cells of a region, or of the whole body."""
         if region is None:
             return np.arange(self._owned_cells)
-        return np.flatnonzero(self._masks(region, [self._dim], role)[self._dim][: self._owned_cells])
+        return np.flatnonzero(
+            self._masks(region, [self._dim], role)[self._dim][: self._owned_cells]
+        )
 
     def facets(self, region: Region | None, role: str) -> np.ndarray:
         """Rows (owned cell, local facet) of a surface, or of the whole boundary."""
@@ -156,7 +158,9 @@ class Regions:
     def nodes(self, region: Region, dofmap: Any, halo: Halo, role: str) -> np.ndarray:
         """A mask of the nodes of a Lagrange dofmap that lie in a region of any dimension."""
         # A locator never means cells, and it means points only where it finds no facet.
-        dims = [self._dim - 1, 0] if callable(region) else [*range(self._dim - 1, -1, -1), self._dim]
+        dims = (
+            [self._dim - 1, 0] if callable(region) else [*range(self._dim - 1, -1, -1), self._dim]
+        )
         dofs, layout = dofmap
         nodes = []
         for dim, mask in self._masks(region, dims, role).items():

@@ -36,10 +36,16 @@ class NodalMeans:
         self._space = space = model.solid.space
         if contact is None:
             nodes = space.functions.element.interpolation_points
-            points = Points(space.mesh, [Group(space.regions.cells(None, ""), nodes, np.ones(len(nodes)))])
+            points = Points(
+                space.mesh, [Group(space.regions.cells(None, ""), nodes, np.ones(len(nodes)))]
+            )
         else:
-            nodes = basix.create_lattice(facet_type(space.mesh), space.degree, basix.LatticeType.equispaced, True)
-            points = Points.on_each_facet(space.mesh, contact.surface.facets, nodes, np.ones(len(nodes)))
+            nodes = basix.create_lattice(
+                facet_type(space.mesh), space.degree, basix.LatticeType.equispaced, True
+            )
+            points = Points.on_each_facet(
+                space.mesh, contact.surface.facets, nodes, np.ones(len(nodes))
+            )
         self._samples = Samples(model.solid, points, f, lambda _: 1, contact)
         self._nodes = np.concatenate([own.nodes(space.functions) for own in self._samples.points])
 
@@ -77,13 +83,17 @@ class FieldWriter:
             shape: fem.functionspace(space.mesh, ("Lagrange", space.degree, shape))
             for shape in dict.fromkeys(shapes.values())
         }
-        self._functions = {name: fem.Function(spaces[shape], name=name) for name, shape in shapes.items()}
+        self._functions = {
+            name: fem.Function(spaces[shape], name=name) for name, shape in shapes.items()
+        }
         if path.suffix == ".pvd":
             self._file = dolfinx.io.VTKFile(space.comm, path, "w")
         elif dolfinx.has_adios2:
             self._file = dolfinx.io.VTXWriter(space.comm, path, list(self._functions.values()))
         else:
-            raise InputError("This DOLFINx has no ADIOS2 for .bp files. Valid choices: a folder, .pvd.")
+            raise InputError(
+                "This DOLFINx has no ADIOS2 for .bp files. Valid choices: a folder, .pvd."
+            )
 
     def __enter__(self) -> Self:
         return self
@@ -94,19 +104,30 @@ class FieldWriter:
     def write(self, time: float, rates: np.ndarray | None) -> None:
         """Write the model's present state, with the derivatives of its displacement."""
         space, stresses = self._model.solid.space, self._stresses()
-        arrays = {"displacement": space.u.array, "von_mises": stresses[:, 0], "stress": stresses[:, 1:]}
+        arrays = {
+            "displacement": space.u.array,
+            "von_mises": stresses[:, 0],
+            "stress": stresses[:, 1:],
+        }
         if self._tractions:
-            tractions, status = np.sum([t() for t in self._tractions], axis=0), np.zeros(space.halo.size)
+            tractions, status = (
+                np.sum([t() for t in self._tractions], axis=0),
+                np.zeros(space.halo.size),
+            )
             for term in self._model.contacts:
                 status[term.surface.mask] = np.maximum(status[term.surface.mask], term.status())
             arrays |= {"contact_pressure": tractions[:, 0], "contact_shear": tractions[:, 1:]}
             arrays["contact_status"] = status
         if rates is not None:
-            arrays |= {f"d_displacement_d_{name}": rates[:, :, j] for j, name in enumerate(self._wrt)}
+            arrays |= {
+                f"d_displacement_d_{name}": rates[:, :, j] for j, name in enumerate(self._wrt)
+            }
         for name, array in arrays.items():
             function = self._functions[name]
             nodal = function.x.array.reshape(space.halo.size, function.function_space.dofmap.bs)
-            nodal[function.function_space.dofmap.list] = array.reshape(nodal.shape)[space.basis.dofs]
+            nodal[function.function_space.dofmap.list] = array.reshape(nodal.shape)[
+                space.basis.dofs
+            ]
         if isinstance(self._file, dolfinx.io.VTKFile):
             self._file.write_function(list(self._functions.values()), time)
         else:

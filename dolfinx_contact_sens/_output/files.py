@@ -75,7 +75,9 @@ def save(content: Mapping[str, Any], path: Path) -> None:
     """Write a result's numbers. An entry that is masked becomes null, or an empty cell."""
     content = _plain(content)
     if path.suffix.lower() == ".json":
-        text = json.dumps({"format": _FORMAT, "version": _VERSION, **content}, indent=1, allow_nan=False)
+        text = json.dumps(
+            {"format": _FORMAT, "version": _VERSION, **content}, indent=1, allow_nan=False
+        )
     elif path.suffix.lower() == ".csv":
         text = _csv(content)
     else:

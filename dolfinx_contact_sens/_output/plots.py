@@ -22,7 +22,9 @@ from .snapshot import Snapshot
 _TOOL, _EDGE = "#c8ccd2", "#50555c"
 
 
-def _draw(comm: MPI.Comm, path: str | os.PathLike, size: tuple, paint: Callable[[Any], None]) -> None:
+def _draw(
+    comm: MPI.Comm, path: str | os.PathLike, size: tuple, paint: Callable[[Any], None]
+) -> None:
     def draw() -> None:
         from matplotlib.figure import Figure  # Slow to import, and needed only here.
 
@@ -84,11 +86,15 @@ def deformed(snapshot: Snapshot, path: str | os.PathLike) -> None:
     with snapshot.restored() as model:
         space, boundary = model.space, model.space.regions.facets(None, "")
         flat = space.dim == 2
-        body = patches(model, lambda s: ufl.as_vector([*(s.X + s.u), s.von_mises]), None if flat else boundary)
+        body = patches(
+            model, lambda s: ufl.as_vector([*(s.X + s.u), s.von_mises]), None if flat else boundary
+        )
         outline = patches(model, lambda s: ufl.as_vector([*s.X, *(s.X + s.u)]), boundary)
         grid = _grid(space.comm, outline.values.reshape(-1, space.dim), 400 if flat else 60)
         tools = dict.fromkeys(term.tool for term in model.contacts if term.tool)
-        gaps = [distances(space, t, grid.reshape(-1, space.dim)).reshape(grid.shape[:-1]) for t in tools]
+        gaps = [
+            distances(space, t, grid.reshape(-1, space.dim)).reshape(grid.shape[:-1]) for t in tools
+        ]
 
     def paint(figure: Any) -> None:
         from matplotlib.collections import LineCollection
@@ -96,13 +102,20 @@ def deformed(snapshot: Snapshot, path: str | os.PathLike) -> None:
         if not flat:
             axes = _paint_3d(figure, body, "von Mises stress", [_crossings(grid, g) for g in gaps])
         else:
-            axes, (values, triangles) = figure.add_subplot(aspect="equal", xlabel="x", ylabel="y"), body.mesh()
+            axes, (values, triangles) = (
+                figure.add_subplot(aspect="equal", xlabel="x", ylabel="y"),
+                body.mesh(),
+            )
             for gap in (g for g in gaps if g.min() < 0):
                 axes.contourf(grid[..., 0], grid[..., 1], gap, [gap.min(), 0], colors=_TOOL)
                 axes.contour(grid[..., 0], grid[..., 1], gap, [0], colors=_EDGE, linewidths=1)
             colours = axes.tripcolor(*values[:, :2].T, triangles, values[:, 2], shading="gouraud")
-            axes.add_collection(LineCollection(outline.values[..., 2:], colors="black", linewidths=0.5))
-            axes.add_collection(LineCollection(outline.values[..., :2], colors="crimson", linewidths=0.5, alpha=0.6))
+            axes.add_collection(
+                LineCollection(outline.values[..., 2:], colors="black", linewidths=0.5)
+            )
+            axes.add_collection(
+                LineCollection(outline.values[..., :2], colors="crimson", linewidths=0.5, alpha=0.6)
+            )
             axes.set(xlim=grid[[0, -1], 0, 0], ylim=grid[0, [0, -1], 1])
             figure.colorbar(colours, label="von Mises stress")
         axes.set_title(f"t = {snapshot.time:g}")
@@ -130,7 +143,9 @@ def _chains(ends: np.ndarray) -> list[tuple[int, bool]]:
 def _paint_tractions(axes: Any, surface: Patches) -> None:
     """Values (X, Y, pressure, shear x, shear y, tangent x, tangent y) along the surface."""
     values = surface.values[:, np.append(surface.pieces[:, 0], surface.pieces[-1, 1])]
-    values = np.array([values[i, ::-1] if back else values[i] for i, back in _chains(values[:, [0, -1], :2])])
+    values = np.array(
+        [values[i, ::-1] if back else values[i] for i, back in _chains(values[:, [0, -1], :2])]
+    )
     tangent = np.gradient(values[..., 5:7], axis=1)
     shear = np.sum(values[..., 3:5] * tangent, axis=2) / np.linalg.norm(tangent, axis=2)
     steps = np.linalg.norm(np.diff(values[..., :2], axis=1, prepend=values[:, :1, :2]), axis=2)
@@ -195,7 +210,12 @@ def history(
             panels[1].plot(times, rate, ["-", "--", ":"][i // 10 % 3], label=parameter, **style)
         if rates:
             panels[1].set_ylabel(f"d({name}) / d(parameter)")
-            panels[1].legend(loc="upper left", bbox_to_anchor=(1.01, 1), ncols=1 + len(rates) // 12, fontsize="small")
+            panels[1].legend(
+                loc="upper left",
+                bbox_to_anchor=(1.01, 1),
+                ncols=1 + len(rates) // 12,
+                fontsize="small",
+            )
         for axes in panels:
             axes.grid(alpha=0.3)
         panels[-1].set_xlabel("time")

@@ -13,7 +13,10 @@ from tqdm import tqdm
 def progress(comm: MPI.Comm, count: int) -> Iterator[Callable[[float, int], None]]:
     """A function to call at each listed time. It draws a bar on rank 0, in a terminal."""
     shown = comm.rank == 0 and sys.stderr is not None and sys.stderr.isatty()
-    with tqdm(total=count, disable=not shown, unit="step", leave=False, dynamic_ncols=True) as bar:
+    if not shown:
+        yield lambda time, iterations: None
+        return
+    with tqdm(total=count, unit="step", leave=False, dynamic_ncols=True) as bar:
 
         def tick(time: float, iterations: int) -> None:
             bar.set_postfix_str(f"t = {time:.4g}, {iterations} iterations", refresh=False)

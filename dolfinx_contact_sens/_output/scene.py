@@ -39,15 +39,25 @@ def patches(model: Mechanics, f: Any, facets: np.ndarray | None, contact: Any = 
     space = model.solid.space
     cell = space.mesh.basix_cell() if facets is None else facet_type(space.mesh)
     line = cell == basix.CellType.interval
-    lattice = basix.create_lattice(cell, 6 if line else space.degree + 1, basix.LatticeType.equispaced, True)
+    lattice = basix.create_lattice(
+        cell, 6 if line else space.degree + 1, basix.LatticeType.equispaced, True
+    )
     if facets is None:
-        points = Points(space.mesh, [Group(space.regions.cells(None, ""), lattice, np.ones(len(lattice)))])
+        points = Points(
+            space.mesh, [Group(space.regions.cells(None, ""), lattice, np.ones(len(lattice)))]
+        )
     else:
         points = Points.on_each_facet(space.mesh, facets, lattice, np.ones(len(lattice)))
     table = Samples(model.solid, points, f, lambda _: 1, contact).values()[:, :-1]
-    values = np.concatenate(space.comm.gather(table) or [table[:0]]).reshape(-1, len(lattice), table.shape[1])
+    values = np.concatenate(space.comm.gather(table) or [table[:0]]).reshape(
+        -1, len(lattice), table.shape[1]
+    )
     order = np.argsort(lattice[:, 0])
-    pieces = np.column_stack([order[:-1], order[1:]]) if line else scipy.spatial.Delaunay(lattice).simplices
+    pieces = (
+        np.column_stack([order[:-1], order[1:]])
+        if line
+        else scipy.spatial.Delaunay(lattice).simplices
+    )
     return Patches(values, pieces)
 
 

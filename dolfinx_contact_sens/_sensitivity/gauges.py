@@ -10,8 +10,9 @@ import ufl
 
 from .._assembly.form import Covector, Pointwise
 from .._assembly.points import Points
+from .._assembly.symbolic import with_constants
 from .._contact.rigid import RigidContact
-from .._design.binding import evaluate, is_uniform, with_constants
+from .._design.binding import evaluate, is_uniform
 from .._design.location import as_point, locate, outside
 from .._design.values import is_number
 from .._errors import InputError, unknown
@@ -66,7 +67,9 @@ class Samples:
                     raise InputError(f"f(s) must return a number or a UFL scalar, not {value!r}.")
             values = ufl.as_vector([*(value if value.ufl_shape else [value]), weight(own)])
             unknowns = [*part.fields, *(contact.unknowns if contact else [])]
-            self._pieces.append((state, Pointwise(own, with_constants(points.mesh, values), unknowns)))
+            self._pieces.append(
+                (state, Pointwise(own, with_constants(points.mesh, values), unknowns))
+            )
             self.points.append(own)
 
     def values(self) -> np.ndarray:
@@ -134,7 +137,9 @@ class _SupportForce:
 class _Uniform:
     def __init__(self, expression: Any, rank: int) -> None:
         if expression.ufl_shape or not is_uniform(expression):
-            raise InputError("A response combines with a scalar of parameters, but not with a field.")
+            raise InputError(
+                "A response combines with a scalar of parameters, but not with a field."
+            )
         self._expression, self._share = expression, float(rank == 0)
 
     def value(self) -> float:
@@ -194,7 +199,11 @@ def _over_region(model: Mechanics, reading: responses.OverRegion) -> Samples:
                 raise InputError(f"The facets of {role} must lie in the region of its contact.")
         points = space.facet_points(facets)
     else:
-        points = term.surface.points if term else space.cell_points(space.regions.cells(reading.cells, role))
+        points = (
+            term.surface.points
+            if term
+            else space.cell_points(space.regions.cells(reading.cells, role))
+        )
     return Samples(model.solid, points, _scalar(reading.f), space.measure, term)
 
 
@@ -207,7 +216,9 @@ def gauge(model: Mechanics, reading: responses.Reading) -> Gauge:
         if isinstance(reading, responses.Reaction):
             return _SupportForce(model.supports, reading.support, i)
         term = contact_term(model, reading.contact)
-        return _Sum(Samples(model.solid, term.surface.points, lambda s: s._force[i], space.measure, term))
+        return _Sum(
+            Samples(model.solid, term.surface.points, lambda s: s._force[i], space.measure, term)
+        )
     if isinstance(reading, responses.PointValue):
         return _Sum(_at_point(model, reading))
     if isinstance(reading, responses.SmoothMax):

@@ -28,9 +28,13 @@ class Record:
         count: The number of listed times that have been read.
     """
 
-    def __init__(self, model: Mechanics, responses: Any, times: Sequence[float], parameters: int) -> None:
+    def __init__(
+        self, model: Mechanics, responses: Any, times: Sequence[float], parameters: int
+    ) -> None:
         if not isinstance(responses, Mapping):
-            raise InputError(f"responses must be a dictionary {{name: response}}, not {responses!r}.")
+            raise InputError(
+                f"responses must be a dictionary {{name: response}}, not {responses!r}."
+            )
         for name, response in responses.items():
             if not isinstance(response, Response):
                 raise InputError(
@@ -40,7 +44,9 @@ class Record:
         self.responses, self._times, self.count = dict(responses), np.array(times), 0
         uses = [use for response in responses.values() for use in response._readings(None)]
         self._needed = {(reading, self.index(time)) for reading, time in uses}
-        self.gauges = {reading: gauge(model, reading) for reading in dict.fromkeys(r for r, _ in uses)}
+        self.gauges = {
+            reading: gauge(model, reading) for reading in dict.fromkeys(r for r, _ in uses)
+        }
         self._values = {reading: np.full(len(times), np.nan) for reading in self.gauges}
         self.gradients = {r: np.full((len(times), parameters), np.nan) for r in self.gauges}
 
@@ -77,6 +83,8 @@ class Record:
                 continue
             with np.errstate(all="ignore"):
                 value, partials = response._evaluate(lambda r, t: rows(self._values[r], t), None)
-                terms = [np.reshape(s, (-1, 1)) * rows(self.gradients[r], t) for r, t, s in partials]
+                terms = [
+                    np.reshape(s, (-1, 1)) * rows(self.gradients[r], t) for r, t, s in partials
+                ]
             outcome.values[name], outcome.gradients[name] = value.copy(), np.sum(terms, axis=0)
         return outcome

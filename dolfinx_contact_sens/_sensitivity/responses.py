@@ -160,7 +160,9 @@ def _check_component(component: Any) -> None:
 
 def _check_function(response: Any) -> None:
     if not is_function(response.f):
-        raise InputError(f"{type(response).__name__} takes a function f(s), such as lambda s: s.u[0].")
+        raise InputError(
+            f"{type(response).__name__} takes a function f(s), such as lambda s: s.u[0]."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -239,5 +241,7 @@ class SmoothMax(OverRegion):
     def __post_init__(self) -> None:
         super().__post_init__()
         if not is_number(self.sharpness):
-            raise InputError(f"The sharpness of a SmoothMax must be a number, not {self.sharpness!r}.")
+            raise InputError(
+                f"The sharpness of a SmoothMax must be a number, not {self.sharpness!r}."
+            )
         POSITIVE.check("The sharpness of a SmoothMax", self.sharpness)

@@ -53,7 +53,9 @@ class State:
     @property
     def _term(self) -> RigidContact:
         if self._contact is None:
-            raise NeedsContactError("s.gap, s.pressure and s.shear exist only on a contact. Pass contact=.")
+            raise NeedsContactError(
+                "s.gap, s.pressure and s.shear exist only on a contact. Pass contact=."
+            )
         return self._contact
 
     @functools.cached_property

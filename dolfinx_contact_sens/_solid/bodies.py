@@ -37,7 +37,9 @@ class Bodies:
         finite_strain: Whether a rigid rotation acts on the deformed positions.
     """
 
-    def __init__(self, space: Space, held: np.ndarray, touched: np.ndarray, finite_strain: bool) -> None:
+    def __init__(
+        self, space: Space, held: np.ndarray, touched: np.ndarray, finite_strain: bool
+    ) -> None:
         self._space, self._finite_strain = space, finite_strain
         self.labels, count = connected(space)
         self._X, owned = space.positions(), np.arange(space.halo.size) < space.halo.owned
@@ -67,7 +69,9 @@ class Bodies:
         names = [
             repr(name)
             for name in space.regions.names(space.dim)
-            if anywhere(space.comm, self.labels[space.basis.dofs[space.regions.cells(name, ""), 0]] == body)
+            if anywhere(
+                space.comm, self.labels[space.basis.dofs[space.regions.cells(name, ""), 0]] == body
+            )
         ]
         place = ", ".join(f"{c:.4g}" for c in self._centre(body, self._X))
         return f"the body {', '.join(names)} around ({place})".replace("  ", " ")

@@ -11,6 +11,7 @@ from dolfinx import fem
 from .. import forms
 from .._assembly.fields import Basis, Directions, Field
 from .._assembly.form import Block, Form, Pointwise
+from .._assembly.symbolic import Number
 from .._errors import InputError
 from .._parallel import anywhere, largest, total
 from .._solver.term import Shares, Term, Units
@@ -99,8 +100,10 @@ class Part:
         measure = self.points.measure
         if material.finite_strain:
             # Some energies are finite in an inverted cell, where no equilibrium may be found.
-            upright = ufl.And(ufl.gt(ufl.det(self.F), 0), ufl.gt(self.F[2, 2], 0 if space.dim == 2 else -1e300))
-            measure *= ufl.conditional(upright, 1.0, fem.Constant(space.mesh, np.nan))
+            upright = ufl.And(
+                ufl.gt(ufl.det(self.F), 0), ufl.gt(self.F[2, 2], 0 if space.dim == 2 else -1e300)
+            )
+            measure *= ufl.conditional(upright, 1.0, Number(space.mesh, np.nan))
         else:
             formulation = "total"
         work = forms.stress_form(
@@ -134,10 +137,14 @@ class Solid(Term):
             shear, bulk, volume, size = part.sizes()
             widths.append(size ** (1 / space.dim) / space.degree)
             dofs = space.basis.dofs[part.cells]
-            np.add.at(space.stiffness, dofs, (shear * volume / widths[-1] ** 2 / dofs.shape[1])[:, None])
+            np.add.at(
+                space.stiffness, dofs, (shear * volume / widths[-1] ** 2 / dofs.shape[1])[:, None]
+            )
             if (e := part.dilatation) and e.halo and e.basis:
                 volumes = np.zeros(e.halo.size)
-                np.add.at(volumes, e.basis.dofs[part.cells], volume[:, None] / e.basis.dofs.shape[1])
+                np.add.at(
+                    volumes, e.basis.dofs[part.cells], volume[:, None] / e.basis.dofs.shape[1]
+                )
                 ratio = 1 / largest(space.comm, bulk / shear)
                 units[e] = Units(ratio, e.halo.combine(volumes))
         space.halo.combine(space.stiffness)
@@ -152,7 +159,9 @@ class Solid(Term):
         return [block for part in self.parts for block in part.form.blocks()]
 
     def forward(self, directions: Directions) -> Shares:
-        return [s for p in self.parts for s in zip(p.fields, p.form.forward(directions), strict=True)]
+        return [
+            s for p in self.parts for s in zip(p.fields, p.form.forward(directions), strict=True)
+        ]
 
 
 def divide(space: Space, materials: Any) -> list[Part]:

@@ -14,7 +14,7 @@ from ufl.algorithms.check_arities import ArityMismatch, check_integrand_arity
 from .. import forms
 from .._assembly.form import Form
 from .._assembly.points import Points
-from .._design.binding import with_constants
+from .._assembly.symbolic import with_constants
 from .._design.location import Point, as_point
 from .._design.regions import Region
 from .._design.values import Value
@@ -69,7 +69,9 @@ class Pressure(Load):
         if not self.follower:
             traction = -p * ufl.FacetNormal(space.mesh)
             return [(points, forms.traction_form(traction, u.test, space.measure(points)))]
-        work = forms.pressure_form(p, u.symbol, u.test, points.measure, axisymmetric=space.axisymmetric)
+        work = forms.pressure_form(
+            p, u.symbol, u.test, points.measure, axisymmetric=space.axisymmetric
+        )
         return [(points, work)]
 
 
@@ -116,11 +118,15 @@ class WeakForm(Load):
         if not callable(self.f) or isinstance(self.f, ufl.Form | ufl.core.expr.Expr):
             raise InputError("WeakForm takes a function f(u, v) that returns a UFL form.")
         v = ufl.TestFunction(space.functions)
-        required = [p for p in inspect.signature(self.f).parameters.values() if p.default is p.empty]
+        required = [
+            p for p in inspect.signature(self.f).parameters.values() if p.default is p.empty
+        ]
         with together(space.comm):
             form = self.f(space.u.symbol, v, *([space.bindings.time] if len(required) > 2 else []))
         if not isinstance(form, ufl.Form):
-            raise InputError("The function of a WeakForm must return a UFL form: integrand * measure.")
+            raise InputError(
+                "The function of a WeakForm must return a UFL form: integrand * measure."
+            )
         works = []
         for integral in ufl.algorithms.expand_derivatives(form).integrals():
             try:
@@ -135,14 +141,20 @@ class WeakForm(Load):
 
 def _points(space: Space, integral: Any) -> Points:
     """The quadrature points of a UFL integral."""
-    kind, data, wanted = integral.integral_type(), integral.subdomain_data(), integral.subdomain_id()
+    kind, data, wanted = (
+        integral.integral_type(),
+        integral.subdomain_data(),
+        integral.subdomain_id(),
+    )
     if kind not in ("cell", "exterior_facet"):
         raise InputError(f"A WeakForm cannot have {kind} integrals. Valid choices: dx, ds.")
     on_cells = kind == "cell"
     entities = space.regions.cells(None, "") if on_cells else space.regions.facets(None, "")
     if wanted not in ("everywhere", "otherwise"):
         if data is None:
-            raise InputError(f"The measure {wanted} of a WeakForm has no tags. Use design.dx or design.ds.")
+            raise InputError(
+                f"The measure {wanted} of a WeakForm has no tags. Use design.dx or design.ds."
+            )
         if isinstance(data, list | tuple):
             chosen = np.concatenate([np.zeros(0, int), *(e for i, e in data if np.isin(i, wanted))])
             entities = chosen if on_cells else chosen.reshape(-1, 2)

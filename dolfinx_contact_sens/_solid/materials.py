@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import ufl
-from dolfinx import fem
 
-from .._design.binding import Bindings, with_constants
+from .._assembly.symbolic import Number, with_constants
+from .._design.binding import Bindings
 from .._design.values import POSITIVE, Limit, Value
 from .._errors import InputError
 
@@ -158,7 +158,7 @@ class Hyperelastic(Elastic):
         if not isinstance(W, ufl.core.expr.Expr) or W.ufl_shape != ():
             raise InputError(f"energy(F) must return a UFL scalar, not {W}.")
         W = with_constants(mesh, W)
-        return type(self)(lambda F: ufl.replace(W, {placeholder: F}), _zero=fem.Constant(mesh, 0.0))
+        return type(self)(lambda F: ufl.replace(W, {placeholder: F}), _zero=Number(mesh, 0.0))
 
     def strain_energy(self, H: Any) -> Any:
         return self.energy(I + H)

@@ -48,7 +48,9 @@ class Space:
 
     def extent(self) -> float:
         """The largest side of the mesh's bounding box."""
-        return max(largest(self.comm, x, -np.inf) - smallest(self.comm, x) for x in self.design._X.T)
+        return max(
+            largest(self.comm, x, -np.inf) - smallest(self.comm, x) for x in self.design._X.T
+        )
 
     def positions(self) -> np.ndarray:
         """The undeformed coordinates of the nodes."""

@@ -27,7 +27,6 @@ from .._solver.term import Shares, Term, Units
 from .space import Space
 
 
-
 @dataclass(frozen=True, eq=False)
 class Displacement:
     """Prescribes components of the displacement on a region, or at a node given as a Point.
@@ -87,7 +86,9 @@ class _FaceNormal(_Axis):
         self._signs = np.sign(areas @ some)[:, None]
         area = total(space.comm, (self._signs * areas).sum(axis=0))
         self.vector = area / np.linalg.norm(area)
-        self._slope = (np.eye(space.dim) - np.outer(self.vector, self.vector)) / np.linalg.norm(area)
+        self._slope = (np.eye(space.dim) - np.outer(self.vector, self.vector)) / np.linalg.norm(
+            area
+        )
         normals = facet_normals(space.mesh, space.design._X, self._facets)[1]
         if anywhere(space.comm, np.abs(normals @ self.vector) < np.cos(0.02)):
             raise InputError(
@@ -107,7 +108,13 @@ class _Constraint:
     """n . u = value at some owned nodes. ``pivots`` names the component that each one fixes."""
 
     def __init__(
-        self, space: Space, support: Any, axis: _Axis, value: Any, nodes: np.ndarray, pivots: np.ndarray
+        self,
+        space: Space,
+        support: Any,
+        axis: _Axis,
+        value: Any,
+        nodes: np.ndarray,
+        pivots: np.ndarray,
     ) -> None:
         points, self.nodes = Points.at_nodes(space.functions, nodes)
         self.support, self.axis, self.pivots = support, axis, pivots[self.nodes]
@@ -151,7 +158,11 @@ def _requests(space: Space, support: Any) -> list[tuple[_Axis, Any, np.ndarray]]
     else:
         mask = space.nodes(support.region, "a Displacement")
     return [
-        (_Axis(np.eye(space.dim)[i]), space.bindings.scalar(value, f"{name} of a Displacement"), mask)
+        (
+            _Axis(np.eye(space.dim)[i]),
+            space.bindings.scalar(value, f"{name} of a Displacement"),
+            mask,
+        )
         for i, name in enumerate("xyz")
         if (value := getattr(support, name)) is not None
     ]
@@ -204,7 +215,9 @@ class Supports(Term):
 
     def swaps(self) -> list[tuple[Field, np.ndarray, Field, np.ndarray]]:
         u = self.space.u
-        return [(u, c.nodes * u.width + c.pivots, c.reaction, c.rows[:, 0]) for c in self.constraints]
+        return [
+            (u, c.nodes * u.width + c.pivots, c.reaction, c.rows[:, 0]) for c in self.constraints
+        ]
 
     def reset(self) -> dict[Field, Units]:
         for constraint in self.constraints:
@@ -250,13 +263,17 @@ class Supports(Term):
     def reaction(self, support: Any, component: int) -> float:
         """A component of the force that a support exerts."""
         own = [c for c in self.constraints if c.support is support]
-        return total(self.space.comm, sum(c.reaction.array.sum() * c.axis.vector[component] for c in own))
+        return total(
+            self.space.comm, sum(c.reaction.array.sum() * c.axis.vector[component] for c in own)
+        )
 
     def reaction_derivatives(self, support: Any, component: int) -> Covector:
         """The derivatives of ``reaction``."""
         result = Covector()
         for c in (c for c in self.constraints if c.support is support):
-            result.fields.append((c.reaction, np.full_like(c.reaction.array, c.axis.vector[component])))
+            result.fields.append(
+                (c.reaction, np.full_like(c.reaction.array, c.axis.vector[component]))
+            )
             force = total(self.space.comm, c.reaction.array.sum())
             result += c.axis.pull(force * np.eye(self.space.dim)[component])
         return result

@@ -130,7 +130,10 @@ class Stepper:
         before = self.newton.iterations
         try:
             z = self.newton.solve(z, r)
-            self._quick, self._rate = self.newton.iterations - before <= 8, (z - self._z) / increment
+            self._quick, self._rate = (
+                self.newton.iterations - before <= 8,
+                (z - self._z) / increment,
+            )
         except NoEquilibriumError as error:
             if not relax or error.failure is Failure.UNHELD:
                 raise

@@ -29,7 +29,11 @@ class System:
     """
 
     def __init__(
-        self, comm: MPI.Comm, terms: Sequence[Term], options: Mapping[str, Any] | None, prefix: str | None
+        self,
+        comm: MPI.Comm,
+        terms: Sequence[Term],
+        options: Mapping[str, Any] | None,
+        prefix: str | None,
     ) -> None:
         self.comm, self.terms, self._settings = comm, terms, (options, prefix)
         self.fields = [field for term in terms for field in term.unknowns]
@@ -69,7 +73,9 @@ class System:
         sums = {f: np.zeros((_halo(f).size, f.width, count)) for f in self.fields}
         for field, share in shares:
             sums[field] += share.reshape(sums[field].shape)
-        parts = [_halo(f).accumulate(a)[: _halo(f).owned].reshape(-1, count) for f, a in sums.items()]
+        parts = [
+            _halo(f).accumulate(a)[: _halo(f).owned].reshape(-1, count) for f, a in sums.items()
+        ]
         return np.concatenate(parts) / self.equation_units[:, None]
 
     def get(self) -> np.ndarray:
@@ -134,7 +140,9 @@ class System:
             rows, columns = [], []
             for b in blocks:
                 row = self._rows[b.test][b.rows, :, 0].transpose(0, 2, 1)[:, :, None, :, None]
-                column = self._columns[b.trial][b.columns, :, 0].transpose(0, 2, 1)[:, None, :, None]
+                column = self._columns[b.trial][b.columns, :, 0].transpose(0, 2, 1)[
+                    :, None, :, None
+                ]
                 rows.append(np.broadcast_to(row.astype(np.int64), b.values.shape).ravel())
                 columns.append(np.broadcast_to(column.astype(np.int64), b.values.shape).ravel())
             self.linear = LinearSolver(

@@ -33,7 +33,9 @@ class Tangent:
         free: (unknowns, motions): the rigid motions that the tangent does not resist.
     """
 
-    def __init__(self, system: System, displacement: Field, modes: Callable[[], np.ndarray]) -> None:
+    def __init__(
+        self, system: System, displacement: Field, modes: Callable[[], np.ndarray]
+    ) -> None:
         self.system, self._u, self._modes = system, displacement, modes
         self.free = np.zeros((system.size, 0))
         self._factored_status: np.ndarray | None = None

@@ -1,0 +1,218 @@
+"""Straight-line scalar programs, and their exact derivatives."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+ZERO, ONE = 0, 1  # The first two nodes of every tape.
+
+# Each gives a function's derivative from the tape, the argument and the function's value.
+_SLOPES: dict[str, Callable[[Tape, int, int], int]] = {
+    "sqrt": lambda t, x, f: t.div(t.number(0.5), f),
+    "exp": lambda t, x, f: f,
+    "log": lambda t, x, f: t.div(ONE, x),
+    "sin": lambda t, x, f: t.call("cos", x),
+    "cos": lambda t, x, f: t.neg(t.call("sin", x)),
+    "tan": lambda t, x, f: t.add(ONE, t.mul(f, f)),
+    "sinh": lambda t, x, f: t.call("cosh", x),
+    "cosh": lambda t, x, f: t.call("sinh", x),
+    "tanh": lambda t, x, f: t.sub(ONE, t.mul(f, f)),
+    "asin": lambda t, x, f: t.div(ONE, t.call("cos", f)),
+    "acos": lambda t, x, f: t.div(t.number(-1), t.call("sin", f)),
+    "atan": lambda t, x, f: t.div(ONE, t.add(ONE, t.mul(x, x))),
+    "erf": lambda t, x, f: t.mul(
+        t.number(2 / math.sqrt(math.pi)), t.call("exp", t.neg(t.mul(x, x)))
+    ),
+    "fabs": lambda t, x, f: t.sub(t.call(">", x, ZERO), t.call("<", x, ZERO)),
+}
+COMPARISONS = ("<", ">", "<=", ">=", "==", "!=", "&&", "||")
+_LEAVES = ("number", "input")
+
+
+class Tape:
+    """A list of operations, each of which refers to earlier ones by index.
+
+    An operation stands on the tape once, however often it is asked for, and those with zeros
+    and ones are simplified away.
+
+    Attributes:
+        nodes: (operation, operands...). A "number" holds its value and an "input" its column.
+    """
+
+    def __init__(self) -> None:
+        self.nodes: list[tuple[Any, ...]] = []
+        self._index: dict[tuple[Any, ...], int] = {}
+        self.number(0.0)
+        self.number(1.0)
+
+    def _node(self, *node: Any) -> int:
+        index = self._index.setdefault(node, len(self.nodes))
+        if index == len(self.nodes):
+            self.nodes.append(node)
+        return index
+
+    def _value(self, a: int) -> float | None:
+        return self.nodes[a][1] if self.nodes[a][0] == "number" else None
+
+    def number(self, value: float) -> int:
+        return self._node("number", float(value))
+
+    def input(self, column: int) -> int:
+        return self._node("input", column)
+
+    def variable(self, a: int) -> int:
+        """A copy of a node, by which to differentiate."""
+        self.nodes.append(("variable", a))
+        return len(self.nodes) - 1
+
+    def neg(self, a: int) -> int:
+        if (value := self._value(a)) is not None:
+            return self.number(-value)
+        return self.nodes[a][1] if self.nodes[a][0] == "neg" else self._node("neg", a)
+
+    def add(self, a: int, b: int) -> int:
+        a, b = (a, b) if a < b else (b, a)
+        if a == ZERO:
+            return b
+        if (x := self._value(a)) is not None and (y := self._value(b)) is not None:
+            return self.number(x + y)
+        return ZERO if self.nodes[b] == ("neg", a) else self._node("+", a, b)
+
+    def sub(self, a: int, b: int) -> int:
+        return self.add(a, self.neg(b))
+
+    def sum(self, terms: Iterable[int]) -> int:
+        return functools.reduce(self.add, terms, ZERO)
+
+    def mul(self, a: int, b: int) -> int:
+        a, b = (a, b) if a < b else (b, a)
+        if a <= ONE:
+            return b if a == ONE else ZERO
+        x, y = self._value(a), self._value(b)
+        if x is not None and y is not None:
+            return self.number(x * y)
+        # Signs move outwards, so that a product and its negative are found to be the same.
+        for this, other, value in ((a, b, x), (b, a, y)):
+            if self.nodes[this][0] == "neg" or (value is not None and value < 0):
+                return self.neg(self.mul(self.neg(this), other))
+        return self._node("*", a, b)
+
+    def div(self, a: int, b: int) -> int:
+        if value := self._value(b):
+            return self.mul(a, self.number(1 / value))
+        return ZERO if a == ZERO else self.mul(a, self._node("/", ONE, b))
+
+    def pow(self, a: int, b: int) -> int:
+        exponent = self._value(b)
+        if exponent == 0.5:
+            return self.call("sqrt", a)
+        if exponent is None or not exponent.is_integer() or abs(exponent) > 64:
+            return self._node("pow", a, b)
+        if exponent <= 0:
+            return self.div(ONE, self.pow(a, self.neg(b))) if exponent else ONE
+        half = self.pow(a, self.number(exponent // 2))
+        return self.mul(self.mul(half, half), a if exponent % 2 else ONE)
+
+    def select(self, condition: int, a: int, b: int) -> int:
+        return a if a == b else self._node("?", condition, a, b)
+
+    def call(self, operation: str, *operands: int) -> int:
+        """Any operation, by its name in ``nodes``."""
+        if (method := _METHODS.get(operation)) is not None:
+            return method(self, *operands)
+        return self._node(operation, *operands)
+
+    def needed(self, outputs: Iterable[int]) -> list[int]:
+        """The nodes on which some outputs depend, in order."""
+        found, stack = set[int](), list(outputs)
+        while stack:
+            if (i := stack.pop()) not in found:
+                found.add(i)
+                stack += () if self.nodes[i][0] in _LEAVES else self.nodes[i][1:]
+        return sorted(found)
+
+    def extract(self, outputs: Sequence[int]) -> tuple[Tape, list[int]]:
+        """A tape of only what the outputs need, without variables, and the outputs on it."""
+        tape, moved = Tape(), dict[int, int]()
+        for i in self.needed(outputs):
+            operation, *operands = self.nodes[i]
+            if operation not in _LEAVES:
+                operands = [moved[j] for j in operands]
+            moved[i] = operands[0] if operation == "variable" else tape.call(operation, *operands)
+        return tape, [moved[i] for i in outputs]
+
+    def _partial(self, i: int, position: int) -> int:
+        """The derivative of a node, other than a selection, by one of its operands."""
+        operation, *operands = self.nodes[i]
+        a, b = operands[0], operands[-1]
+        if operation in ("+", "variable", "neg"):
+            return self.number(-1) if operation == "neg" else ONE
+        if operation == "*":
+            return operands[1 - position]
+        if operation == "/":  # A reciprocal.
+            return self.neg(self.mul(i, i))
+        if operation == "pow" and position == 1:
+            return self.select(self.call("==", i, ZERO), ZERO, self.mul(i, self.call("log", a)))
+        if operation == "pow":
+            negative = (self._value(b) or 0) < 0
+            return self.mul(b, self.div(i, a) if negative else self.pow(a, self.sub(b, ONE)))
+        if operation == "atan2":
+            return self.div(
+                self.neg(a) if position else b, self.add(self.mul(a, a), self.mul(b, b))
+            )
+        return _SLOPES[operation](self, a, i)
+
+    def jacobian(self, outputs: Sequence[int], variables: Sequence[int]) -> list[list[int]]:
+        """The derivative of each output by each variable."""
+        active, path = set(variables), []
+        for i in self.needed(outputs):
+            operation, *operands = self.nodes[i]
+            if operation in _LEAVES or operation in COMPARISONS or i in active:
+                continue
+            if not active.isdisjoint(operands):
+                active.add(i)
+                path.append(i)
+        # Backwards, a branch that was not selected would contribute zero times NaN.
+        if len(outputs) == 1 and all(self.nodes[i][0] != "?" for i in path):
+            return [self._backwards(outputs[0], variables, path, active)]
+        rates = {variable: {j: ONE} for j, variable in enumerate(variables)}
+        for i in path:
+            rates[i] = self._forwards(i, rates)
+        return [[rates.get(i, {}).get(j, ZERO) for j in range(len(variables))] for i in outputs]
+
+    def _forwards(self, i: int, rates: dict[int, dict[int, int]]) -> dict[int, int]:
+        operation, *operands = self.nodes[i]
+        if operation == "?":
+            a, b = (rates.get(operand, {}) for operand in operands[1:])
+            return {j: self.select(operands[0], a.get(j, ZERO), b.get(j, ZERO)) for j in a | b}
+        result: dict[int, int] = {}
+        for position, operand in enumerate(operands):
+            if operand in rates:
+                partial = self._partial(i, position)
+                for j, rate in rates[operand].items():
+                    result[j] = self.add(result.get(j, ZERO), self.mul(partial, rate))
+        return result
+
+    def _backwards(
+        self, output: int, variables: Sequence[int], path: list[int], active: set[int]
+    ) -> list[int]:
+        weights = {output: ONE}
+        for i in reversed(path):
+            for position, operand in enumerate(self.nodes[i][1:]):
+                if operand in active and i in weights:
+                    share = self.mul(weights[i], self._partial(i, position))
+                    weights[operand] = self.add(weights.get(operand, ZERO), share)
+        return [weights.get(variable, ZERO) for variable in variables]
+
+
+_METHODS: dict[str, Callable[..., int]] = {
+    "+": Tape.add,
+    "*": Tape.mul,
+    "/": Tape.div,
+    "?": Tape.select,
+    "neg": Tape.neg,
+    "pow": Tape.pow,
+}

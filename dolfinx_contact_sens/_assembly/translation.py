@@ -1,0 +1,131 @@
+"""Translates UFL's tensor algebra to scalar operations on a tape."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import ufl.classes as u
+from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
+
+from .._errors import InputError
+from .tape import ONE, ZERO, Tape
+
+_BINARY = {u.Sum: "+", u.Product: "*", u.Division: "/", u.Power: "pow", u.Atan2: "atan2"}
+
+
+def _each(operation: Callable[..., int], *arrays: Any) -> np.ndarray:
+    return np.asarray(np.frompyfunc(operation, len(arrays), 1)(*arrays), dtype=int)
+
+
+class Translator:
+    """Maps a UFL expression to an array of nodes, with axes for its shape and free indices.
+
+    Attributes:
+        known: The arrays of the terminals, and of their gradients.
+    """
+
+    def __init__(self, tape: Tape) -> None:
+        self.tape = tape
+        self.known: dict[Any, np.ndarray] = {}
+        self._variables: dict[tuple[Any, bytes], np.ndarray] = {}
+
+    def __call__(self, expression: Any) -> np.ndarray:
+        """The nodes of an expression."""
+        done: dict[int, tuple[Any, Any]] = {}
+        stack: list[tuple[Any, bool]] = [(expression := apply_algebra_lowering(expression), False)]
+        while stack:
+            node, ready = stack.pop()
+            if ready:
+                done[id(node)] = (
+                    node,
+                    self._operator(node, *(done[id(o)][1] for o in node.ufl_operands)),
+                )
+            elif id(node) in done:
+                continue
+            elif node._ufl_is_terminal_ or isinstance(node, u.Grad):
+                done[id(node)] = node, self._terminal(node)
+            else:
+                stack += [(node, True), *((operand, False) for operand in node.ufl_operands)]
+        return done[id(expression)][1]
+
+    def dot(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """The product of an array with a matrix."""
+        return self._summed(_each(self.tape.mul, a[..., None], b), a.ndim - 1)
+
+    def _summed(self, array: np.ndarray, axis: int) -> np.ndarray:
+        return functools.reduce(
+            functools.partial(_each, self.tape.add), np.moveaxis(array, axis, 0)
+        )
+
+    def _terminal(self, node: Any) -> Any:
+        if isinstance(node, u.MultiIndex | u.Label):
+            return node
+        if isinstance(node, u.Zero):
+            return np.full(node.ufl_shape + node.ufl_index_dimensions, ZERO)
+        if isinstance(node, u.RealValue):
+            return np.array(self.tape.number(float(node)))
+        if isinstance(node, u.Identity):
+            return np.where(np.eye(node.ufl_shape[0]), ONE, ZERO)
+        if node not in self.known:
+            raise InputError(f"{type(node).__name__} is not supported in an expression here.")
+        return self.known[node]
+
+    def _operator(self, node: Any, *operands: Any) -> np.ndarray:
+        tape, first = self.tape, operands[0]
+        if isinstance(node, u.Indexed | u.ComponentTensor | u.IndexSum):
+            return self._indexing(node, *operands)
+        if isinstance(node, u.ListTensor):
+            return np.stack(operands)
+        if isinstance(node, u.Variable):
+            key = operands[1], first.tobytes()
+            if key not in self._variables:
+                self._variables[key] = _each(tape.variable, first)
+            return self._variables[key]
+        if isinstance(node, u.VariableDerivative):
+            rates = np.array(tape.jacobian(first.ravel().tolist(), operands[1].ravel().tolist()))
+            free = range(len(node.ufl_operands[0].ufl_shape), first.ndim)
+            return np.moveaxis(
+                rates.reshape(first.shape + operands[1].shape), free, range(-len(free), 0)
+            )
+        if isinstance(node, u.Conj | u.Real):
+            return first
+        arrays = [
+            self._aligned(node, o, a) for o, a in zip(node.ufl_operands, operands, strict=True)
+        ]
+        if isinstance(node, u.Conditional):
+            return _each(tape.select, *arrays)
+        if isinstance(node, u.MinValue | u.MaxValue):
+            test = "<" if isinstance(node, u.MinValue) else ">"
+            return _each(lambda a, b: tape.select(tape.call(test, a, b), a, b), *arrays)
+        if isinstance(node, u.NotCondition):
+            return _each(lambda a: tape.call("==", a, ZERO), *arrays)
+        if isinstance(node, u.MathFunction | u.BinaryCondition):
+            name = "log" if isinstance(node, u.Ln) else node._name
+        elif (name := "fabs" if isinstance(node, u.Abs) else _BINARY.get(type(node))) is None:
+            raise InputError(f"The UFL operator {type(node).__name__} is not supported.")
+        return _each(functools.partial(tape.call, name), *arrays)
+
+    @staticmethod
+    def _aligned(node: Any, operand: Any, array: np.ndarray) -> np.ndarray:
+        """An operand's array, with an axis for each free index of the result."""
+        if not array.ndim:
+            return array
+        own = dict(zip(operand.ufl_free_indices, operand.ufl_index_dimensions, strict=True))
+        return array.reshape(
+            operand.ufl_shape + tuple(own.get(i, 1) for i in node.ufl_free_indices)
+        )
+
+    def _indexing(self, node: Any, array: np.ndarray, indices: Any) -> np.ndarray:
+        operand = node.ufl_operands[0]
+        inner, outer = list(operand.ufl_free_indices), list(node.ufl_free_indices)
+        named = [index.count() for index in indices if isinstance(index, u.Index)]
+        if isinstance(node, u.IndexSum):
+            return self._summed(array, len(operand.ufl_shape) + inner.index(named[0]))
+        if isinstance(node, u.Indexed):
+            fixed = tuple(slice(None) if isinstance(i, u.Index) else int(i) for i in indices)
+            array, inner = np.asarray(array[fixed]), named + inner
+        else:
+            outer = named + outer
+        axes = {index: axis for axis, index in enumerate(dict.fromkeys(inner))}
+        return np.asarray(np.einsum(array, [axes[i] for i in inner], [axes[i] for i in outer]))

@@ -1,0 +1,151 @@
+"""Meshes, and gradients by differences of independently rebuilt models."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+import pytest
+
+import dolfinx_contact_sens as cs
+
+ROOT = Path(__file__).parent.parent
+CELLS = ["triangle", "quadrilateral", "tetrahedron", "hexahedron"]
+SIDES = {"left": 1, "right": 2, "bottom": 3, "top": 4, "back": 5, "front": 6}
+LEFT, RIGHT, BOTTOM, TOP, BACK, FRONT = SIDES.values()
+
+
+def dimension(cell):
+    return 2 if cell in CELLS[:2] else 3
+
+
+def box(cell, counts, high=(2, 1, 1), low=(0, 0, 0), warp=None, comm=MPI.COMM_WORLD):
+    """A design with tagged sides, and cell tags 1 and 2 for its left and right halves."""
+    dim, kind = dimension(cell), dolfinx.mesh.to_type(cell)
+    create = dolfinx.mesh.create_rectangle if dim == 2 else dolfinx.mesh.create_box
+    mesh = create(
+        comm, [np.array(low[:dim], float), np.array(high[:dim], float)], counts[:dim], kind
+    )
+    facets = dolfinx.mesh.locate_entities_boundary(mesh, dim - 1, lambda x: x[0] == x[0])
+    mesh.topology.create_connectivity(dim - 1, dim)
+    middles = dolfinx.mesh.compute_midpoints(mesh, dim - 1, facets)
+    planes = [(i, bound[i]) for i in range(dim) for bound in (low, high)]
+    sides = np.argmin([np.abs(middles[:, i] - at) for i, at in planes], axis=0) + 1
+    cells = np.arange(len(mesh.geometry.dofmaps[0]), dtype=np.int32)
+    mesh.topology.create_connectivity(dim, dim)
+    halves = 1 + (dolfinx.mesh.compute_midpoints(mesh, dim, cells)[:, 0] > (low[0] + high[0]) / 2)
+    if warp:
+        mesh.geometry.x[:, :dim] += np.array(warp(mesh.geometry.x.T)).T[:, :dim]
+    return cs.Design(
+        mesh,
+        cell_tags=dolfinx.mesh.meshtags(mesh, dim, cells, halves.astype(np.int32)),
+        facet_tags=dolfinx.mesh.meshtags(mesh, dim - 1, facets, sides.astype(np.int32)),
+    )
+
+
+class Study:
+    """Gives a model its parameters: as design parameters, or as plain numbers and moved nodes."""
+
+    def __init__(self, changes=None):
+        self.changes, self.values, self._moves = changes, {}, []
+
+    def __call__(self, name, value):
+        self.values[name] = value
+        if self.changes is None:
+            return self.design.parameter(name, value)
+        return value + self.changes.get(name, 0.0)
+
+    def on(self, design, **velocities):
+        """Take a design, with a shape parameter for each velocity."""
+        self.design, mesh, dim = design, design.mesh, design.mesh.geometry.dim
+        for name, velocity in velocities.items():
+            self.values[name] = 0.0
+            if self.changes is None:
+                design.parameter(name, 0.0, velocity=lambda x, v=velocity: np.array(v(x))[:dim])
+            elif name in self.changes:
+                self._moves.append(lambda x, v=velocity, n=name: self.changes[n] * np.array(v(x)))
+        for move in self._moves:
+            mesh.geometry.x[:, :dim] += move(mesh.geometry.x.T).T[:, :dim]
+        return design
+
+    def node(self, *x):
+        """The material point at a vertex of the unmoved mesh."""
+        x = np.array([*x, 0.0][:3], float)
+        x = x + sum(np.array([*move(x[:, None])[:, 0], 0][:3]) for move in self._moves)
+        return cs.Point(*x[: self.design.mesh.geometry.dim])
+
+
+def solve(model, **options):
+    """Solve ``model(study) -> (problem, times, responses)`` for all its gradients."""
+    study = Study()
+    problem, times, responses = model(study)
+    return problem.solve(times, responses, wrt=list(study.values), **options), study.values
+
+
+def gradient_error(model, step=1e-5, histories=False, **options):
+    """The largest relative error of a model's gradients against rebuilt models, and its result."""
+    result, values = solve(model, **{"method": "direct"} | options)
+    exact = result.gradient_history if histories else result.gradient
+    differences = {response: {} for response in result.value}
+    sizes = {name: abs(value) or 1.0 for name, value in values.items()}
+    for name, size in sizes.items():
+        runs = []
+        for change in (step * size, -step * size):
+            problem, times, responses = model(Study({name: change}))
+            runs.append(problem.solve(times, responses))
+        assert runs[0]._branches == runs[1]._branches, f"a status changes with {name}"
+        ahead, behind = (run.history if histories else run.value for run in runs)
+        for response, row in differences.items():
+            row[name] = (ahead[response] - behind[response]) / (2 * step * size)
+    errors = {}
+    for response, row in differences.items():
+        # A derivative that all but vanishes is compared with the round-off of its difference.
+        floor = 1e-3 * max(np.abs(row[name]).max() * size for name, size in sizes.items())
+        assert floor > 0, f"{response} depends on nothing"
+        for name, difference in row.items():
+            scale = max(np.abs(difference).max(), floor / sizes[name])
+            errors[response, name] = np.abs(exact[response][name] - difference).max() / scale
+    for name in sizes:
+        assert any(np.abs(row[name]).max() > 0 for row in differences.values()), f"{name} is idle"
+    worst = max(errors, key=errors.get)
+    print(f"gradient error {errors[worst]:.1e} for {worst}")
+    return errors[worst], result
+
+
+def bulge(x):
+    """A velocity that is not affine, with tangential parts on every side."""
+    return [
+        0.3 * x[0] * np.sin(2 * x[1] + x[0]) + 0.1 * x[0] * x[2],
+        0.4 * x[1] * np.cos(1.3 * x[0]) + 0.2 * x[1] ** 2 * (1 + x[2]),
+        0.25 * x[2] * np.sin(x[0] + 2 * x[1]),
+    ]
+
+
+def run(script, *arguments, ranks=1, seconds=600, cwd=None):
+    """Run a Python script under mpiexec, with a time limit, and return what it prints."""
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    mpiexec = shutil.which("mpiexec", path=path) or pytest.fail("mpiexec is not on the PATH")
+    command = [mpiexec, "-n", str(ranks), sys.executable, str(script), *map(str, arguments)]
+    # Open MPI refuses more ranks than cores, and the root user, unless it is told otherwise.
+    allow = [
+        "OMPI_MCA_rmaps_base_oversubscribe",
+        "OMPI_ALLOW_RUN_AS_ROOT",
+        "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM",
+    ]
+    environment = os.environ | dict.fromkeys(allow, "1")
+    environment["PRTE_MCA_rmaps_default_mapping_policy"] = ":oversubscribe"
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, text=True, cwd=cwd, env=environment, **pipes) as process:
+        try:
+            output, errors = process.communicate(timeout=seconds)
+        except subprocess.TimeoutExpired:
+            process.send_signal(signal.SIGTERM)
+            pytest.fail(f"{script} did not end within {seconds} s on {ranks} ranks")
+    assert process.returncode == 0, errors[-4000:]
+    return output

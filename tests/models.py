@@ -1,0 +1,212 @@
+"""Small models that together use every kind of parameter and response."""
+
+import numpy as np
+import ufl
+from helpers import BACK, BOTTOM, LEFT, RIGHT, TOP, box, bulge, dimension
+
+import dolfinx_contact_sens as cs
+
+TIMES = [0.5, 1, 1.5, 2, 2.5, 3]
+
+
+def contact_responses(p, contact, support, dim):
+    corner, inner = (p.node(*x[:dim]) for x in [(2, 1, 1), (1, 0.5, 0.5)])
+    drag, load = (cs.ContactForce(contact, axis) for axis in "xy")
+    return {
+        "drag": drag,
+        "load": load,
+        "reaction": cs.Reaction(support, "y"),
+        "corner": cs.PointValue(lambda s: s.u[0], corner),
+        "corner gap": cs.PointValue(lambda s: s.gap, corner),
+        "stress": cs.PointValue(lambda s: s.stress[1, 1] + s.F[0, 1], inner),
+        "volume": cs.Integral(lambda s: 1.0),
+        "side": cs.Integral(lambda s: s.u[0] * s.X[1], facets=RIGHT),
+        "half": cs.Integral(lambda s: s.von_mises**2, cells=2),
+        "pressure": cs.Integral(lambda s: s.pressure**2 + s.shear[0] * s.X[0], contact=contact),
+        "gap": cs.Integral(lambda s: s.gap**2, contact=contact),
+        "peak stress": cs.SmoothMax(lambda s: s.von_mises),
+        "peak pressure": cs.SmoothMax(lambda s: s.pressure, contact=contact),
+        "combined": (drag.at(2) - 2 * drag.at(1)) ** 2 / abs(load) + 1 / (3 - drag),
+    }
+
+
+def pressed(cell, degree, axisymmetric=False, penalty=False, formulation="total"):
+    """Two materials that a round tool presses, drags, drags back and partly leaves."""
+    dim = dimension(cell)
+
+    def model(p):
+        design = p.on(box(cell, (6, 2, 2) if dim == 2 else (4, 2, 2)), shape=bulge)
+        depth = p("depth", 0.12)
+        down = cs.Ramp({0: 0, 1: -depth, 2: -depth, 3: -0.6 * depth})
+        across = cs.Ramp({1: 0, 2: p("travel", 0.11), 3: -0.03})
+        radius = p("radius", 2.1)
+        if dim == 2:
+            tool = cs.Circle((0.8, 3.11), radius, translation=(across, down))
+        else:
+            tool = cs.Sphere((0.8, 3.11, 0.3), radius, translation=(across, down, 0.4 * across))
+        penalties = (
+            {"penalty": p("penalty", 300.0), "tangential_penalty": p("stick", 90.0)}
+            if penalty
+            else {}
+        )
+        contact = cs.Contact(TOP, tool, friction=p("friction", 0.27), **penalties)
+        base = cs.Displacement(BOTTOM, *[0] * dim)
+        problem = cs.Problem(
+            design,
+            {1: cs.NeoHookean(p("E", 10.0), 0.3), 2: cs.MooneyRivlin(1.3, 0.4, p("K", 1500.0))},
+            supports=[base, cs.Roller(BACK)] if dim == 3 else [base],
+            contacts=[contact],
+            degree=degree,
+            axisymmetric=axisymmetric,
+            formulation=formulation,
+        )
+        return problem, TIMES, contact_responses(p, contact, base, dim)
+
+    return model
+
+
+def loaded(cell, degree, axisymmetric=False):
+    """Every load and support, with values that vary in space and time."""
+    dim = dimension(cell)
+
+    def model(p):
+        def tilt(x):
+            return [
+                0.3 * x[1] * (not axisymmetric) + 0.1 * x[0] ** 2,
+                0.2 * x[0] * x[1],
+                0.1 * x[0] * x[2],
+            ]
+
+        design = p.on(box(cell, (4, 2, 2)), shape=bulge, tilt=tilt)
+        X = ufl.SpatialCoordinate(design.mesh)
+        pull, spring, weight = p("pull", 0.05), p("spring", 2.0), p("weight", 0.2)
+        guide = cs.Roller(LEFT)
+        base = cs.Displacement(BOTTOM, y=lambda t: t * pull * X[0] ** 2)
+        pin = cs.Displacement(p.node(*(2, 1, 1)[:dim]), x=cs.Ramp({0: 0, 2: p("pin", 0.02)}))
+        loads = [
+            cs.Traction(RIGHT, (p("traction", 0.2) * X[1], cs.Ramp({0: 0, 2: 0.1}), 0.05)[:dim]),
+            cs.Pressure(TOP, cs.Ramp({0: 0, 1: p("pressure", 0.5), 2: 0.3 * X[0]})),
+            cs.BodyForce(lambda t: (0, -t * ufl.sqrt(weight), 0.1)[:dim], region=1),
+            cs.Force(p.node(*(1, 0.5, 0.5)[:dim]), (0.03, p("force", 0.1), 0.02)[:dim]),
+            cs.WeakForm(lambda u, v, t: -t * spring * u[0] ** 3 * v[0] * design.ds(RIGHT)),
+        ]
+        stiffening = p("stiffening", 0.7)
+
+        def energy(F):
+            I1, J = ufl.tr(F.T * F), ufl.det(F)
+            return 2 * (I1 - 3) - 4 * ufl.ln(J) + stiffening * (I1 - 3) ** 2 + 3.0 * (J - 1) ** 2
+
+        materials = {
+            1: cs.StVenantKirchhoff(p("E", 10.0) * (1 + 0.2 * X[0] * X[1]), p("nu", 0.27)),
+            2: cs.Hyperelastic(energy),
+        }
+        supports = [guide, base, pin] + ([cs.Displacement(BACK, z=0)] if dim == 3 else [])
+        problem = cs.Problem(
+            design,
+            materials,
+            supports=supports,
+            loads=loads,
+            degree=degree,
+            axisymmetric=axisymmetric,
+        )
+        responses = {
+            "base": cs.Reaction(base, "y"),
+            "pin": cs.Reaction(pin, "x") * spring,
+            "tip": cs.PointValue(lambda s: s.u[1], p.node(*(2, 1, 1)[:dim])).at(1),
+            "axis": cs.PointValue(lambda s: s.stress[2, 2], p.node(*(0, 0.5, 0.5)[:dim])),
+            "energy": cs.Integral(lambda s: ufl.inner(s.stress, s.F) + ufl.div(s.u) ** 2),
+            "lowest": cs.SmoothMax(lambda s: -s.u[1], facets=[TOP, RIGHT]),
+        }
+        if not axisymmetric:
+            responses |= {"guide x": cs.Reaction(guide, "x"), "guide y": cs.Reaction(guide, "y")}
+        return problem, [1, 2], responses
+
+    return model
+
+
+def obstacle(kind, p, dim, **motion):
+    """An obstacle that lies just above y = 1, with parameters of its own shape."""
+    if kind == "plane":
+        return cs.Plane(
+            (1, p("height", 1.013), 0)[:dim], (p("slope", 0.04), -1, 0.03)[:dim], **motion
+        )
+    if kind == "bore":
+        centre = (p("centre", 1.3), -6.9, 0.4)[:dim]
+        return (cs.Circle if dim == 2 else cs.Sphere)(
+            centre, p("radius", 8.03), inside=True, **motion
+        )
+    if kind == "cylinder":
+        return cs.Cylinder((0.9, 3.01, 0), (p("skew", 0.2), 0.03, 1), p("radius", 2.0), **motion)
+    if kind == "profile":
+        points = [(-0.4, 1.5), (p("corner", 0.62), 1.01), (1.3, p("heel", 1.04)), (2.4, 1.6)]
+        return cs.Profile(points, [p("fillet", 0.9), 0.6], **motion)
+    if kind == "spline":
+        points = [
+            (2.5, 1.5),
+            (p("knot", 1.5), 1.06),
+            (0.9, p("nose", 1.01)),
+            (0.5, 1.05),
+            (-0.5, 1.4),
+        ]
+        return cs.Spline(points, **motion)
+    wave = p("wave", 0.04)
+    return cs.LevelSet(
+        lambda x: 1.05 + wave * ufl.cos(3 * x[0]) + 0.02 * x[dim - 1] - x[1], **motion
+    )
+
+
+def shaped(kind, cell):
+    """A block under an obstacle that translates and turns, beside a frictionless wall."""
+    dim = dimension(cell)
+
+    def model(p):
+        design = p.on(box(cell, (6, 2, 2) if dim == 2 else (4, 2, 2)), shape=bulge)
+        angle = cs.Ramp({0: 0, 2: p("angle", 0.03), 3: -0.01})
+        motion = {
+            "translation": (cs.Ramp({1: 0, 2: 0.1, 3: -0.02}), cs.Ramp({0: 0, 1: -0.1}), 0)[:dim],
+            "rotation": (0.3 * angle, -2 * angle, angle)
+            if kind in ("plane", "bore") and dim == 3
+            else angle,
+            "pivot": (p("pivot", 0.7), 1.5, 0.2)[:dim],
+        }
+        contact = cs.Contact(TOP, obstacle(kind, p, dim, **motion), friction=0.31)
+        wall = cs.Contact(RIGHT, cs.Plane((p("wall", 2.011), 0, 0)[:dim], (-1, 0, 0)[:dim]))
+        base = cs.Displacement(BOTTOM, *[0] * dim)
+        problem = cs.Problem(
+            design,
+            cs.NeoHookean(10, 0.4),
+            supports=[base],
+            contacts=[contact, wall],
+            degree=4 - dim,
+        )
+        responses = contact_responses(p, contact, base, dim)
+        del responses["corner gap"]
+        responses["wall"] = cs.ContactForce(wall, "x") + cs.Integral(lambda s: s.gap, contact=wall)
+        return problem, TIMES, responses
+
+    return model
+
+
+def resting(cell):
+    """A block that only contact holds, under forces, and that starts above the floor."""
+    dim = dimension(cell)
+
+    def model(p):
+        design = p.on(box(cell, (6, 2, 2) if dim == 2 else (4, 2, 2)), shape=bulge)
+        floor = cs.Contact(
+            BOTTOM, cs.Plane((0, -0.05, 0)[:dim], (0, 1, 0)[:dim]), friction=p("friction", 0.43)
+        )
+        push = cs.Ramp({1: 0, 2: p("push", 0.05), 3: -0.03})
+        loads = [cs.Traction(TOP, (push, -p("load", 0.3), 0.01)[:dim])]
+        problem = cs.Problem(
+            design, cs.NeoHookean(10, 0.4), loads=loads, contacts=[floor], degree=4 - dim
+        )
+        responses = {
+            "tip": cs.PointValue(lambda s: s.u[0] + s.u[1], p.node(*(2, 1, 1)[:dim])),
+            "pressure": cs.Integral(
+                lambda s: s.pressure**2 + np.pi * s.shear_norm**2, contact=floor
+            ),
+        }
+        return problem, TIMES, responses
+
+    return model
