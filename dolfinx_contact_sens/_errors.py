@@ -27,6 +27,6 @@ def unknown(kind: str, name: object, choices: Iterable[object]) -> InputError:
     """The error for a name that is not among the valid choices."""
     choices = list(choices)
     close = difflib.get_close_matches(str(name), [str(choice) for choice in choices], n=1)
-    hint = f" Did you mean {close[0]!r}?" if close and close[0] != str(name) else ""
+    hint = f" Did you mean {close[0]!r}?" if close and isinstance(name, str) else ""
     listed = ", ".join(repr(choice) for choice in choices) or "none"
     return InputError(f"Unknown {kind} {name!r}.{hint} Valid choices: {listed}.")

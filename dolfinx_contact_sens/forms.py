@@ -71,7 +71,8 @@ def gradient(u: Any, *, axisymmetric: bool = False) -> Any:
         r = _position(u)[0]
         cell = abs(ufl.det(ufl.Jacobian(ufl.domain.extract_unique_domain(u))))
         # On the axis u_r / r tends to du_r / dr.
-        hoop = ufl.conditional(ufl.gt(r * r, 1e-16 * cell), u[0] / r, G[0, 0])
+        off = ufl.gt(r * r, 1e-16 * cell)
+        hoop = ufl.conditional(off, 1 / r, 0) * u[0] + ufl.conditional(off, 0, 1) * G[0, 0]
     return ufl.as_matrix([[G[0, 0], G[0, 1], 0], [G[1, 0], G[1, 1], 0], [0, 0, hoop]])
 
 

@@ -53,10 +53,11 @@ class Study:
     """Gives a model its parameters: as design parameters, or as plain numbers and moved nodes."""
 
     def __init__(self, changes=None):
-        self.changes, self.values, self._moves = changes, {}, []
+        self.changes, self.sizes, self._moves = changes, {}, []
 
-    def __call__(self, name, value):
-        self.values[name] = value
+    def __call__(self, name, value, size=None):
+        """A parameter. ``size`` is a change that alters the model greatly; by default its value."""
+        self.sizes[name] = size or abs(value)
         if self.changes is None:
             return self.design.parameter(name, value)
         return value + self.changes.get(name, 0.0)
@@ -65,7 +66,7 @@ class Study:
         """Take a design, with a shape parameter for each velocity."""
         self.design, mesh, dim = design, design.mesh, design.mesh.geometry.dim
         for name, velocity in velocities.items():
-            self.values[name] = 0.0
+            self.sizes[name] = 0.3
             if self.changes is None:
                 design.parameter(name, 0.0, velocity=lambda x, v=velocity: np.array(v(x))[:dim])
             elif name in self.changes:
@@ -85,15 +86,14 @@ def solve(model, **options):
     """Solve ``model(study) -> (problem, times, responses)`` for all its gradients."""
     study = Study()
     problem, times, responses = model(study)
-    return problem.solve(times, responses, wrt=list(study.values), **options), study.values
+    return problem.solve(times, responses, wrt=list(study.sizes), **options), study.sizes
 
 
 def gradient_error(model, step=1e-5, histories=False, **options):
     """The largest relative error of a model's gradients against rebuilt models, and its result."""
-    result, values = solve(model, **{"method": "direct"} | options)
+    result, sizes = solve(model, **{"method": "direct"} | options)
     exact = result.gradient_history if histories else result.gradient
     differences = {response: {} for response in result.value}
-    sizes = {name: abs(value) or 1.0 for name, value in values.items()}
     for name, size in sizes.items():
         runs = []
         for change in (step * size, -step * size):

@@ -39,7 +39,7 @@ def pressed(cell, degree, axisymmetric=False, penalty=False, formulation="total"
         depth = p("depth", 0.12)
         down = cs.Ramp({0: 0, 1: -depth, 2: -depth, 3: -0.6 * depth})
         across = cs.Ramp({1: 0, 2: p("travel", 0.11), 3: -0.03})
-        radius = p("radius", 2.1)
+        radius = p("radius", 2.1, 0.03)
         if dim == 2:
             tool = cs.Circle((0.8, 3.11), radius, translation=(across, down))
         else:
@@ -128,23 +128,25 @@ def obstacle(kind, p, dim, **motion):
     """An obstacle that lies just above y = 1, with parameters of its own shape."""
     if kind == "plane":
         return cs.Plane(
-            (1, p("height", 1.013), 0)[:dim], (p("slope", 0.04), -1, 0.03)[:dim], **motion
+            (1, p("height", 1.013, 0.03), 0)[:dim], (p("slope", 0.04), -1, 0.03)[:dim], **motion
         )
     if kind == "bore":
         centre = (p("centre", 1.3), -6.9, 0.4)[:dim]
         return (cs.Circle if dim == 2 else cs.Sphere)(
-            centre, p("radius", 8.03), inside=True, **motion
+            centre, p("radius", 8.03, 0.03), inside=True, **motion
         )
     if kind == "cylinder":
-        return cs.Cylinder((0.9, 3.01, 0), (p("skew", 0.2), 0.03, 1), p("radius", 2.0), **motion)
+        return cs.Cylinder(
+            (0.9, 3.01, 0), (p("skew", 0.2), 0.03, 1), p("radius", 2.0, 0.03), **motion
+        )
     if kind == "profile":
-        points = [(-0.4, 1.5), (p("corner", 0.62), 1.01), (1.3, p("heel", 1.04)), (2.4, 1.6)]
+        points = [(-0.4, 1.5), (p("corner", 0.62), 1.01), (1.3, p("heel", 1.04, 0.03)), (2.4, 1.6)]
         return cs.Profile(points, [p("fillet", 0.9), 0.6], **motion)
     if kind == "spline":
         points = [
             (2.5, 1.5),
             (p("knot", 1.5), 1.06),
-            (0.9, p("nose", 1.01)),
+            (0.9, p("nose", 1.01, 0.03)),
             (0.5, 1.05),
             (-0.5, 1.4),
         ]
@@ -170,7 +172,7 @@ def shaped(kind, cell):
             "pivot": (p("pivot", 0.7), 1.5, 0.2)[:dim],
         }
         contact = cs.Contact(TOP, obstacle(kind, p, dim, **motion), friction=0.31)
-        wall = cs.Contact(RIGHT, cs.Plane((p("wall", 2.011), 0, 0)[:dim], (-1, 0, 0)[:dim]))
+        wall = cs.Contact(RIGHT, cs.Plane((p("wall", 2.011, 0.03), 0, 0)[:dim], (-1, 0, 0)[:dim]))
         base = cs.Displacement(BOTTOM, *[0] * dim)
         problem = cs.Problem(
             design,
@@ -180,8 +182,11 @@ def shaped(kind, cell):
             degree=4 - dim,
         )
         responses = contact_responses(p, contact, base, dim)
-        del responses["corner gap"]
+        del responses["corner gap"], responses["gap"]
         responses["wall"] = cs.ContactForce(wall, "x") + cs.Integral(lambda s: s.gap, contact=wall)
+        responses["gap"] = (
+            cs.Integral(lambda s: s.gap, contact=contact).at(0.5) + responses["corner"]
+        )
         return problem, TIMES, responses
 
     return model

@@ -122,7 +122,7 @@ def test_full_slip(cell, mu):
     ratio = sum(way[i] * cs.ContactForce(contact, "xyz"[i]) for i in range(dim)) / -cs.ContactForce(
         contact, "y"
     )
-    result = problem.solve(np.linspace(0.5, 3, 6), {"out": ratio.at(2), "back": ratio}, wrt=["mu"])
+    result = problem.solve(np.linspace(0.2, 3, 15), {"out": ratio.at(2), "back": ratio}, wrt=["mu"])
     assert result.value == pytest.approx({"out": mu, "back": -mu}, rel=1e-9)
     assert result.gradient["out"]["mu"] == pytest.approx(1, rel=1e-8)
     assert result.gradient["back"]["mu"] == pytest.approx(-1, rel=1e-8)
@@ -185,14 +185,14 @@ def test_thick_cylinder_does_not_lock(quads, degree, tolerance, material):
     radial = cs.Integral(lambda s: ufl.dot(s.u, s.X) / ufl.sqrt(ufl.dot(s.X, s.X)), facets="inner")
     responses = {
         "bore": radial / cs.Integral(lambda s: 1, facets="inner"),
-        "scatter": cs.Integral(lambda s: (ufl.tr(s.stress) / (2.9998e-3 * 0.81 / 3.19) - 1) ** 2),
+        "scatter": cs.Integral(lambda s: (ufl.tr(s.stress) / 2.9998e-3 - 0.81 / 3.19) ** 2),
     }
     result, x = problem.solve([1], responses, wrt=["a"]), (1e-3, 1e3, 0.4999, 0.9)
     assert result.value["bore"] == pytest.approx(thick_cylinder(*x), rel=tolerance)
     assert result.gradient["bore"]["a"] == pytest.approx(
         derivative(thick_cylinder, x, 3), rel=2 * tolerance
     )
-    assert result.value["scatter"] < 10 * tolerance
+    assert result.value["scatter"] < 2 * tolerance
 
 
 @pytest.mark.parametrize("degree", [1, 2])

@@ -40,7 +40,9 @@ def test_loads_supports_and_materials(cell, degree, axisymmetric):
     + [(kind, "hexahedron") for kind in ("plane", "cylinder", "profile")],
 )
 def test_obstacle_shape_and_motion(kind, cell):
-    assert gradient_error(models.shaped(kind, cell))[0] < 1e-6
+    # The bore barely touches one corner, so the peak pressure curves sharply.
+    step = 2e-6 if kind == "bore" else 1e-5
+    assert gradient_error(models.shaped(kind, cell), step)[0] < 1e-6
 
 
 @pytest.mark.parametrize("cell", ["triangle", "hexahedron"])
@@ -99,7 +101,7 @@ def test_sensitivities_reuse_the_factorisation_and_leave_the_values():
     problem, times, responses = models.pressed("triangle", 2)(study)
     plain = problem.solve(times, responses)
     ksp = problem.ksp
-    full = problem.solve(times, responses, wrt=list(study.values))
+    full = problem.solve(times, responses, wrt=list(study.sizes))
     assert problem.ksp is ksp
     assert full.value == plain.value
     assert full.stats.factorizations == plain.stats.factorizations

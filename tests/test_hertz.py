@@ -13,7 +13,7 @@ MODULUS = E / (1 - NU**2)
 
 
 def measures(design, tool, supports, axisymmetric=False, copies=1):
-    """The contact's half-width and peak pressure, from moments of the pressure, at a fixed load."""
+    """The contact's half-width and peak pressure, the first from a moment of the pressure, at a fixed load."""
     dim = design.mesh.geometry.dim
     contact = cs.Contact("surface", tool)
     material = cs.LinearElastic(design.parameter("E", E), NU)
@@ -24,13 +24,11 @@ def measures(design, tool, supports, axisymmetric=False, copies=1):
     second = copies * cs.Integral(
         lambda s: s.pressure * (s.X[0] ** 2 + (s.X[2] ** 2 if dim == 3 else 0)), contact=contact
     )
-    square = copies * cs.Integral(lambda s: s.pressure**2, contact=contact)
     line = dim == 2 and not axisymmetric
     responses = {
         "load": load,
         "width": ((4 if line else 2.5) * second / load) ** 0.5,
-        "peak": (3 * np.pi / 8 if line else 4 / 3) * square / load,
-        "centre": cs.PointValue(lambda s: s.pressure, (0, 0, 0)[:dim]),
+        "peak": cs.PointValue(lambda s: s.pressure, (0, 0, 0)[:dim]),
     }
     result = problem.solve([1], responses, wrt=["R", "E", "depth"])
     P, rates = result.value["load"], result.gradient
@@ -40,7 +38,7 @@ def measures(design, tool, supports, axisymmetric=False, copies=1):
     else:
         a = np.cbrt(3 * P * R / (4 * MODULUS))
         exact = {"width": (a, 1 / 3, -1 / 3), "peak": (1.5 * P / (np.pi * a**2), -2 / 3, 2 / 3)}
-    errors = {"centre": abs(result.value["centre"] / exact["peak"][0] - 1)}
+    errors = {}
     for name, (value, *powers) in exact.items():
         errors[name] = abs(result.value[name] / value - 1)
         for parameter, size, power in zip("RE", (R, E), powers, strict=True):
@@ -67,7 +65,7 @@ def half_space(fine, axisymmetric):
 
 @pytest.mark.parametrize("axisymmetric", [False, True])
 def test_hertz_converges(axisymmetric):
-    coarse, fine = (half_space(size, axisymmetric) for size in (0.2, 0.02))
+    coarse, fine = (half_space(size, axisymmetric) for size in (0.1, 0.01))
     assert max(fine.values()) < 0.01
     assert max(fine.values()) < 0.3 * max(coarse.values())
 
@@ -87,7 +85,7 @@ def test_hertz_sphere_in_3d():
         field.setString(
             size := field.add("MathEval"),
             "F",
-            "0.13 + 0.55 * Sqrt(Max(Sqrt(x*x + z*z) - 1.1, 0)^2 + y*y)",
+            "0.04 + Sqrt(Max(Sqrt(x*x + z*z) - 1.05, 0)^2 + y*y) / 2",
         )
         field.setAsBackgroundMesh(size)
         gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
@@ -96,7 +94,6 @@ def test_hertz_sphere_in_3d():
     radius, depth = design.parameter("R", R), design.parameter("depth", 1e-3)
     supports = [cs.Displacement("far", 0, 0, 0), cs.Roller("x"), cs.Roller("z")]
     errors = measures(design, cs.Sphere((0, radius - depth, 0), radius), supports, copies=4)
-    assert errors.pop("centre") < 0.03
     assert max(errors.values()) < 0.01
 
 

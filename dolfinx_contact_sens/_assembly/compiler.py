@@ -1,6 +1,7 @@
 """Turns a tape into machine code, which is cached on disk beside DOLFINx's forms."""
 
 import ctypes
+import functools
 import logging
 import math
 import os
@@ -26,7 +27,7 @@ from .tape import COMPARISONS, Tape
 _log = logging.getLogger("dolfinx_contact_sens")
 _FLAGS = ["-O1", "-fno-math-errno", "-fPIC", "-shared"]
 _LOADED: dict[str, Any] = {}
-_SLOW = 10_000  # Operations whose compilation takes seconds, so that the user is told.
+_SLOW = 3000  # Operations whose compilation takes a second, so that the user is told.
 # Part of every file's name. Raise it when the same request would give other code.
 _VERSION = 1
 
@@ -72,17 +73,20 @@ def _compiler() -> list[str]:
     raise OSError("A C compiler is needed. On Debian or Ubuntu: sudo apt-get install gcc")
 
 
+@functools.cache
+def _announce() -> None:
+    print(
+        "dolfinx_contact_sens: compiling; later runs reuse the code.", file=sys.stderr, flush=True
+    )
+
+
 def _build(path: Path, program: Callable[[], tuple[Tape, Sequence[int]]]) -> None:
     if path.exists():
         return
     source = _source(*program())
     _log.info("Compiling %s", path)
     if source.count("\n") > _SLOW:
-        print(
-            "dolfinx_contact_sens: compiling; later runs will reuse this.",
-            file=sys.stderr,
-            flush=True,
-        )
+        _announce()
     path.parent.mkdir(parents=True, exist_ok=True)
     # The finished file appears in one step, so neither a rival nor a killed process does harm.
     with tempfile.TemporaryDirectory(dir=path.parent) as folder:

@@ -97,6 +97,7 @@ class Design:
         self._parameters: dict[str, Parameter] = {}
         self._velocities: dict[str, tuple[float, np.ndarray]] = {}
         self._cad: CadMotion | None = None
+        self._subdomains: dict[str, list[tuple[int, np.ndarray]]] = {"dx": [], "ds": []}
         self._start, self._placed = self._X.copy(), self._X.copy()
 
     @classmethod
@@ -195,13 +196,20 @@ class Design:
 
     def dx(self, region: Region | None = None, **options: Any) -> Any:
         """The UFL measure of a region's cells. ``options`` are those of ``ufl.Measure``."""
-        cells = self._regions().cells(region, "dx").astype(np.int32)
-        return ufl.Measure("dx", self.mesh, 1, subdomain_data=[(1, cells)])(1, **options)
+        return self._measure("dx", self._regions().cells(region, "dx"), options)
 
     def ds(self, region: Region | None = None, **options: Any) -> Any:
         """The UFL measure of a region's facets. ``options`` are those of ``ufl.Measure``."""
-        facets = self._regions().facets(region, "ds").astype(np.int32).ravel()
-        return ufl.Measure("ds", self.mesh, 1, subdomain_data=[(1, facets)])(1, **options)
+        return self._measure("ds", self._regions().facets(region, "ds"), options)
+
+    def _measure(self, kind: str, entities: np.ndarray, options: dict) -> Any:
+        # DOLFINx wants the measures of one kind in a form to share their subdomain data.
+        data, entities = self._subdomains[kind], entities.astype(np.int32).ravel()
+        same = [i for i, e in data if not anywhere(self.mesh.comm, not np.array_equal(e, entities))]
+        if not same:
+            data.append((len(data) + 1, entities))
+        measure = ufl.Measure(kind, self.mesh, subdomain_data=data)
+        return measure(same[0] if same else len(data), **options)
 
     def update(self, values: Mapping[str, float]) -> None:
         """Set parameters, and move the mesh in place.

@@ -6,7 +6,8 @@ import basix
 import numpy as np
 
 from .._assembly.fields import geometry_basis
-from .._parallel import Halo
+from .._errors import InputError
+from .._parallel import Halo, together
 from .._solver.linear import LinearSolver
 
 # Against a cell's stiffness. It leaves a normal motion of about its inverse.
@@ -19,6 +20,10 @@ def laplacians(nodes: np.ndarray, element: Any) -> np.ndarray:
     slopes = element.tabulate(1, points)[1:, :, :, 0]
     J = np.einsum("aqn,cni->cqia", slopes, nodes, optimize=True)
     metric = J.transpose(0, 1, 3, 2) @ J
+    if not (np.linalg.det(metric) > 0).all():
+        raise InputError(
+            "The mesh has a cell of zero size. Check the geometry for coincident points."
+        )
     G = np.linalg.inv(metric) * (weights * np.sqrt(np.linalg.det(metric)))[:, :, None, None]
     return np.tensordot(G, np.einsum("aqm,bqn->qabmn", slopes, slopes), 3)
 
@@ -59,7 +64,8 @@ class Extension:
         self._width = width = 1 if sliding is None else X.shape[1]
         element = mesh.ufl_domain().ufl_coordinate_element().basix_element
         dofs = mesh.geometry.dofmaps[0][: mesh.topology.index_map(mesh.topology.dim).size_local]
-        K = laplacians(X[dofs], element)
+        with together(mesh.comm):
+            K = laplacians(X[dofs], element)
         diagonal = np.bincount(dofs.ravel(), np.einsum("cii->ci", K).ravel(), halo.size)
         diagonal = halo.combine(diagonal.astype(float))
         index = halo.indices[:, None] * width + np.arange(width)
