@@ -25,7 +25,7 @@ space = fem.functionspace(mesh, ("Lagrange", 2, (2,)))
 u, u_dot, v = fem.Function(space), fem.Function(space), ufl.TestFunction(space)
 base = fem.locate_dofs_geometrical(space, lambda x: np.isclose(x[1], 0))
 bcs = [fem.dirichletbc(np.zeros(2), base, space)]
-height, penalty = fem.Constant(mesh, 15.0), fem.Constant(mesh, 200.0)
+height, penalty = fem.Constant(mesh, 15.0), fem.Constant(mesh, 100.0)
 roller = cs.Circle((0, height), 5.0)
 
 R = forms.energy_form(cs.NeoHookean(10.0, 0.3), u, v, dx)
@@ -46,7 +46,7 @@ def number(form: ufl.Form) -> float:
 def press() -> float:
     """Lower the roller from the start, and return the force."""
     u.x.array[:] = 0
-    for height.value in np.linspace(14.9, 14, 10):  # noqa: B020
+    for height.value in np.linspace(15.3, 14, 27):  # noqa: B020
         newton.solve()
     return number(force)
 

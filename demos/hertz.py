@@ -7,8 +7,8 @@ import dolfinx_contact_sens as cs
 
 small, output = arguments(__doc__)
 design = cs.Design.from_gmsh(MESHES / "half_space.geo", {"fine": 0.04 if small else 0.01, "L": 100})
-R, E, nu = design.parameter("R", 1000.0), design.parameter("E", 1000.0), 0.3
-depth = design.parameter("depth", 1e-3)
+R, E, nu = design.parameter("R", 200.0), design.parameter("E", 1000.0), 0.3
+depth = design.parameter("depth", 5e-3)
 
 sphere = cs.Sphere((0, R), R, translation=(0, cs.Ramp({0: 0, 1: -depth})))
 contact = cs.Contact("surface", sphere)

@@ -10,7 +10,10 @@ from ._design.values import POSITIVE
 from ._errors import InputError
 from ._parallel import largest
 from ._problem import Problem
+from ._result import Result
 from ._sensitivity.responses import Response
+
+_STEPS = (1e-5, 1e-4, 1e-6, 1e-7)
 
 
 class Row(NamedTuple):
@@ -65,15 +68,44 @@ def _size(problem: Problem, name: str) -> float:
     return min(max(abs(design.parameters[name]), by_mesh / 20), by_mesh)
 
 
+class _Comparison(NamedTuple):
+    rows: list[Row]
+    error: float
+    smooth: bool
+
+
+def _compare(
+    problem: Problem, base: Result, responses: Mapping[str, Response], name: str, step: float
+) -> _Comparison:
+    """The central differences by one parameter, over the steps of the base run."""
+    design, change, runs = problem.design, step * _size(problem, name), []
+    request = Request(base.times.tolist(), responses, [], replay=base._steps)
+    for sign in (1, -1):
+        with design._at(design._state()):
+            design.update({name: base.parameters[name] + sign * change})
+            runs.append(Analysis(problem._model, request).run())
+    rows, error = [], 0.0
+    for response in responses:
+        difference = (runs[0].value[response] - runs[1].value[response]) / (2 * change)
+        exact = base.gradient[response][name]
+        noise = 1e-13 * np.abs(base.history[response]).max() / change
+        larger = max(abs(difference), abs(exact))
+        ratio = 1.0 if larger <= noise else difference / (exact or noise or larger * 1e-16)
+        rows.append(Row(response, name, difference, exact, float(ratio)))
+        if larger > noise:
+            error = max(error, abs(difference - exact) / larger)
+    return _Comparison(rows, error, runs[0]._branches == runs[1]._branches)
+
+
 def check_gradient(
     problem: Problem,
     times: Iterable[float],
     responses: Mapping[str, Response],
     wrt: Iterable[str],
     *,
-    step: float = 1e-6,
+    step: float | None = None,
 ) -> GradientCheck:
-    """Compare the gradients with central differences, at two more analyses for each parameter.
+    """Compare the gradients with central differences, at two more analyses for each step tried.
 
     The design is left as it was.
 
@@ -82,32 +114,26 @@ def check_gradient(
         times: The times.
         responses: ``{name: response}``.
         wrt: The names of the parameters.
-        step: The step of the differences, relative to each parameter's size.
+        step: The step of the differences, relative to each parameter's size. By default it is
+            1e-5; where that agrees to worse than 1e-6, up to three other steps are tried, and the
+            closest is shown.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"check_gradient takes a Problem, not {problem!r}.")
     POSITIVE.check("The step of check_gradient", step)
-    names, design = problem._names(wrt), problem.design
+    names = problem._names(wrt)
     base = problem.solve(times, responses, wrt=names)
-    request = Request(base.times.tolist(), responses, [], replay=base._steps)
-    table, differences = GradientCheck(), {}
+    table, columns = GradientCheck(), []
     for name in names:
-        change, runs = step * _size(problem, name), []
-        for sign in (1, -1):
-            with design._at(design._state()):
-                design.update({name: base.parameters[name] + sign * change})
-                runs.append(Analysis(problem._model, request).run())
-        differences[name] = runs, change
-        if runs[0]._branches != runs[1]._branches:
-            table.nonsmooth.append(name)
-    for response in responses:
-        for name, ((ahead, behind), change) in differences.items():
-            difference = (ahead.value[response] - behind.value[response]) / (2 * change)
-            exact = base.gradient[response][name]
-            noise = 1e-13 * np.abs(base.history[response]).max() / change
-            larger = max(abs(difference), abs(exact))
-            ratio = 1.0 if larger <= noise else difference / (exact or noise or larger * 1e-16)
-            table.append(Row(response, name, difference, exact, float(ratio)))
-            if larger > noise:
-                table.error = max(table.error, abs(difference - exact) / larger)
+        best = _compare(problem, base, responses, name, step or _STEPS[0])
+        # Round-off spoils a difference whose step is too small; a kink, one that is too large.
+        for other in () if step else _STEPS[1 if best.smooth else 2 :]:
+            if best.error > 1e-6:
+                best = min(
+                    best, _compare(problem, base, responses, name, other), key=lambda c: c.error
+                )
+        columns.append(best.rows)
+        table.error = max(table.error, best.error)
+        table.nonsmooth += [] if best.smooth else [name]
+    table.extend(row for rows in zip(*columns, strict=True) for row in rows)
     return table

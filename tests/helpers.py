@@ -89,20 +89,22 @@ def solve(model, **options):
     return problem.solve(times, responses, wrt=list(study.sizes), **options), study.sizes
 
 
-def gradient_error(model, step=1e-5, histories=False, **options):
+def gradient_error(model, step=1e-5, histories=False, fourth_order=False, **options):
     """The largest relative error of a model's gradients against rebuilt models, and its result."""
     result, sizes = solve(model, **{"method": "direct"} | options)
     exact = result.gradient_history if histories else result.gradient
     differences = {response: {} for response in result.value}
     for name, size in sizes.items():
-        runs = []
-        for change in (step * size, -step * size):
-            problem, times, responses = model(Study({name: change}))
-            runs.append(problem.solve(times, responses))
-        assert runs[0]._branches == runs[1]._branches, f"a status changes with {name}"
-        ahead, behind = (run.history if histories else run.value for run in runs)
-        for response, row in differences.items():
-            row[name] = (ahead[response] - behind[response]) / (2 * step * size)
+        weights = (
+            {1: 2 / 3, -1: -2 / 3, 2: -1 / 12, -2: 1 / 12} if fourth_order else {1: 0.5, -1: -0.5}
+        )
+        for multiple, weight in weights.items():
+            problem, times, responses = model(Study({name: multiple * step * size}))
+            rebuilt = problem.solve(times, responses)
+            assert rebuilt._branches == result._branches, f"a status changes with {name}"
+            for response, value in (rebuilt.history if histories else rebuilt.value).items():
+                row = differences[response]
+                row[name] = row.get(name, 0) + weight * value / (step * size)
     errors = {}
     for response, row in differences.items():
         # A derivative that all but vanishes is compared with the round-off of its difference.

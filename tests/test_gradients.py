@@ -40,9 +40,9 @@ def test_loads_supports_and_materials(cell, degree, axisymmetric):
     + [(kind, "hexahedron") for kind in ("plane", "cylinder", "profile")],
 )
 def test_obstacle_shape_and_motion(kind, cell):
-    # The bore barely touches one corner, so the peak pressure curves sharply.
-    step = 2e-6 if kind == "bore" else 1e-5
-    assert gradient_error(models.shaped(kind, cell), step)[0] < 1e-6
+    # In the bore the peak pressure curves too sharply for a difference of second order.
+    options = {"step": 1e-4, "fourth_order": True} if kind == "bore" else {}
+    assert gradient_error(models.shaped(kind, cell), **options)[0] < 1e-6
 
 
 @pytest.mark.parametrize("cell", ["triangle", "hexahedron"])

@@ -8,7 +8,7 @@ import zlib
 import numpy as np
 
 from .._assembly.fields import Field
-from .._parallel import total
+from .._parallel import anywhere, total
 from .linear import SingularError
 from .tangent import Tangent
 
@@ -18,7 +18,9 @@ _log = logging.getLogger("dolfinx_contact_sens")
 _ROUND_OFF = 1e-14
 _TOLERANCE = 1e-12  # On the estimated error, relative to the solution.
 _ITERATIONS = 30
-_RELAXATIONS = 60
+_BALANCED = 1e-10  # On the residual, in addition.
+_VISCOSITY = 1e-4  # Against the stiffness of a node.
+_BUDGETS = {False: 60, True: 300}  # Iterations of viscous creep, without and with patience.
 
 
 class Failure(enum.Enum):
@@ -52,7 +54,11 @@ class NoEquilibriumError(ArithmeticError):
 
 
 class Newton:
-    """Takes full steps while they make progress, as an active-set method needs, and then damps.
+    """Takes full steps, as an active-set method needs, unless they invert cells or go in circles.
+
+    Where the iteration cycles or wanders, the equilibrium nearby is usually unstable, and the
+    stable one lies beyond a snap or a sudden slip. The body then creeps there through a viscous
+    medium, which is thinned until it is gone.
 
     Attributes:
         iterations: The number of iterations since ``reset``.
@@ -61,6 +67,7 @@ class Newton:
     def __init__(self, tangent: Tangent, displacement: Field) -> None:
         self.tangent, self.system, self._u = tangent, tangent.system, displacement
         self._drag: tuple[np.ndarray, np.ndarray] | None = None  # Viscosities, and their origin.
+        self._patient = False
         self.reset()
 
     def reset(self) -> None:
@@ -68,46 +75,51 @@ class Newton:
         self.iterations, self._largest = 0, 0.0
         self.tangent.forget()
 
-    def solve(self, z: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    def solve(self, z: np.ndarray, residual: np.ndarray, patient: bool) -> np.ndarray:
         """Find the equilibrium from the system's present state, which is ``z``.
 
         The terms' last residual is then that of the equilibrium.
+
+        Args:
+            z: The first guess.
+            residual: Its residual.
+            patient: Whether to spend many iterations, because smaller increments have not helped.
         """
+        self._patient = patient
         try:
             z = self._iterate(z, residual)
-        except SingularError:
-            raise NoEquilibriumError(Failure.SINGULAR) from None
+        except NoEquilibriumError as error:
+            if error.failure is Failure.UNHELD or not (patient or error.failure is Failure.STALLED):
+                raise
+            if (relaxed := self._relax(z, _BUDGETS[patient])) is None:
+                raise
+            z = relaxed
         self._largest = max(self._largest, self.system.peak(z))
         return z
 
-    def relax(self, z: np.ndarray) -> np.ndarray:
-        """Find an equilibrium that is not near ``z``, as after a snap or a sudden slip.
-
-        The body creeps there through a viscous medium, which is thinned until it is gone.
-        """
-        system, viscosity = self.system, 1e-3
+    def _relax(self, z: np.ndarray, budget: int) -> np.ndarray | None:
+        system, viscosity, end = self.system, _VISCOSITY, self.iterations + budget
         moving = np.zeros(system.size)
         moving[system.slices[self._u]] = 1.0
         moving *= system.regular
-        for _ in range(_RELAXATIONS):
-            system.set(z)
-            r, before = system.residual(), self.iterations
-            self._drag = viscosity * moving, z
+        status = None
+        while self.iterations < end and viscosity < 10:
+            before, self._drag = self.iterations, (viscosity * moving, z)
             try:
-                moved = self._iterate(z, r)
-            except (NoEquilibriumError, SingularError):
-                if (viscosity := 4 * viscosity) > 10:
-                    break
+                z = self._iterate(z, self._residual(z))
+            except NoEquilibriumError:
+                viscosity *= 5
                 continue
             finally:
                 self._drag = None
-            viscosity /= 8 if self.iterations - before <= 3 else 2
-            _log.debug("viscosity %.1e, move %.2e", viscosity, system.peak(moved - z))
-            at_rest, z = system.peak(moved - z) < 1e-4 * system.peak(moved), moved
-            if at_rest or viscosity < 1e-9:
+            _log.debug("viscosity %.1e", viscosity)
+            viscosity /= 10 if self.iterations - before <= 3 else 3
+            status, last = system.status(), status
+            if not anywhere(system.comm, last is None or not np.array_equal(status, last)):
                 with contextlib.suppress(NoEquilibriumError):
-                    return self.solve(z, system.residual())
-        raise NoEquilibriumError(Failure.STALLED)
+                    return self._iterate(z, self._residual(z))
+                status = None
+        return None
 
     def _residual(self, z: np.ndarray) -> np.ndarray:
         self.system.set(z)
@@ -116,47 +128,53 @@ class Newton:
 
     def _iterate(self, z: np.ndarray, r: np.ndarray) -> np.ndarray:
         system, tangent = self.system, self.tangent
-        norm, failure = system.norm(r), Failure.STALLED
+        norm = first_norm = system.norm(r)
         if norm == np.inf:
             raise NoEquilibriumError(Failure.INVERTED)
         visited: dict[int, float] = {}
-        first_norm = norm
-        best, idle, last_size, shortened = np.inf, 0, np.inf, 0
+        best, idle, last_size, shortened, failure = np.inf, 0, np.inf, 0, Failure.STALLED
         for iteration in range(_ITERATIONS):
             if system.peak(r) <= _ROUND_OFF:
                 return z
-            self.iterations += 1
             guided = r + system.steer(iteration == 0)
-            tangent.update(self._drag and self._drag[0])
-            step = tangent.solve(-guided[:, None])[:, 0]
+            # Other branches and then these again, with a residual no smaller, is a cycle.
+            key = total(system.comm, zlib.crc32(system.status().tobytes()))
+            cycling = not tangent.is_current() and norm > 0.5 * visited.get(key, np.inf) > _BALANCED
+            if cycling and not self._patient:
+                break
+            visited[key] = norm if iteration else np.inf
+            self.iterations += 1
+            try:
+                tangent.update(self._drag and self._drag[0])
+                step = tangent.solve(-guided[:, None])[:, 0]
+            except SingularError:
+                raise NoEquilibriumError(Failure.SINGULAR) from None
             flight, unheld = self._flight(guided)
-            failure = Failure.UNHELD if unheld else failure
+            failure = Failure.UNHELD if unheld and flight is None else failure
             if flight is not None:
                 norm = system.norm(r := self._residual(z := z + flight))
                 continue
 
-            # The same branches again, with a residual no smaller, is a cycle.
-            key = total(system.comm, zlib.crc32(system.status().tobytes()))
-            cycling = norm > 0.9 * visited.get(key, np.inf) and idle > 1
-            visited[key] = min(norm, visited.get(key, np.inf))
-            length, z, r, new_norm = self._search(z, step, norm if cycling or idle > 5 else np.inf)
+            length, z, r, new_norm = self._search(z, step, norm if cycling else np.inf)
             size, reference = system.peak(step), max(system.peak(z), self._largest)
             _log.debug("%2d: residual %.2e, step %.2e x %g", iteration, new_norm, size, length)
             if length == 1 and not unheld:
-                if self._drag and tangent.is_current() and new_norm < 1e-2 * first_norm:
+                if self._drag and tangent.is_current() and new_norm < 0.1 * first_norm:
                     return z
                 if tangent.is_current() and new_norm < 1e-3 * norm:
                     z, r, done = self._polish(z, r, size, reference)
                     if done:
                         return z
                     new_norm = system.norm(r)
+                # Round-off can keep the steps from shrinking.
                 small = size < 1e-10 * reference or (0.5 * last_size < size < 1e-6 * reference)
-                if (small or size < 100 * _ROUND_OFF) and system.peak(r) < 1e-10 * (1 + reference):
+                if (small or size < 100 * _ROUND_OFF) and system.peak(r) < _BALANCED * (
+                    1 + reference
+                ):
                     return z
             idle = 0 if new_norm < 0.9 * best else idle + 1
             best, norm, last_size = min(best, new_norm), new_norm, size
-            shortened += length < 1 and not cycling and idle <= 5
-            if shortened > 3:
+            if (shortened := shortened + (length < 1 and not cycling)) > 3:
                 raise NoEquilibriumError(Failure.UNHELD if unheld else Failure.INVERTED)
             if idle > 9:
                 break
@@ -183,7 +201,7 @@ class Newton:
             return z, r, False
         r = self._residual(z := z + step)
         error = change * change / size if size else 0.0
-        balanced = system.peak(r) < 1e-10 * (1 + reference)
+        balanced = system.peak(r) < _BALANCED * (1 + reference)
         return z, r, error <= _TOLERANCE * reference and balanced and self.tangent.is_current()
 
     def _flight(self, r: np.ndarray) -> tuple[np.ndarray | None, bool]:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .newton import Failure, Newton, NoEquilibriumError
+from .newton import Newton, NoEquilibriumError
 from .term import StepTooLargeError
 
 _SMALLEST = 2.0**-10
-_RELAX_AFTER = (2, 5, 9)  # Failed increments in one step.
+_PATIENT_AFTER = (3, 8)  # Failed increments in one step.
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class Stepper:
             try:
                 self._move(at(share))
                 # Where smaller increments do not help, the path of equilibria has a jump.
-                self._equilibrate((share - done) * span, relax=failures in _RELAX_AFTER)
+                self._equilibrate((share - done) * span, failures in _PATIENT_AFTER)
             except (NoEquilibriumError, StepTooLargeError) as error:
                 self.cutbacks, failures = self.cutbacks + 1, failures + 1
                 size = (share - done) / 2
@@ -114,12 +114,12 @@ class Stepper:
             self._rate = self._rate / (target.time - start.time) if timed else None
         return target
 
-    def _equilibrate(self, increment: float, relax: bool) -> None:
+    def _equilibrate(self, increment: float, patient: bool) -> None:
         """Start from the last equilibrium or its extrapolation, whichever is nearer."""
         system, z = self.system, self._z
         system.set(z)
         r = system.residual()
-        if self._rate is not None:
+        if self._rate is not None and not patient:
             system.set(guess := z + increment * self._rate)
             guessed = system.residual()
             if system.norm(guessed) < system.norm(r):
@@ -128,17 +128,6 @@ class Stepper:
                 system.set(z)
                 r = system.residual()
         before = self.newton.iterations
-        try:
-            z = self.newton.solve(z, r)
-            self._quick, self._rate = (
-                self.newton.iterations - before <= 8,
-                (z - self._z) / increment,
-            )
-        except NoEquilibriumError as error:
-            if not relax or error.failure is Failure.UNHELD:
-                raise
-            try:
-                z, self._quick, self._rate = self.newton.relax(self._z), True, None
-            except NoEquilibriumError:
-                raise error from None
-        self._z = z
+        z = self.newton.solve(z, r, patient)
+        self._quick = self.newton.iterations - before <= 8
+        self._z, self._rate = z, (z - self._z) / increment

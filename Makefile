@@ -1,0 +1,35 @@
+# `make demo` and `make test` build their own environment in .venv.
+# With DOLFINx already installed, skip that: `make test PYTHON=python3`.
+
+export OMP_NUM_THREADS ?= 1
+export OPENBLAS_NUM_THREADS ?= 1
+
+ifndef PYTHON
+PYTHON := .venv/bin/python
+ENVIRONMENT := .venv/.installed
+endif
+
+.PHONY: demo test lint bench environment clean
+
+demo: $(ENVIRONMENT)
+	$(PYTHON) demos/door_seal.py
+
+test: $(ENVIRONMENT)
+	$(PYTHON) -m pytest -n 2 --dist worksteal
+
+lint: $(ENVIRONMENT)
+	$(PYTHON) -m ruff check .
+	$(PYTHON) -m ruff format --check .
+	$(PYTHON) -m mypy
+
+bench: $(ENVIRONMENT)
+	$(PYTHON) benchmarks/sensitivity_cost.py
+
+environment: $(ENVIRONMENT)
+
+.venv/.installed: pyproject.toml
+	@sh scripts/environment.sh .venv --editable '.[wheel,dev]'
+	@touch $@
+
+clean:
+	rm -rf .venv build dist output *.egg-info
