@@ -85,7 +85,8 @@ def random_problem(seed: int) -> tuple[cs.Problem, np.ndarray, str]:
     steps = int(rng.choice([1, 2, 5] if dim == 3 else [1, 3, 10]))
     text = (
         f"{kinematics} {cell.name} n={n} degree={degree} {type(material).__name__} nu={nu} "
-        f"{type(obstacle).__name__} friction={friction} penalty={penalty and f'{penalty / E:.0e} E'} "
+        f"{type(obstacle).__name__} friction={friction} "
+        f"penalty={penalty and f'{penalty / E:.0e} E'} "
         f"depth={depth:.2f} drag={drag:.2f} steps={4 * steps}"
     )
     return problem, np.linspace(0, 4, 4 * steps + 1), text

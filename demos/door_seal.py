@@ -48,7 +48,8 @@ if __name__ == "__main__":
     show(result.value)
     stats = result.stats
     show(
-        f"analysis {stats.analysis_seconds:.1f} s, 26 sensitivities {stats.sensitivity_seconds:.1f} s"
+        f"analysis {stats.analysis_seconds:.1f} s,",
+        f"sensitivities {stats.sensitivity_seconds:.1f} s",
     )
     result.save(output / "result.json")
     result.plot_deformed(output / "deformed.png")

@@ -46,7 +46,7 @@ def number(form: ufl.Form) -> float:
 def press() -> float:
     """Lower the roller from the start, and return the force."""
     u.x.array[:] = 0
-    for height.value in np.linspace(15.3, 14, 27):  # noqa: B020
+    for height.value in np.linspace(15.3, 14, 27):
         newton.solve()
     return number(force)
 

@@ -1,7 +1,7 @@
 """A flat rigid indenter slides on an elastic foundation: how does friction shift the pressure?
 
 After Chen, Hisada, Nakamura and Mori (1999), section 3.1. From the paper: the foundation, its
-mesh size, the motion and the friction. The indenter, 50 mm wide with gently rounded edges, and
+mesh size, the motion and the friction. The indenter, flat over 30 mm and then rounded, and
 the steel are ours. Units: mm, MPa.
 """
 

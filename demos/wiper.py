@@ -26,7 +26,7 @@ design = cs.Design.from_gmsh(
 )
 
 # The glass rises as it moves to the left, and then slides on.
-motion = (cs.Ramp({0: 0, 1: -4, 2: -6}), cs.Ramp({0: 0, 0.1: 0.05, 1: 0.9}))
+motion = (cs.Ramp({0: 0, 1: -4, 2: -6}), cs.Ramp({0: 0, 0.1: 0.05, 1: 0.7}))
 contact = cs.Contact("tip", cs.Plane((0, 0), (0, 1), translation=motion), friction=0.4)
 problem = cs.Problem(
     design,

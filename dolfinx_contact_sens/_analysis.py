@@ -21,6 +21,7 @@ from ._parallel import largest, together, total
 from ._result import Result, Stats
 from ._sensitivity.direct import Direct
 from ._sensitivity.record import Record
+from ._sensitivity.responses import Reading
 from ._solver.linear import SingularError
 from ._solver.newton import Failure
 from ._solver.stepper import Step, Stepper, StuckError
@@ -137,7 +138,7 @@ class Analysis:
         self._rates, record = None, self.record
         if self.direct is None:
             return
-        readings = []
+        readings: list[Reading] = []
         if step.index is not None:
             readings = list(record.gauges) if self._every_time else record.needed(step.index)
         last = step.index == len(self.request.times) - 1

@@ -58,6 +58,11 @@ def smallest(comm: MPI.Comm, values: Any) -> float:
     return -largest(comm, -np.asarray(values, dtype=float), -np.inf)
 
 
+def offset(comm: MPI.Comm, count: int) -> int:
+    """The sum of a count over the lower ranks."""
+    return sum(comm.allgather(count)[: comm.rank])
+
+
 def anywhere(comm: MPI.Comm, flags: Any) -> bool:
     """Whether any flag is set on any rank."""
     return comm.allreduce(bool(np.any(flags)), MPI.LOR)
@@ -122,5 +127,5 @@ class Halo:
         owned = mask[: self.owned]
         count = int(owned.sum())
         numbers = np.zeros(self.size)
-        numbers[: self.owned][owned] = (self.comm.exscan(count) or 0) + np.arange(count)
+        numbers[: self.owned][owned] = offset(self.comm, count) + np.arange(count)
         return Halo(self.comm, count, self.broadcast(numbers)[self.owned :][mask[self.owned :]])

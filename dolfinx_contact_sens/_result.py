@@ -128,7 +128,7 @@ class Result:
     def plot_history(
         self, path: str | os.PathLike, response: str, wrt: Sequence[str] | None = None
     ) -> None:
-        """Draw the history of a response, and those of its derivatives by all or some parameters."""
+        """Draw the history of a response, and of its derivatives by all or some parameters."""
         if response not in self.history:
             raise unknown("response", response, self.history)
         rates = self.gradient_history[response]

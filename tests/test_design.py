@@ -124,7 +124,8 @@ Save "unwanted.msh";
 def geo_file(folder, declaration):
     folder = folder / "my modèles"
     folder.mkdir()
-    lines = "Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 1}; Curve Loop(1) = {1:3}; Plane Surface(1) = {1};"
+    lines = "Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 1};"
+    lines += "Curve Loop(1) = {1:3}; Plane Surface(1) = {1};"
     (folder / "lines.geo").write_text(lines)
     (folder / "part.geo").write_text(GEO.format(declaration=declaration))
     return folder / "part.geo"

@@ -13,7 +13,7 @@ MODULUS = E / (1 - NU**2)
 
 
 def measures(design, tool, supports, axisymmetric=False, copies=1):
-    """The contact's half-width and peak pressure, the first from a moment of the pressure, at a fixed load."""
+    """The errors of the half-width, from a moment of the pressure, and of the peak pressure."""
     dim = design.mesh.geometry.dim
     contact = cs.Contact("surface", tool)
     material = cs.LinearElastic(design.parameter("E", E), NU)

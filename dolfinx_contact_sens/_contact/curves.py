@@ -97,7 +97,7 @@ class Polyline(_Curve):
         self._radii, n = radii, len(points)
         starts = np.arange(n if closed else n - 1)
         self._corners = np.arange(n) if closed else np.arange(1, n - 1)
-        self._defining = (
+        self._defining: np.ndarray = (
             np.concatenate([starts[:, None] + [0, 1, 1], self._corners[:, None] + [-1, 0, 1]]) % n
         )
 

@@ -136,7 +136,7 @@ class Sphere(_Ball):
 
 @dataclass(frozen=True, eq=False)
 class Cylinder(_Round):
-    """An endless cylinder in 3D through ``point`` along ``axis``, or with ``inside=True`` a bore."""
+    """An endless cylinder through ``point`` along ``axis``, or with ``inside=True`` a bore."""
 
     point: Value
     axis: Value

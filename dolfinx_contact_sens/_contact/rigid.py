@@ -76,10 +76,14 @@ class RigidContact(Term):
             self._settings.array[surface.rim(other), 3] = 1
         for term in (term for term in earlier if term.tool is tool):
             self._settings.array[term.surface.mask[surface.mask], 2:] = 1
+        self._slipped = np.zeros((size, k))
         self._all_held = held
         self._held = Field(
-            space.mesh, size, held.shape, derive=lambda d: held.derive(d)[surface.mask]
-        )  # type: ignore[misc]
+            space.mesh,
+            size,
+            held.shape,
+            derive=lambda d: np.asarray(d.of_field(held))[surface.mask],
+        )
         self._nodal = Field(space.mesh, size, (self._sums.width + 2 * (1 + k),))
         self._trial = Pointwise(
             Points.bare(space.mesh, size), self._trial_tractions(), [self._nodal]
@@ -194,7 +198,7 @@ class RigidContact(Term):
         self._trials = self._trial.values()
         self._status = law.classify(self._trials, self._noise)
         self._projection, self._slope = law.project(self._trials, self._status)
-        self._damping = 0.0
+        self._damping: Any = 0.0
         misfit = self.traction.array - self._projection + 0 * self._trials[:, :1]  # Keeps a NaN.
         return [(self.space.u, forces), (self.traction, self._owned(misfit))]
 

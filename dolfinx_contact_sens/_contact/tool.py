@@ -109,7 +109,7 @@ class Sight:
         self.positions = Pointwise(points, self.position, [space.u])
 
     def refresh(self) -> None:
-        """Follow a change of the displacement. Call it before ``gap`` or ``normal`` is evaluated."""
+        """Follow the displacement. Call it before ``gap`` or ``normal`` is evaluated."""
         if self._search:
             self._search(self.positions.values())
 

@@ -219,7 +219,7 @@ class Cad:
         noise = 1e-10 * self._size
         if np.abs(ahead + behind).max() > 0.01 * np.abs(ahead - behind).max() / 2 + noise:
             raise InputError(
-                f"The CAD does not move smoothly with {name!r} at {parameters[name]:g}: its motions "
+                f"The CAD is not smooth in {name!r} at {parameters[name]:g}: its motions "
                 "for a larger and a smaller value differ. Start from a slightly different value."
             )
         return (8 * (moved(step / 2) - moved(-step / 2)) - (ahead - behind)) / (6 * step)

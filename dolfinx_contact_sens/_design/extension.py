@@ -72,7 +72,7 @@ class Extension:
         # Each free row is divided by its diagonal, so that all rows are of order one.
         K *= (~held / diagonal)[dofs][:, :, None]
         pinned = index[: halo.owned][self._held]
-        entries = [
+        entries: list[tuple[Any, Any, Any]] = [
             (index[dofs][:, :, None], index[dofs][:, None], K[..., None]),
             (pinned, pinned, 1.0),
         ]

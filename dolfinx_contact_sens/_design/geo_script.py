@@ -140,7 +140,7 @@ class GeoScript:
                 dim = ["point", "curve", "surface", "volume"].index(match[1])
                 name = gmsh.model.getPhysicalName(dim, int(match[3])) or int(match[3])
                 raise InputError(
-                    f"{self._path}: the group {name!r} refers to the unknown {match[1]} {match[2]}. "
+                    f"{self._path}: group {name!r} refers to unknown {match[1]} {match[2]}. "
                     "If a transform merged it with its neighbour, set Geometry.AutoCoherence = 0."
                 )
         for name, value in parameters.items():

@@ -21,7 +21,7 @@ _REACH = 0.1
 
 @dataclass(frozen=True)
 class Point:
-    """A material point, by its coordinates in the design as first built. It moves with the design."""
+    """A material point, which moves with the design. Give its place before any update."""
 
     x: float
     y: float

@@ -62,22 +62,27 @@ def _crossings(grid: np.ndarray, gaps: np.ndarray) -> np.ndarray:
 
 def _paint_3d(figure: Any, surface: Patches, label: str, dots: list[np.ndarray]) -> Any:
     """A surface whose values are (x, y, z, colour)."""
+    from matplotlib.cm import ScalarMappable
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
     axes = figure.add_subplot(projection="3d", computed_zorder=False)
     values, triangles = surface.mesh()
-    faces = Poly3DCollection(values[triangles][:, :, :3], cmap="viridis", antialiased=False)
-    faces.set_array(values[triangles][:, :, 3].mean(axis=1))
-    axes.add_collection3d(faces)
+    corners, colours = values[triangles][:, :, :3], ScalarMappable(cmap="viridis")
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    light = np.abs(normals @ [0.25, -0.45, 0.86]) / (np.linalg.norm(normals, axis=1) + 1e-300)
+    rgb = np.asarray(colours.to_rgba(values[triangles][:, :, 3].mean(axis=1)))[:, :3]
+    shaded = 0.75 * rgb + 0.25 * light[:, None] ** 2
+    axes.add_collection3d(Poly3DCollection(corners, facecolors=shaded, antialiased=False, zorder=1))
     for x in dots:
-        axes.scatter(*x.T, s=1.5, color=_EDGE, alpha=0.35, linewidths=0)
+        axes.scatter(*x.T, s=2, color="#9aa0a8", linewidths=0, depthshade=False, zorder=2)
     shown = np.vstack([values[:, :3], *dots])
     low, high = shown.min(axis=0), shown.max(axis=0)
     high = np.maximum(high, low + 0.1 * np.max(high - low))
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
     axes.set(xlabel="x", ylabel="y", zlabel="z", box_aspect=high - low)
-    axes.locator_params(nbins=4)
-    figure.colorbar(faces, label=label, shrink=0.6, pad=0.1)
+    for name, side in zip("xyz", high - low, strict=True):
+        axes.locator_params(name, nbins=max(1, int(5 * side / np.max(high - low))))
+    figure.colorbar(colours, ax=axes, label=label, shrink=0.6, pad=0.1)
     return axes
 
 
@@ -90,7 +95,7 @@ def deformed(snapshot: Snapshot, path: str | os.PathLike) -> None:
             model, lambda s: ufl.as_vector([*(s.X + s.u), s.von_mises]), None if flat else boundary
         )
         outline = patches(model, lambda s: ufl.as_vector([*s.X, *(s.X + s.u)]), boundary)
-        grid = _grid(space.comm, outline.values.reshape(-1, space.dim), 400 if flat else 60)
+        grid = _grid(space.comm, outline.values.reshape(-1, space.dim), 400 if flat else 45)
         tools = dict.fromkeys(term.tool for term in model.contacts if term.tool)
         gaps = [
             distances(space, t, grid.reshape(-1, space.dim)).reshape(grid.shape[:-1]) for t in tools
@@ -111,10 +116,12 @@ def deformed(snapshot: Snapshot, path: str | os.PathLike) -> None:
                 axes.contour(grid[..., 0], grid[..., 1], gap, [0], colors=_EDGE, linewidths=1)
             colours = axes.tripcolor(*values[:, :2].T, triangles, values[:, 2], shading="gouraud")
             axes.add_collection(
-                LineCollection(outline.values[..., 2:], colors="black", linewidths=0.5)
+                LineCollection(list(outline.values[..., 2:]), colors="black", linewidths=0.5)
             )
             axes.add_collection(
-                LineCollection(outline.values[..., :2], colors="crimson", linewidths=0.5, alpha=0.6)
+                LineCollection(
+                    list(outline.values[..., :2]), colors="crimson", linewidths=0.5, alpha=0.6
+                )
             )
             axes.set(xlim=grid[[0, -1], 0, 0], ylim=grid[0, [0, -1], 1])
             figure.colorbar(colours, label="von Mises stress")

@@ -13,7 +13,7 @@ from .responses import Reading
 
 
 class Direct:
-    """Carries the derivatives of the history along with the analysis. Create it at the virgin state.
+    """Carries the history's derivatives along with the analysis. Create it at the virgin state.
 
     Attributes:
         rates: The derivatives of the unknowns, at the last step that was solved.

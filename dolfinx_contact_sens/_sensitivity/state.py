@@ -13,7 +13,18 @@ from .._contact.tool import Sight
 from .._errors import InputError, unknown
 from .._solid.body import Part
 
-_NAMES = "X u F stress von_mises plastic_strain gap pressure shear shear_norm".split()
+_NAMES = [
+    "X",
+    "u",
+    "F",
+    "stress",
+    "von_mises",
+    "plastic_strain",
+    "gap",
+    "pressure",
+    "shear",
+    "shear_norm",
+]
 
 
 class NeedsContactError(InputError):

@@ -74,7 +74,7 @@ class Space:
         return Points.in_cells(self.mesh, cells, 2 * self.degree)
 
     def facet_points(self, facets: np.ndarray) -> Points:
-        """The quadrature points of surfaces. They are many, since contact is far from polynomial."""
+        """The quadrature points of surfaces. They are many, as contact is not polynomial."""
         return Points.in_facets(self.mesh, facets, 2 * self.degree + (7 if self.dim == 2 else 3))
 
     def facet_nodes(self, facets: np.ndarray) -> np.ndarray:

@@ -110,8 +110,8 @@ class Stepper:
             self._reach = np.inf if size >= 1 else size * span
         if start.ease < 1:
             self._reach = np.inf
-            timed = self._rate is not None and target.time > start.time
-            self._rate = self._rate / (target.time - start.time) if timed else None
+            rate, duration = self._rate, target.time - start.time
+            self._rate = rate / duration if rate is not None and duration else None
         return target
 
     def _equilibrate(self, increment: float, patient: bool) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._assembly.fields import Field
 from .._assembly.form import Block
-from .._parallel import Halo, anywhere, largest, total
+from .._parallel import Halo, anywhere, largest, offset, total
 from .linear import LinearSolver
 from .term import Shares, Term
 
@@ -47,9 +47,9 @@ class System:
             rows_a, rows_b = self.slices[a].start + rows_a, self.slices[b].start + rows_b
             self._order[rows_a], self._order[rows_b] = rows_b, rows_a
         self.regular = self._order == np.arange(self.size)
-        offset = comm.exscan(self.size) or 0
-        self._columns = self._spread(offset + np.arange(self.size, dtype=float)[:, None])
-        self._rows = self._spread(offset + self._order.astype(float)[:, None])
+        first = offset(comm, self.size)
+        self._columns = self._spread(first + np.arange(self.size, dtype=float)[:, None])
+        self._rows = self._spread(first + self._order.astype(float)[:, None])
         self.unknown_units, self.equation_units = np.ones(self.size), np.ones(self.size)
         self.linear: LinearSolver | None = None
         self._pattern: list[tuple[np.ndarray, np.ndarray]] = []

@@ -1,0 +1,43 @@
+"""The demos at small size, and the README's example."""
+
+import json
+import re
+
+import pytest
+from helpers import ROOT, run
+
+# The expected values come from runs of these demos, whose physics the other tests check.
+EXPECTED = {
+    "door_seal": {"area": 102.45, "force": 14.4},
+    "hertz": {"force": 7.407, "peak": 3.511},
+    "wiper": {"area": 16.805, "force": 0.008},
+    "indenter": {"drag": 615, "load": 1240},
+    "pad_3d": {"load": 8.8, "drag": 3.7},
+    "embedded_forms": {},
+}
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_demo(name, tmp_path):
+    printed = run(ROOT / "demos" / f"{name}.py", "--small", "--output", tmp_path)
+    ratios = [float(r) for r in re.findall(r"e[+-]\d\d +(-?\d+\.\d{8})$", printed, re.MULTILINE)]
+    assert ratios
+    assert ratios == pytest.approx([1] * len(ratios), abs=1e-4)
+    assert list(tmp_path.glob("*.png"))
+    if EXPECTED[name]:
+        value = json.loads((tmp_path / "result.json").read_text())["value"]
+        assert {key: value[key] for key in EXPECTED[name]} == pytest.approx(
+            EXPECTED[name], rel=0.01
+        )
+
+
+def test_every_demo_is_tested():
+    assert {path.stem for path in (ROOT / "demos").glob("*.py")} == {"common", *EXPECTED}
+
+
+def test_readme_example(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+    exec(code, names := {})
+    assert names["result"].value["drag"] == pytest.approx(3.655, rel=0.01)
+    assert names["result"].gradient["drag"]["mu"] == pytest.approx(12.36, rel=0.01)
