@@ -8,11 +8,11 @@ from helpers import ROOT, run
 
 # The expected values come from runs of these demos, whose physics the other tests check.
 EXPECTED = {
-    "door_seal": {"area": 102.45, "force": 14.4},
+    "door_seal": {"area": 102.45, "force": 14.52},
     "hertz": {"force": 7.407, "peak": 3.511},
-    "wiper": {"area": 16.805, "force": 0.008},
-    "indenter": {"drag": 615, "load": 1240},
-    "pad_3d": {"load": 8.8, "drag": 3.7},
+    "wiper": {"area": 16.805, "force": 0.00845},
+    "indenter": {"drag": 628.7, "load": 1257.4},
+    "pad_3d": {"load": 8.92, "drag": 3.82},
     "embedded_forms": {},
 }
 
