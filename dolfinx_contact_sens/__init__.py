@@ -8,7 +8,17 @@ from . import _environment  # noqa: F401  # isort: skip
 from . import forms
 from ._check import GradientCheck, check_gradient
 from ._contact.contact import Contact
-from ._contact.obstacles import Circle, Cylinder, LevelSet, Plane, Profile, Sphere, Spline
+from ._contact.obstacles import (
+    Circle,
+    Cylinder,
+    Drive,
+    LevelSet,
+    Plane,
+    Profile,
+    Sphere,
+    Spline,
+    TriangulatedSurface,
+)
 from ._design.design import Design
 from ._design.location import Point
 from ._design.values import Ramp
@@ -22,7 +32,10 @@ from ._sensitivity.responses import (
     Reaction,
     Response,
     SmoothMax,
+    ToolDisplacement,
 )
+from ._solid.hardening import Swift, Voce
+from ._solid.inelastic import Inelastic
 from ._solid.loads import BodyForce, Force, Pressure, Traction, WeakForm
 from ._solid.materials import (
     Hyperelastic,
@@ -31,6 +44,7 @@ from ._solid.materials import (
     NeoHookean,
     StVenantKirchhoff,
 )
+from ._solid.plasticity import J2Plasticity
 from ._solid.supports import Displacement, Roller
 
 __version__ = "0.1.0"
@@ -44,11 +58,14 @@ __all__ = [
     "Cylinder",
     "Design",
     "Displacement",
+    "Drive",
     "Force",
     "GradientCheck",
     "Hyperelastic",
+    "Inelastic",
     "InputError",
     "Integral",
+    "J2Plasticity",
     "LevelSet",
     "LinearElastic",
     "MooneyRivlin",
@@ -68,7 +85,11 @@ __all__ = [
     "Sphere",
     "Spline",
     "StVenantKirchhoff",
+    "Swift",
+    "ToolDisplacement",
     "Traction",
+    "TriangulatedSurface",
+    "Voce",
     "WeakForm",
     "check_gradient",
     "forms",

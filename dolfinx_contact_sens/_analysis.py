@@ -126,12 +126,14 @@ class Analysis:
             yield step
 
     def _warn_if_free(self) -> None:
-        if self.model.tangent.free.shape[1] and not self._warned:
+        # A part that its tools have released is expected to be free.
+        expected = any(tool.released for tool in self.model.tools.values())
+        if self.model.tangent.free.shape[1] and not (self._warned or expected):
             self._warned = True
             if self._comm.rank == 0:
                 _log.warning(
-                    "A body is free to move rigidly, with no load in that direction. That part of "
-                    "its displacement is arbitrary. Add a support to fix it."
+                    "A body or tool is free to move rigidly, with no load in that direction. "
+                    "That part of its displacement is arbitrary. Add a support to fix it."
                 )
 
     def _differentiate(self, step: Step) -> None:

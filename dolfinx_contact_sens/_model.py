@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ._contact.contact import Contact
+from ._contact.drive import DriveTerm
 from ._contact.obstacles import Obstacle
 from ._contact.rigid import RigidContact
 from ._contact.surface import Surface
@@ -24,6 +25,7 @@ from ._solver.newton import Newton
 from ._solver.stepper import start_time
 from ._solver.system import System
 from ._solver.tangent import Tangent
+from ._solver.term import Shares
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Description:
     contacts: Sequence[Contact]
     degree: int
     axisymmetric: bool
+    plane_stress: bool
     formulation: str
     mixed: bool | None
     petsc_options: Mapping[str, Any] | None
@@ -58,13 +61,14 @@ class Model:
     def __init__(self, description: Description, times: Sequence[float] = ()) -> None:
         self.description = d = description
         self.bindings = Bindings(d.design.mesh, _probes(times))
-        self.space = space = Space(d.design, d.regions, self.bindings, d.degree, d.axisymmetric)
+        self.space = space = Space(
+            d.design, d.regions, self.bindings, d.degree, d.axisymmetric, d.plane_stress
+        )
         parts = divide(space, d.materials)
         self._parts = parts
         self._mixed = self._choose_mixed(times)
-        for part, mixed in zip(parts, self._mixed, strict=True):
-            part.build(mixed, d.formulation)
-        self.solid, self.supports = Solid(space, parts), Supports(space, d.supports)
+        self.solid = Solid(space, parts, self._mixed, d.formulation)
+        self.supports = Supports(space, d.supports)
         loads = [term for load in d.loads for term in load._terms(space)]
         self.contacts = self._contacts()
 
@@ -75,10 +79,11 @@ class Model:
         self.bodies = Bodies(
             space, held, touched, any(part.material.finite_strain for part in parts)
         )
-        terms = [self.solid, self.supports, *loads, *self.contacts]
+        drives = [DriveTerm(tool) for tool in self.tools.values() if tool.travel]
+        terms = [self.solid, self.supports, *loads, *self.contacts, *drives]
         self.system = System(space.comm, terms, d.petsc_options, d.petsc_options_prefix)
-        self.tangent = Tangent(self.system, space.u, self.bodies.free_modes)
-        self.newton = Newton(self.tangent, space.u)
+        self.tangent = Tangent(self.system, self._free_modes)
+        self.newton = Newton(self.tangent, self.solid.unknowns)
 
     def _contacts(self) -> list[RigidContact]:
         space, contacts = self.space, self.description.contacts
@@ -86,9 +91,11 @@ class Model:
             if not isinstance(contact.other, Obstacle):
                 raise InputError(
                     f"A Contact cannot touch {contact.other!r}. Valid choices: Plane, Circle, "
-                    "Sphere, Cylinder, Profile, Spline, LevelSet."
+                    "Sphere, Cylinder, Profile, Spline, LevelSet, TriangulatedSurface."
                 )
-        tools = {other: Tool(space, other) for other in dict.fromkeys(c.other for c in contacts)}
+        self.tools = tools = {
+            other: Tool(space, other) for other in dict.fromkeys(c.other for c in contacts)
+        }
         surfaces = [Surface(space, contact.region) for contact in contacts]
         terms: list[RigidContact] = []
         for contact, surface in zip(contacts, surfaces, strict=True):
@@ -98,6 +105,10 @@ class Model:
                 RigidContact(space, contact, surface, tool, self._parts, held, terms, others)
             )
         return terms
+
+    def _free_modes(self) -> Shares:
+        driven = [(tool.travel, np.ones((1, 1, 1))) for tool in self.tools.values() if tool.travel]
+        return [(self.space.u, self.bodies.free_modes()), *driven]
 
     def _choose_mixed(self, times: Sequence[float]) -> list[bool]:
         self.bindings.forget()
@@ -114,6 +125,7 @@ class Model:
     def reset(self, times: Sequence[float]) -> None:
         """Take the virgin state of the present design."""
         self.bindings.forget()
+        self.bindings.listed = times
         self.bindings.set_time(start_time(times))
         self.system.reset()
         self.bodies.reset()

@@ -58,8 +58,9 @@ class Problem:
         axisymmetric: Takes x of a 2D mesh as the radius. Otherwise 2D is plane strain.
         formulation: "total" or "updated" Lagrangian. The results are equal.
         basis: None, for finite elements.
+        plane_stress: Takes a 2D mesh as a thin sheet, whose undeformed thickness is one.
         mixed: Whether to use the mixed form that prevents volumetric locking. By default, for
-            each material whose Poisson's ratio is above 0.46.
+            each material whose Poisson's ratio is above 0.46, or that has a history.
         petsc_options: Options for the KSP. The default is an LU factorisation by MUMPS.
         petsc_options_prefix: The KSP's prefix in PETSc's options database.
     """
@@ -76,6 +77,7 @@ class Problem:
         axisymmetric: bool = False,
         formulation: str = "total",
         basis: None = None,
+        plane_stress: bool = False,
         mixed: bool | None = None,
         petsc_options: Mapping[str, Any] | None = None,
         petsc_options_prefix: str | None = None,
@@ -92,6 +94,8 @@ class Problem:
                 raise unknown(name, value, choices)
         if axisymmetric and design.mesh.topology.dim != 2:
             raise InputError("axisymmetric=True needs a 2D mesh, with x as the radius.")
+        if plane_stress and (axisymmetric or design.mesh.topology.dim != 2):
+            raise InputError("plane_stress=True needs a 2D mesh, and excludes axisymmetric=True.")
         self.design = design
         description = Description(
             design,
@@ -102,6 +106,7 @@ class Problem:
             _listed(contacts, Contact, "contacts", "Contact"),
             int(degree),
             bool(axisymmetric),
+            bool(plane_stress),
             formulation,
             mixed,
             petsc_options,

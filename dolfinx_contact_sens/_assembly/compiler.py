@@ -44,6 +44,8 @@ def _expression(node: tuple[Any, ...]) -> str:
     names = [f"t{operand}" for operand in operands]
     if operation in ("+", "*", "/", *COMPARISONS):
         return f" {operation} ".join(names)
+    if operation == "frozen":
+        return names[0]
     if operation == "?":
         return "{} ? {} : {}".format(*names)
     return f"{'-' if operation == 'neg' else operation}({', '.join(names)})"

@@ -118,8 +118,10 @@ class Directions(dict[Field, np.ndarray]):
         self._columns = {parameter.name: j for j, parameter in enumerate(parameters)}
 
     def of_field(self, field: Field) -> np.ndarray | None:
-        """The derivative of a field."""
-        return field.derive(self) if field.derive else self.get(field)
+        """The derivative of a field. A derived one is kept, so use a copy in each state."""
+        if field.derive and field not in self:
+            self[field] = field.derive(self)
+        return self.get(field)
 
     def of_constant(self, constant: Any) -> np.ndarray:
         """The derivative of a scalar constant that may depend on parameters."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -143,11 +143,9 @@ class Form:
         values = values.reshape(cells, i, j, rows.shape[1], columns.shape[1])
         return Block(test.field, trial.field, rows, columns, values)
 
-    def forward(self, directions: Directions, only: Field | None = None) -> list[np.ndarray]:
-        """(nodes, components, parameters) for each test field, or ``only`` one: the derivative."""
-        outputs = [c for c in self._lowered.outputs if only is None or c.field is only]
-        wanted = slice(outputs[0].columns.start, outputs[-1].columns.stop)
-        result = np.zeros((self.points.size, wanted.stop - wanted.start, directions.count))
+    def forward(self, directions: Directions) -> list[np.ndarray]:
+        """(nodes, components, parameters) for each test field: the derivative along directions."""
+        result = np.zeros((self.points.size, self._lowered.kernel.count, directions.count))
         for channels, constants in ((self._unknowns, []), (self._others, self._constants)):
             seeds = [
                 directions.velocity
@@ -161,13 +159,10 @@ class Form:
             *jacobians, by_constants = self._jacobian(channels, constants)
             for channel, seed, jacobian in zip(channels, seeds, jacobians, strict=True):
                 if seed is not None:
-                    result += jacobian[:, :, wanted].transpose(0, 2, 1) @ channel.sample(seed)
+                    result += jacobian.transpose(0, 2, 1) @ channel.sample(seed)
             if (used := np.flatnonzero(rates.any(axis=-1))).size:
-                result += np.tensordot(by_constants[:, used, wanted], rates[used], (1, 0))
-        parts = np.split(
-            result, np.cumsum([channel.width for channel in outputs[:-1]], dtype=int), 1
-        )
-        return [channel.gather(part) for channel, part in zip(outputs, parts, strict=True)]
+                result += np.tensordot(by_constants[:, used], rates[used], (1, 0))
+        return self._gather(result)
 
     def transposed(self, seeds: dict[Field, np.ndarray]) -> Covector:
         """The derivatives of the sum of ``seeds`` times the results."""
@@ -208,3 +203,23 @@ class Pointwise(Form):
     def pull(self, weights: np.ndarray) -> Covector:
         """The derivatives of the sum of ``weights`` times the values."""
         return self.transposed({self.output: np.broadcast_to(weights, self.output.array.shape)})
+
+
+class RowFunction:
+    """A UFL function of a vector, for the rows of arrays. Only its creation is collective."""
+
+    def __init__(self, mesh: Any, function: Callable[[Any], Any], width: int) -> None:
+        points, argument = Points.bare(mesh, 0), Field(mesh, 0, (width,))
+        value = function(argument.symbol)
+        result = Field(mesh, 0, value.ufl_shape)
+        self._kernel = Lowered(points, ufl.inner(value, result.test), [result]).kernel
+        self(argument.array)
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        """(rows, outputs)."""
+        return self._kernel.values(np.ascontiguousarray(rows, dtype=float))
+
+    def jacobian(self, rows: np.ndarray) -> np.ndarray:
+        """(rows, outputs, inputs). The first call is collective."""
+        columns = tuple(range(rows.shape[1]))
+        return self._kernel.jacobian(np.ascontiguousarray(rows), columns).transpose(0, 2, 1)

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+import ufl
 from dolfinx import fem
-from ufl.classes import FloatValue, Power
+from ufl.classes import FloatValue, Label, Power, Variable
 
 
 class Number(fem.Constant):
@@ -19,6 +20,15 @@ class Number(fem.Constant):
 
     def __repr__(self) -> str:
         return f"Number({self.count():012d})"
+
+
+class Frozen(Label):
+    """Marks a variable that has no derivative."""
+
+
+def frozen(expression: Any) -> Any:
+    """The expression as a constant for differentiation, such as a root that was iterated to."""
+    return Variable(ufl.as_ufl(expression), Frozen())
 
 
 def rewrite(expression: Any, rule: Callable[[Any], Any]) -> Any:

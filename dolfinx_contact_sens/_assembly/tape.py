@@ -30,6 +30,7 @@ _SLOPES: dict[str, Callable[[Tape, int, int], int]] = {
 }
 COMPARISONS = ("<", ">", "<=", ">=", "==", "!=", "&&", "||")
 _LEAVES = ("number", "input")
+_WITHOUT_DERIVATIVE = {*_LEAVES, *COMPARISONS, "frozen"}
 
 
 class Tape:
@@ -170,7 +171,7 @@ class Tape:
         active, path = set(variables), []
         for i in self.needed(outputs):
             operation, *operands = self.nodes[i]
-            if operation in _LEAVES or operation in COMPARISONS or i in active:
+            if operation in _WITHOUT_DERIVATIVE or i in active:
                 continue
             if not active.isdisjoint(operands):
                 active.add(i)

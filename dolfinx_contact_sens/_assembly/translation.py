@@ -9,6 +9,7 @@ import ufl.classes as u
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 
 from .._errors import InputError
+from .symbolic import Frozen
 from .tape import ONE, ZERO, Tape
 
 _BINARY = {u.Sum: "+", u.Product: "*", u.Division: "/", u.Power: "pow", u.Atan2: "atan2"}
@@ -77,6 +78,8 @@ class Translator:
             return self._indexing(node, *operands)
         if isinstance(node, u.ListTensor):
             return np.stack(operands)
+        if isinstance(node, u.Variable) and isinstance(operands[1], Frozen):
+            return _each(functools.partial(tape.call, "frozen"), first)
         if isinstance(node, u.Variable):
             key = operands[1], first.tobytes()
             if key not in self._variables:

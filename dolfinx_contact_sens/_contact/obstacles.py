@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -11,11 +11,13 @@ import numpy as np
 import ufl
 
 from .._assembly.symbolic import with_constants
-from .._design.binding import Bindings
+from .._design.binding import Bindings, evaluate, is_uniform
+from .._design.surface_mesh import MovingSurface
 from .._design.values import NOT_NEGATIVE, POSITIVE, Value, is_function, is_number, is_sequence
 from .._errors import InputError, unknown
 from .curves import CubicCurve, Polyline
 from .shapes import Shape
+from .triangles import Triangles
 
 
 def _length(vector: Any) -> Any:
@@ -28,6 +30,20 @@ def _check_direction(label: str, vector: Value) -> None:
 
 
 @dataclass(frozen=True, eq=False)
+class Drive:
+    """Lets an obstacle slide along a ``direction``, and pushes it that way with a ``force``.
+
+    In axisymmetry the force is the total on the circle.
+    """
+
+    direction: Value
+    force: Value
+
+    def __post_init__(self) -> None:
+        _check_direction("The direction of a Drive", self.direction)
+
+
+@dataclass(frozen=True, eq=False)
 class Obstacle:
     """A rigid obstacle. It first turns about its pivot, and is then translated.
 
@@ -37,12 +53,16 @@ class Obstacle:
             of a Cylinder or else about z.
         pivot: The centre of rotation. By default the obstacle's ``center`` or ``point``, and the
             origin if it has neither.
+        drive: A force that moves it further, as far as the body lets it.
+        release: The time after which it no longer touches anything.
     """
 
     _: KW_ONLY
     translation: Value = None
     rotation: Value = None
     pivot: Value = None
+    drive: Drive | None = None
+    release: float | None = None
 
     def _shape(self, bindings: Bindings, dim: int) -> Shape:
         raise NotImplementedError
@@ -62,9 +82,10 @@ class Obstacle:
         formula, values = self._formula()
         moved = [] if self.translation is None else [self.translation]
         scalars = [c for v in values + moved for c in (v if is_sequence(v) else [v])]
-        if self.rotation is not None or any(map(is_function, scalars)):
+        unsupported = self.rotation, self.drive, self.release
+        if any(item is not None for item in unsupported) or any(map(is_function, scalars)):
             raise InputError(
-                "In plain UFL an obstacle cannot turn or depend on time. Use Constants."
+                "In plain UFL an obstacle can only translate, and by Constants, not over time."
             )
         values = [ufl.as_vector(list(v)) if is_sequence(v) else v for v in values + moved]
         return formula(x - values.pop() if moved else x, *values)
@@ -262,3 +283,58 @@ class LevelSet(Obstacle):
             )
         distance = with_constants(bindings.mesh, distance)
         return Shape(lambda y: ufl.replace(distance, {placeholder: y}))
+
+
+def _present(value: Any) -> float:
+    """The number that a value of a TriangulatedSurface has now."""
+    label = "A parameter of a TriangulatedSurface"
+    if is_number(value):
+        return float(value)
+    if not isinstance(value, ufl.core.expr.Expr) or value.ufl_shape or not is_uniform(value):
+        raise InputError(f"{label} must be a number or an expression of parameters, not {value!r}.")
+    return evaluate(value, label)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class TriangulatedSurface(Obstacle):
+    """A smooth surface in 3D, through the vertices of some triangles.
+
+    It runs on flat beyond an open edge.
+
+    Args:
+        source: An .stl file; ``(vertices, triangles)``; or a .geo file, a .msh file or a gmsh
+            function, whose physical surfaces are used if it has any.
+        parameters: For a .geo file or a function, ``{its name: design parameter}``. The vertices
+            follow the CAD.
+        velocities: ``{design parameter: velocity}``, each a callable as for
+            ``Function.interpolate``, or an array with a row for each vertex. The vertices move by
+            (p - p0) V, where p0 is the parameter's value now.
+        crease: Facets that meet at a larger angle than this, in radians, keep a sharp edge.
+        side: The side on which the body lies: "outside" is the one from which the triangles run
+            anticlockwise, or else "inside". By default it is found as for a Profile.
+    """
+
+    source: Any
+    parameters: Mapping[str, Value] | None = None
+    _: KW_ONLY
+    velocities: Mapping[Any, Any] | None = None
+    crease: float = 0.7
+    side: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.side not in (None, "outside", "inside"):
+            raise unknown("side", self.side, ["outside", "inside", None])
+        if not all(
+            isinstance(given or {}, Mapping) for given in (self.parameters, self.velocities)
+        ):
+            raise InputError("The parameters and velocities of a surface must be dictionaries.")
+        POSITIVE.check("The crease of a TriangulatedSurface", self.crease)
+        parameters = {name: (v, _present(v)) for name, v in (self.parameters or {}).items()}
+        velocities = [(v, _present(v), field) for v, field in (self.velocities or {}).items()]
+        self.__dict__["_motion"] = parameters, velocities
+
+    def _shape(self, bindings: Bindings, dim: int) -> Shape:
+        if dim == 2:
+            raise InputError("A TriangulatedSurface needs a 3D mesh. In 2D, use Profile or Spline.")
+        surface = MovingSurface(bindings, self.source, *self.__dict__["_motion"])
+        return Triangles(bindings.mesh, surface, self.crease)

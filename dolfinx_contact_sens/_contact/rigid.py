@@ -18,10 +18,11 @@ from .._assembly.fields import Directions, Field
 from .._assembly.form import Block, Form, Pointwise
 from .._assembly.points import Points
 from .._assembly.symbolic import Number
+from .._design.binding import evaluate
 from .._design.values import NOT_NEGATIVE, POSITIVE
 from .._errors import InputError
 from .._parallel import anywhere, largest, smallest
-from .._solid.body import Part
+from .._solid.part import Part
 from .._solid.space import Space
 from .._solver.term import Shares, StepTooLargeError, Term, Units
 from . import law
@@ -62,7 +63,10 @@ class RigidContact(Term):
         self.traction, self._old = surface.field(1 + k), surface.field(1 + k)
         self._anchor = Field(space.mesh, surface.points.size, (space.dim,))
         self.unknowns = [self.traction]
-        self.history = [self._old, self._anchor] if self._frictional else []
+        # This rank's share of the nodal forces just before the tool is released.
+        self._last = Field(space.mesh, space.halo.size, (space.dim,))
+        self.history = [self._old, self._anchor] * self._frictional + [self._last] * tool.releases
+        self._moving = [space.u, *([tool.travel] if tool.travel else [])]
         self._overlap = Number(space.mesh, 0.0)
         self._sums = surface.field(_NORMAL + space.dim + k)
         self._form = self._surface_form(parts)
@@ -105,7 +109,7 @@ class RigidContact(Term):
     def _surface_form(self, parts: Sequence[Part]) -> Form:
         space, contact, sight, points = self.space, self.contact, self.sight, self.surface.points
         bindings, new, old = space.bindings, self.traction.symbol, self._old.symbol
-        self._compliances = normal, tangential = [
+        normal, tangential = [
             0 if value is None else 1 / bindings.scalar(value, f"The {name} of a Contact", POSITIVE)
             for name, value in zip(
                 ("penalty", "tangential_penalty"), contact._penalties, strict=True
@@ -124,12 +128,18 @@ class RigidContact(Term):
             slip = self.tool.tangents(sight.normal).T * (sight.position - self._anchor.symbol)
             terms += [slip[i] + tangential * (new[1 + i] - old[1 + i]) for i in range(self._k)]
         work = ufl.dot(ufl.as_vector(terms), self._sums.test)
-        work -= ufl.dot(self.force_density(sight), space.u.test)
+        motion = space.u.test
+        if self.tool.travel:
+            motion = motion - self.tool.travel.test * self.tool.direction
+        work -= ufl.dot(self.force_density(sight), motion)
         self._checks = Pointwise(
             points, ufl.as_vector([sight.gap, self._friction, normal, tangential])
         )
         return Form(
-            points, work * space.measure(points), [space.u, self._sums], [space.u, self.traction]
+            points,
+            work * space.measure(points),
+            [self._sums, *self._moving],
+            [*self._moving, self.traction],
         )
 
     def _trial_tractions(self) -> Any:
@@ -160,7 +170,8 @@ class RigidContact(Term):
         space, comm = self.space, self.space.comm
         self._held.array[:] = self._all_held.array[self.surface.mask]
         self._old.array[:], self._overlap.value, self._angles = 0, 0, self.tool.angles()
-        self.tool.shape.refresh()
+        self._last.array[:] = 0
+        self.tool.refresh()
         if self.tool.shape.side is not None:
             self.sight.choose_side()
         self.sight.refresh()
@@ -174,7 +185,7 @@ class RigidContact(Term):
         # Rounded up, so that it is the same for nearby designs.
         depth = largest(comm, -checks[:, 0])
         self._overlap.value = 2 ** np.ceil(np.log2(depth)) if depth > 1e-6 * space.length else 0
-        sums = self.surface.halo.combine(self._form.evaluate()[1])
+        sums = self.surface.halo.combine(self._form.evaluate()[0])
         self._area = sums[:, _AREA].copy()
         stiffness = space.stiffness[self.surface.mask] / self._area
         for i in (0, 1):
@@ -186,21 +197,26 @@ class RigidContact(Term):
         return {self.traction: Units(stiffness * space.length, stiffness * space.length)}
 
     def start_step(self) -> None:
-        self.tool.shape.refresh()
-        if self._frictional and np.linalg.norm(self.tool.angles() - self._angles) > _LARGEST_TURN:
+        self.tool.refresh()
+        turn = np.linalg.norm(self.tool.angles() - self._angles)
+        if self._frictional and not self.tool.released and turn > _LARGEST_TURN:
             raise StepTooLargeError("A tool's rotation jumps. Let it turn gradually.")
 
     def residual(self) -> Shares:
         self.sight.refresh()
-        forces, sums = self._form.evaluate()
+        sums, *self._forces = self._form.evaluate()
         self.surface.halo.combine(sums)
         self._nodal.array[:] = np.hstack([sums, self.traction.array, self._old.array])
         self._trials = self._trial.values()
         self._status = law.classify(self._trials, self._noise)
+        shares = list(zip(self._moving, self._forces, strict=True))
+        if self.tool.released:
+            self._status[:] = law.OPEN
+            shares.append((self.space.u, self.tool.grip * self._last.array))
         self._projection, self._slope = law.project(self._trials, self._status)
         self._damping: Any = 0.0
         misfit = self.traction.array - self._projection + 0 * self._trials[:, :1]  # Keeps a NaN.
-        return [(self.space.u, forces), (self.traction, self._owned(misfit))]
+        return [*shares, (self.traction, self._owned(misfit))]
 
     def _owned(self, array: np.ndarray) -> np.ndarray:
         array[self.surface.halo.owned :] = 0
@@ -210,6 +226,8 @@ class RigidContact(Term):
         return self._status
 
     def steer(self, first: bool) -> Shares:
+        if self.tool.released:
+            return []
         if first:
             self._status = law.close(self._trials, self._status, self._noise)
         else:
@@ -237,15 +255,20 @@ class RigidContact(Term):
         ]
 
     def forward(self, directions: Directions) -> Shares:
-        forces, sums = self._form.forward(directions)
+        sums, *forces = self._form.forward(directions)
         self.surface.halo.accumulate(sums)
         zero = np.zeros((*self._old.array.shape, directions.count))
         nodal = copy.copy(directions)
         nodal[self._nodal] = np.concatenate([sums, zero, directions.get(self._old, zero)], axis=1)
         misfit = -self._slope @ self._trial.forward(nodal)[0]
-        return [(self.space.u, forces), (self.traction, self._owned(misfit))]
+        shares = [*zip(self._moving, forces, strict=True), (self.traction, self._owned(misfit))]
+        if self.tool.released and self._last in directions:
+            shares.append((self.space.u, self.tool.grip * directions[self._last]))
+        return shares
 
     def commit(self) -> None:
+        if not self.tool.released:
+            self._last.array[:] = self._forces[0]
         if self._frictional:
             self._anchor.array[:] = self.sight.positions.values()
             self._old.array[:], self._angles = self.traction.array, self.tool.angles()
@@ -257,17 +280,21 @@ class RigidContact(Term):
         return {self._anchor: self.sight.positions.forward(directions)[0]}
 
     def advance(self, directions: Directions) -> dict[Field, np.ndarray]:
-        return (
-            self.initial(directions) | {self._old: directions[self.traction]}
-            if self._frictional
-            else {}
-        )
+        rates = self.initial(directions)
+        if self._frictional:
+            rates[self._old] = directions[self.traction]
+        if self.tool.releases and not self.tool.released and self.tool.grip == 1:
+            rates[self._last] = self._form.forward(directions)[1]
+        return rates
 
-    def clearance(self, motion: np.ndarray) -> float:
-        sums = self._nodal.array
-        approach = -np.sum(
-            sums[:, _NORMAL : _NORMAL + self.space.dim] * motion[self.surface.mask], axis=1
-        )
+    def clearance(self, motion: dict[Field, np.ndarray]) -> float:
+        if self.tool.released:
+            return np.inf
+        sums, relative = self._nodal.array, motion[self.space.u][self.surface.mask]
+        if self.tool.travel:
+            direction = [evaluate(c, "The direction of a Drive")[0] for c in self.tool.direction]
+            relative = relative - motion[self.tool.travel] * direction
+        approach = -np.sum(sums[:, _NORMAL : _NORMAL + self.space.dim] * relative, axis=1)
         closing = (self._status == law.OPEN) & (approach > 1e-6 * self.space.length * self._area)
         gaps = np.maximum(sums[:, _GAP], 0) + 1e-9 * self._reach * self._area
         return smallest(self.space.comm, gaps[closing] / approach[closing])

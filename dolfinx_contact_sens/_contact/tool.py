@@ -1,17 +1,19 @@
 """An obstacle in a model: its shape and its rigid motion."""
 
+import bisect
 from typing import Any
 
 import numpy as np
 import ufl
 
+from .._assembly.fields import Basis, Field
 from .._assembly.form import Pointwise
 from .._assembly.points import Points
-from .._design.values import is_function, is_sequence
+from .._design.values import is_function, is_number, is_sequence
 from .._errors import InputError
-from .._parallel import total
+from .._parallel import Halo, total
 from .._solid.space import Space
-from .obstacles import Obstacle, Sphere
+from .obstacles import Drive, Obstacle, Sphere
 
 
 def _rotation_matrix(vector: Any) -> Any:
@@ -38,6 +40,11 @@ class Tool:
     Attributes:
         shape: Its shape, in its own frame.
         rotation: The matrix that turns its frame into the model's, in UFL.
+        translation: Its displacement, in UFL.
+        travel: The unknown distance that a force drives it, or None.
+        released: Whether it has let go.
+        grip: The share of its last forces that a released tool still exerts. It falls to zero at
+            the next listed time, so that a cutback can take the release in parts.
     """
 
     def __init__(self, space: Space, obstacle: Obstacle) -> None:
@@ -52,6 +59,10 @@ class Tool:
         self.rotation, self._angles = ufl.Identity(dim), []
         if obstacle.translation is not None:
             self.translation = obstacle._vector(bindings, "translation", dim)
+        self._bind_drive()
+        self.releases, self.released, self.grip = obstacle.release is not None, False, 1.0
+        if self.releases and not (is_number(obstacle.release) and np.isfinite(obstacle.release)):
+            raise InputError(f"The release of a {name} must be a time, not {obstacle.release!r}.")
         if obstacle.rotation is None:
             return
         self.pivot = zero if self.shape.pivot is None else self.shape.pivot
@@ -69,6 +80,36 @@ class Tool:
         else:
             axis = ufl.as_vector([0, 0, 1]) if self.shape.axis is None else self.shape.axis
             self.rotation = _rotation_matrix(angle * axis)
+
+    def _bind_drive(self) -> None:
+        space, drive = self.space, self.obstacle.drive
+        self.travel: Field | None = None
+        if drive is None:
+            return
+        if not isinstance(drive, Drive):
+            raise InputError(f"drive must be a Drive(direction, force), not {drive!r}.")
+        vector = space.bindings.vector(
+            drive.direction, space.dim, "The direction of a Drive", uniform=True
+        )
+        self.direction = vector / ufl.sqrt(ufl.dot(vector, vector))
+        self.force = space.bindings.scalar(drive.force, "The force of a Drive", uniform=True)
+        # One node, which rank 0 owns and every cell shares.
+        halo = Halo(space.comm, 1) if space.comm.rank == 0 else Halo(space.comm, 0, np.zeros(1))
+        basis = Basis(
+            np.zeros((len(space.basis.dofs), 1), int), lambda _, x: np.ones((1, len(x), 1))
+        )
+        self.travel = Field(space.mesh, 1, basis=basis, halo=halo)
+        self.translation = self.translation + self.travel.symbol * self.direction
+
+    def refresh(self) -> None:
+        """Follow a change of time or design."""
+        self.shape.refresh()
+        if self.obstacle.release is not None:
+            listed, time = self.space.bindings.listed, float(self.space.bindings.time)
+            after = bisect.bisect_right(listed, self.obstacle.release + 1e-9 * abs(listed[-1]))
+            start, end = [min(0.0, listed[0]), *listed, np.inf][after : after + 2]
+            self.released = not after or time > start
+            self.grip = max(0.0, 1 - (time - start) / (end - start)) if after else 0.0
 
     def angles(self) -> np.ndarray:
         """The present angle or rotation vector; empty if the tool does not turn."""
@@ -117,7 +158,7 @@ class Sight:
         """Turn a curve's normal against that of the nearest part of these facets."""
         space, side = self.tool.space, self.tool.shape.side
         if (given := getattr(self.tool.obstacle, "side", None)) is not None:
-            side.value = 1.0 if given == "left" else -1.0
+            side.value = 1.0 if given in ("left", "outside") else -1.0
             return
         side.value = 1.0
         self.refresh()

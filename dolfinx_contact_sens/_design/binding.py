@@ -151,6 +151,7 @@ class Bindings:
     Attributes:
         time: The current time.
         ease: Scales the loads from 0 to 1 while the first equilibrium is sought; otherwise 1.
+        listed: The listed times of the present analysis.
         has_functions: Whether a value is a function, which may be called only at real times.
     """
 
@@ -158,6 +159,7 @@ class Bindings:
         self.mesh, self.times = mesh, times
         self.time, self.ease = Number(mesh, 0.0), Number(mesh, 1.0)
         self.has_functions = False
+        self.listed: Sequence[float] = times
         self._bindings: list[_Binding] = []
         self._evaluated = functools.lru_cache(1024)(evaluate)
 

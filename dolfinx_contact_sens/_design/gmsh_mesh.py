@@ -125,6 +125,28 @@ def _elements(dim: int, entities: list[int]) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate([nodes[i] for i in common]), np.concatenate([owners[i] for i in common])
 
 
+def _coordinates(tags: np.ndarray) -> np.ndarray:
+    known, coordinates, _ = api().model.mesh.getNodes(returnParametricCoord=False)
+    order = np.argsort(known)
+    return coordinates.reshape(-1, 3)[order[np.searchsorted(known[order].astype(np.int64), tags)]]
+
+
+def extract_surface() -> SerialMesh:
+    """Triangles on the current model's physical surfaces, or else on all its surfaces."""
+    model = api().model
+    if not len(model.mesh.getElementTypes(2)):
+        checked(lambda: model.mesh.generate(2), "mesh the surface", {})
+    model.mesh.setOrder(1)
+    model.mesh.splitQuadrangles(2.0)
+    grouped = {e for g in model.getPhysicalGroups(2) for e in model.getEntitiesForPhysicalGroup(*g)}
+    cells, owners = _elements(2, sorted(grouped) or [entity for _, entity in model.getEntities(2)])
+    if cells.shape[1] != 3:
+        raise InputError("The gmsh model of a TriangulatedSurface has no triangles.")
+    tags = np.unique(cells)
+    elements = {2: (np.searchsorted(tags, cells), owners)}
+    return SerialMesh(Layout(2, 3, []), tags, _coordinates(tags), elements)
+
+
 def extract() -> SerialMesh:
     """The mesh of the current model."""
     model = api().model
@@ -146,9 +168,7 @@ def extract() -> SerialMesh:
     cells, owners = cells[np.sort(first)], owners[np.sort(first)]
 
     tags = np.unique(cells)
-    all_tags, coordinates, _ = model.mesh.getNodes(returnParametricCoord=False)
-    order = np.argsort(all_tags)
-    x = coordinates.reshape(-1, 3)[order[np.searchsorted(all_tags[order].astype(np.int64), tags)]]
+    x = _coordinates(tags)
     if dim == 2 and np.ptp(x[:, 2]) > 1e-9 * np.ptp(x, axis=0).max():
         raise InputError(
             "The 2D model does not lie in a plane z = constant. Draw it in the x-y plane, or "

@@ -22,7 +22,9 @@ from .files import check_writable
 
 
 def _stresses(s: State) -> Any:
-    return ufl.as_vector([s.von_mises, *(s.stress[i, j] for i in range(3) for j in range(3))])
+    return ufl.as_vector(
+        [s.von_mises, s.plastic_strain, *(s.stress[i, j] for i in range(3) for j in range(3))]
+    )
 
 
 def _tractions(s: State) -> Any:
@@ -76,6 +78,8 @@ class FieldWriter:
         self._tractions = [NodalMeans(model, _tractions, term) for term in model.contacts]
         vector = (space.dim,)
         shapes = {"displacement": vector, "stress": (3, 3), "von_mises": ()}
+        if model.solid.history:
+            shapes["plastic_strain"] = ()
         if model.contacts:
             shapes |= {"contact_pressure": (), "contact_shear": vector, "contact_status": ()}
         shapes |= {f"d_displacement_d_{name}": vector for name in wrt}
@@ -107,8 +111,10 @@ class FieldWriter:
         arrays = {
             "displacement": space.u.array,
             "von_mises": stresses[:, 0],
-            "stress": stresses[:, 1:],
+            "stress": stresses[:, 2:],
         }
+        if "plastic_strain" in self._functions:
+            arrays["plastic_strain"] = stresses[:, 1]
         if self._tractions:
             tractions, status = (
                 np.sum([t() for t in self._tractions], axis=0),

@@ -96,7 +96,7 @@ def deformed(snapshot: Snapshot, path: str | os.PathLike) -> None:
         )
         outline = patches(model, lambda s: ufl.as_vector([*s.X, *(s.X + s.u)]), boundary)
         grid = _grid(space.comm, outline.values.reshape(-1, space.dim), 400 if flat else 45)
-        tools = dict.fromkeys(term.tool for term in model.contacts if term.tool)
+        tools = dict.fromkeys(term.tool for term in model.contacts if not term.tool.released)
         gaps = [
             distances(space, t, grid.reshape(-1, space.dim)).reshape(grid.shape[:-1]) for t in tools
         ]

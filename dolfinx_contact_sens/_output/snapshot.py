@@ -17,15 +17,18 @@ class Snapshot:
     def __init__(self, model: Any, design: tuple, time: float | None) -> None:
         self.model, self.design = model, design
         self.time = float(model.bindings.time) if time is None else time
-        self.arrays = {f: f.array.copy() for f in (*model.system.fields, *model.system.history)}
+        fields = [f for t in model.system.terms for f in (*t.unknowns, *t.history, *t.outputs)]
+        self._listed = model.bindings.listed
+        self.arrays = {field: field.array.copy() for field in fields}
 
     def _apply(self) -> None:
         self.model.bindings.forget()
+        self.model.bindings.listed = self._listed
         self.model.bindings.set_time(self.time)
         for field, array in self.arrays.items():
             field.array[:] = array
         for term in self.model.contacts:
-            term.tool.shape.refresh()
+            term.tool.refresh()
 
     @contextlib.contextmanager
     def restored(self) -> Iterator[Any]:

@@ -24,7 +24,7 @@ class Direct:
         self._history: dict[Field, np.ndarray] = {}
         self.rates: dict[Field, np.ndarray] = {}
         for term in self._system.terms:
-            self._history |= term.initial(seeds)
+            self._history |= term.initial(copy.copy(seeds))
 
     def step(self, record: Record, readings: Iterable[Reading]) -> None:
         """Solve the sensitivity equation at an equilibrium whose history is not yet committed."""

@@ -207,14 +207,27 @@ def _over_region(model: Mechanics, reading: responses.OverRegion) -> Samples:
     return Samples(model.solid, points, _scalar(reading.f), space.measure, term)
 
 
+def _of_tool(model: Mechanics, obstacle: Any, component: int) -> Samples:
+    """A tool's displacement, which is the same at all the points that see it."""
+    for term in (term for term in model.contacts if term.tool.obstacle is obstacle):
+        points, value = term.surface.points, term.tool.translation[component]
+        share = 1 / total(model.solid.space.comm, points.size)
+        return Samples(model.solid, points, lambda _, v=value: v, lambda _, w=share: w)  # type: ignore[misc]
+    raise InputError("The obstacle of a ToolDisplacement must be in one of the problem's contacts.")
+
+
 def gauge(model: Mechanics, reading: responses.Reading) -> Gauge:
     """The gauge for a reading."""
     space = model.solid.space
-    if isinstance(reading, responses.Reaction | responses.ContactForce):
+    if isinstance(
+        reading, responses.Reaction | responses.ContactForce | responses.ToolDisplacement
+    ):
         if (i := "xyz".index(reading.component)) >= space.dim:
             raise unknown("component of a 2D model:", reading.component, "xy")
         if isinstance(reading, responses.Reaction):
             return _SupportForce(model.supports, reading.support, i)
+        if isinstance(reading, responses.ToolDisplacement):
+            return _Sum(_of_tool(model, reading.obstacle, i))
         term = contact_term(model, reading.contact)
         return _Sum(
             Samples(model.solid, term.surface.points, lambda s: s._force[i], space.measure, term)

@@ -39,7 +39,8 @@ class Record:
             if not isinstance(response, Response):
                 raise InputError(
                     f"The response {name!r} cannot be {response!r}. Valid choices: Reaction, "
-                    "ContactForce, PointValue, Integral, SmoothMax, and their combinations."
+                    "ContactForce, PointValue, Integral, SmoothMax, ToolDisplacement, and their "
+                    "combinations."
                 )
         self.responses, self._times, self.count = dict(responses), np.array(times), 0
         uses = [use for response in responses.values() for use in response._readings(None)]

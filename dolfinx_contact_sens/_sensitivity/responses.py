@@ -188,6 +188,17 @@ class ContactForce(Reading):
 
 
 @dataclass(frozen=True, eq=False)
+class ToolDisplacement(Reading):
+    """A component, "x", "y" or "z", of an obstacle's translation and of what a Drive adds to it."""
+
+    obstacle: Any
+    component: str
+
+    def __post_init__(self) -> None:
+        _check_component(self.component)
+
+
+@dataclass(frozen=True, eq=False)
 class PointValue(Reading):
     """``f(s)`` at a material point; between cells, the mean over those that meet there.
 

@@ -11,7 +11,7 @@ from .._assembly.points import Points
 from .._contact.rigid import RigidContact
 from .._contact.tool import Sight
 from .._errors import InputError, unknown
-from .._solid.body import Part
+from .._solid.part import Part
 
 _NAMES = [
     "X",
@@ -39,17 +39,22 @@ class State:
         u: The displacement.
         F: The deformation gradient, 3 x 3.
         stress: The Cauchy stress, 3 x 3.
+
+    A material's internal variables are attributes too.
     """
 
     def __init__(self, part: Part, points: Points, contact: RigidContact | None) -> None:
-        self._points, self._contact = points, contact
+        self._points, self._contact, self._variables = points, contact, part.variables
         self.X, self.u, self.F, self.stress = part.space.X, part.space.u.symbol, part.F, part.stress
         self._refresh: Callable[[], None] = lambda: None
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        raise unknown("quantity", f"s.{name}", [f"s.{known}" for known in _NAMES])
+        if name in self._variables:
+            return self._variables[name]
+        names = dict.fromkeys([*_NAMES, *self._variables])
+        raise unknown("quantity", f"s.{name}", [f"s.{known}" for known in names])
 
     @property
     def von_mises(self) -> Any:
@@ -59,7 +64,7 @@ class State:
     @property
     def plastic_strain(self) -> Any:
         """The equivalent plastic strain."""
-        return ufl.zero()
+        return ufl.max_value(self._variables.get("plastic_strain", 0), 0)
 
     @property
     def _term(self) -> RigidContact:

@@ -22,6 +22,7 @@ class Material:
     """A material. Its constants are values."""
 
     _limits: ClassVar[dict[str, Limit | None]] = {}
+    finite_strain = True
 
     def __post_init__(self) -> None:
         for name, limit in self._limits.items():
@@ -41,14 +42,22 @@ class Material:
         """The shear and bulk moduli of the undeformed state."""
         raise NotImplementedError
 
+    def _strength(self) -> Any:
+        """A stress that must be positive for the material to make sense."""
+        return 1
+
+    def _volume_change(self, H: Any) -> Any:
+        """det(I + H) - 1 without the cancellation, or at small strain its linear part."""
+        if not self.finite_strain:
+            return ufl.tr(H)
+        return ufl.tr(H) + (ufl.tr(H) ** 2 - ufl.tr(H * H)) / 2 + ufl.det(H)
+
 
 class Elastic(Material):
     """A material whose energy is ``_rest(H) + _volumetric(_dilatation(H))``, with H = F - I.
 
     The mixed form evaluates the second part at a projection of the dilatation.
     """
-
-    finite_strain: ClassVar[bool] = True
 
     def strain_energy(self, H: Any) -> Any:
         """The energy per undeformed volume, in UFL, at the 3 x 3 displacement gradient H."""
@@ -58,8 +67,7 @@ class Elastic(Material):
         raise NotImplementedError
 
     def _dilatation(self, H: Any) -> Any:
-        # det(I + H) - 1, without the cancellation at small strain.
-        return ufl.tr(H) + (ufl.tr(H) ** 2 - ufl.tr(H * H)) / 2 + ufl.det(H)
+        return self._volume_change(H)
 
     def _volumetric(self, e: Any) -> Any:
         raise NotImplementedError
@@ -89,9 +97,6 @@ class LinearElastic(_Lame):
 
     def _rest(self, H: Any) -> Any:
         return self._mu * ufl.inner(ufl.sym(H), ufl.sym(H))
-
-    def _dilatation(self, H: Any) -> Any:
-        return ufl.tr(H)
 
 
 class StVenantKirchhoff(_Lame):

@@ -29,11 +29,17 @@ class Space:
     """
 
     def __init__(
-        self, design: Design, regions: Regions, bindings: Bindings, degree: int, axisymmetric: bool
+        self,
+        design: Design,
+        regions: Regions,
+        bindings: Bindings,
+        degree: int,
+        axisymmetric: bool,
+        plane_stress: bool,
     ) -> None:
         self.design, self.regions, self.bindings = design, regions, bindings
         self.mesh, self.comm, self.dim = design.mesh, design.mesh.comm, design.mesh.topology.dim
-        self.degree, self.axisymmetric = degree, axisymmetric
+        self.degree, self.axisymmetric, self.plane_stress = degree, axisymmetric, plane_stress
         self.functions = fem.functionspace(self.mesh, ("Lagrange", degree, (self.dim,)))
         self.u = Field.on(self.functions)
         assert self.u.halo and self.u.basis

@@ -61,10 +61,7 @@ class LinearSolver:
         self._options = _direct_options() | {k.lstrip("-"): v for k, v in (options or {}).items()}
         self.ksp = PETSc.KSP().create(self._comm)
         self.ksp.setOptionsPrefix(self._prefix)
-        self.ksp.setOperators(self.matrix)
-        with self._configured():
-            self.ksp.setFromOptions()
-        self.factorizations = 0
+        self._restart()
 
     @contextlib.contextmanager
     def _configured(self) -> Iterator[None]:
@@ -96,31 +93,32 @@ class LinearSolver:
     def factor(self) -> None:
         """Factor the present matrix, or set up the user's preconditioner for it."""
         pc = self.ksp.getPC()
-        self.factorizations += 1
         while True:
             pc.setReusePreconditioner(False)
-            with self._configured() if self.factorizations == 1 else contextlib.nullcontext():
+            with self._configured() if self._fresh else contextlib.nullcontext():
                 pc.setUp()
                 self.ksp.setUp()
                 pc.setUpOnBlocks()
             pc.setReusePreconditioner(True)
+            self._fresh = False
             if not self._comm.allreduce(pc.getFailedReason() != 0, MPI.LOR):
                 return
-            if not self._make_room(pc):
+            mumps = pc.getType() == "lu" and pc.getFactorSolverType() == "mumps"
+            cramped = mumps and pc.getFactorMatrix().getMumpsInfog(1) in _MUMPS_OUT_OF_SPACE
+            self._restart()
+            # Pivoting can take more space than MUMPS estimated.
+            if not cramped or int(self._options["mat_mumps_icntl_14"]) > 10_000:
                 raise SingularError
+            self._options["mat_mumps_icntl_14"] = 2 * int(self._options["mat_mumps_icntl_14"]) + 50
 
-    def _make_room(self, pc: Any) -> bool:
-        """Give MUMPS more space, if pivoting took more than it had estimated."""
-        if pc.getType() != "lu" or pc.getFactorSolverType() != "mumps":
-            return False
-        factor = pc.getFactorMatrix()
-        margin = factor.getMumpsIcntl(14)
-        if factor.getMumpsInfog(1) not in _MUMPS_OUT_OF_SPACE or margin > 10_000:
-            return False
-        factor.setMumpsIcntl(14, 2 * margin + 50)
-        self.matrix.scale(-1.0)  # PETSc refactors only a matrix that has changed.
-        self.matrix.scale(-1.0)
-        return True
+    def _restart(self) -> None:
+        """Drop the factorisation, which would remember a failure."""
+        self.ksp.reset()
+        self.ksp.getPC().setFailedReason(0)
+        self.ksp.setOperators(self.matrix)
+        with self._configured():
+            self.ksp.setFromOptions()
+        self._fresh = True
 
     def _block(self, values: np.ndarray) -> tuple[Any, Any]:
         """Two dense matrices, of which the first holds the values."""
@@ -147,6 +145,7 @@ class LinearSolver:
             solution = np.array(X.getDenseArray(), order="C")
         failed = self.ksp.getConvergedReason() < 0 or not np.isfinite(solution).all()
         if self._comm.allreduce(failed, MPI.LOR):
+            self._restart()
             raise SingularError
         return solution
 

@@ -4,6 +4,7 @@ import contextlib
 import enum
 import logging
 import zlib
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,6 +19,7 @@ _log = logging.getLogger("dolfinx_contact_sens")
 _ROUND_OFF = 1e-14
 _TOLERANCE = 1e-12  # On the estimated error, relative to the solution.
 _ITERATIONS = 30
+SL=[0.5,0.25]
 _BALANCED = 1e-10  # On the residual, in addition.
 _VISCOSITY = 1e-4  # Against the stiffness of a node.
 _BUDGETS = {False: 60, True: 300}  # Iterations of viscous creep, without and with patience.
@@ -60,14 +62,24 @@ class Newton:
     stable one lies beyond a snap or a sudden slip. The body then creeps there through a viscous
     medium, which is thinned until it is gone.
 
+    Args:
+        tangent: The tangent.
+        solid: The solid's unknowns, the displacement first.
+
     Attributes:
         iterations: The number of iterations since ``reset``.
     """
 
-    def __init__(self, tangent: Tangent, displacement: Field) -> None:
-        self.tangent, self.system, self._u = tangent, tangent.system, displacement
+    def __init__(self, tangent: Tangent, solid: Sequence[Field]) -> None:
+        self.tangent, self.system = tangent, tangent.system
         self._drag: tuple[np.ndarray, np.ndarray] | None = None  # Viscosities, and their origin.
-        self._patient = False
+        self._patient = self._inverted = False
+        self._yields = any(term.yields for term in self.system.terms)
+        # Masks of the displacements, and of all the solid's unknowns.
+        self._displacements, self._solid = np.zeros((2, self.system.size))
+        self._displacements[self.system.slices[solid[0]]] = 1.0
+        for field in solid:
+            self._solid[self.system.slices[field]] = 1.0
         self.reset()
 
     def reset(self) -> None:
@@ -99,9 +111,7 @@ class Newton:
 
     def _relax(self, z: np.ndarray, budget: int) -> np.ndarray | None:
         system, viscosity, end = self.system, _VISCOSITY, self.iterations + budget
-        moving = np.zeros(system.size)
-        moving[system.slices[self._u]] = 1.0
-        moving *= system.regular
+        moving = self._displacements * system.regular
         status = None
         while self.iterations < end and viscosity < 10:
             before, self._drag = self.iterations, (viscosity * moving, z)
@@ -155,7 +165,7 @@ class Newton:
                 norm = system.norm(r := self._residual(z := z + flight))
                 continue
 
-            length, z, r, new_norm = self._search(z, step, norm if cycling else np.inf)
+            length, z, r, new_norm = self._search(z, guided, step, norm if cycling else np.inf)
             size, reference = system.peak(step), max(system.peak(z), self._largest)
             _log.debug("%2d: residual %.2e, step %.2e x %g", iteration, new_norm, size, length)
             if length == 1 and not unheld:
@@ -174,20 +184,42 @@ class Newton:
                     return z
             idle = 0 if new_norm < 0.9 * best else idle + 1
             best, norm, last_size = min(best, new_norm), new_norm, size
-            if (shortened := shortened + (length < 1 and not cycling)) > 3:
+            if (shortened := shortened + self._inverted) > 3:
                 raise NoEquilibriumError(Failure.UNHELD if unheld else Failure.INVERTED)
             if idle > 9:
                 break
         raise NoEquilibriumError(failure)
 
     def _search(
-        self, z: np.ndarray, step: np.ndarray, bound: float
+        self, z: np.ndarray, r: np.ndarray, step: np.ndarray, bound: float
     ) -> tuple[float, np.ndarray, np.ndarray, float]:
-        """Halve a step until the residual is finite and, if that is soon reached, below a bound."""
-        for length in 0.5 ** np.arange(8):
-            norm = self.system.norm(r := self._residual(trial := z + length * step))
-            if norm < bound or (norm < np.inf and length < 0.2):
-                return length, trial, r, norm
+        """Shorten a step until its residual is finite and, if that is soon reached, acceptable.
+
+        The residual must be below a bound, and a yielding body must not overshoot: a step from
+        its soft tangent can run into elastic unloading. The measure is the work of the forces
+        that the linear model missed, against the energy that this model gave the step.
+        """
+        system, length, energy = self.system, 1.0, None
+        work = step * self._displacements * system.equation_units
+        self._inverted = False
+        for attempt in range(8):
+            norm = system.norm(new := self._residual(trial := z + length * step))
+            shrink = 0.5
+            if norm == np.inf:
+                self._inverted = True
+            elif norm >= bound and length > 0.2:
+                pass
+            elif not self._yields or attempt > 4:
+                return length, trial, new, norm
+            else:
+                if energy is None:
+                    forces = system.multiply((step * self._solid)[:, None])[:, 0]
+                    energy = abs(total(system.comm, work @ forces))
+                missed = total(system.comm, work @ (new - (1 - length) * r))
+                if missed <= (1 + SL[0] - length) * energy or norm < _BALANCED:
+                    return length, trial, new, norm
+                shrink = min(max(energy / (length * energy + missed), SL[1]), 0.8)
+            length *= shrink
         raise NoEquilibriumError(Failure.INVERTED)
 
     def _polish(
@@ -216,6 +248,6 @@ class Newton:
         size = system.peak(motion)
         if size < _ROUND_OFF + 1e-9 * system.peak(r):
             return None, False
-        nodal = system.to_fields(motion / size)[self._u][:, :, 0]
+        nodal = {field: a[:, :, 0] for field, a in system.to_fields(motion / size).items()}
         length = min(term.clearance(nodal) for term in system.terms)
         return (None if length == np.inf else motion[:, 0] * (length / size)), True

@@ -76,6 +76,10 @@ class Stepper:
         for term in self.system.terms:
             term.start_step()
 
+    def _accept(self) -> None:
+        for term in self.system.terms:
+            term.accept()
+
     def _advance(self, start: Step, target: Step) -> Step:
         """Reach the target, or else the furthest point on the way."""
 
@@ -104,6 +108,7 @@ class Stepper:
                 self._move(at(done))
                 self.system.set(self._z)
                 self.system.residual()
+                self._accept()
                 self._reach = np.inf if refused else 16 * size * span
                 return at(done)
             done, size = share, size * (2 if self._quick else 1)
@@ -129,5 +134,6 @@ class Stepper:
                 r = system.residual()
         before = self.newton.iterations
         z = self.newton.solve(z, r, patient)
+        self._accept()
         self._quick = self.newton.iterations - before <= 8
         self._z, self._rate = z, (z - self._z) / increment

@@ -6,10 +6,10 @@ from mpi4py import MPI
 
 import numpy as np
 
-from .._assembly.fields import Field
 from .._parallel import largest, total
 from .linear import SingularError
 from .system import System
+from .term import Shares
 
 # The tangent resists a held rigid motion of unit size with a force of order one.
 _FREE = 1e-7
@@ -26,17 +26,15 @@ class Tangent:
 
     Args:
         system: The system.
-        displacement: Its displacement field.
-        modes: Gives (nodes, dim, motions): the rigid motions of bodies that supports leave free.
+        modes: Gives the rigid motions that supports leave free, as fields with arrays of shape
+            (nodes, components, motions).
 
     Attributes:
         free: (unknowns, motions): the rigid motions that the tangent does not resist.
     """
 
-    def __init__(
-        self, system: System, displacement: Field, modes: Callable[[], np.ndarray]
-    ) -> None:
-        self.system, self._u, self._modes = system, displacement, modes
+    def __init__(self, system: System, modes: Callable[[], Shares]) -> None:
+        self.system, self._modes = system, modes
         self.free = np.zeros((system.size, 0))
         self._factored_status: np.ndarray | None = None
 
@@ -50,12 +48,16 @@ class Tangent:
         assert system.linear is not None
         if diagonal is not None:
             system.linear.add_diagonal(diagonal)
-        nodal, part = self._modes(), system.slices[self._u]
-        modes = np.zeros((system.size, nodal.shape[2]))
-        self.free = modes
+        blocks = [np.zeros((system.size, 0))]
+        for field, nodal in self._modes():
+            part, count = system.slices[field], nodal.shape[2]
+            blocks.append(np.zeros((system.size, count)))
+            blocks[-1][part] = nodal.reshape(nodal.shape[0] * nodal.shape[1], count)[
+                : part.stop - part.start
+            ]
+        self.free = modes = np.hstack(blocks)
         if not modes.shape[1]:
             return
-        modes[part] = nodal.reshape(-1, modes.shape[1])[: part.stop - part.start]
         forces = system.multiply(modes)
         gram = total(system.comm, forces.T @ forces)
         if not np.isfinite(gram).all():

@@ -33,10 +33,14 @@ class Term:
     Attributes:
         unknowns: The fields that this term adds to z.
         history: The fields that it carries from step to step.
+        yields: Whether its tangent can be far softer than its answer to a step.
+        outputs: Further fields that it computes at each equilibrium, for responses to read.
     """
 
     unknowns: Sequence[Field] = ()
     history: Sequence[Field] = ()
+    outputs: Sequence[Field] = ()
+    yields = False
 
     def reset(self) -> dict[Field, Units]:
         """Take the virgin state at the present design and time. Returns the unknowns' units."""
@@ -57,6 +61,9 @@ class Term:
         """The derivative of R by the parameters at fixed z: the fictitious load."""
         raise NotImplementedError
 
+    def accept(self) -> None:
+        """Take note of an equilibrium, or raise a StepTooLargeError."""
+
     def commit(self) -> None:
         """Replace h_old by h."""
 
@@ -76,8 +83,8 @@ class Term:
         """Choose the branches for a Newton step. Returns the change of the residual."""
         return []
 
-    def clearance(self, motion: np.ndarray) -> float:
-        """The multiple of a nodal motion after which the body meets something."""
+    def clearance(self, motion: dict[Field, np.ndarray]) -> float:
+        """The multiple of a motion of the unknowns after which the body meets something."""
         return np.inf
 
     def swaps(self) -> list[tuple[Field, np.ndarray, Field, np.ndarray]]:

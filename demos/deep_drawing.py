@@ -1,0 +1,63 @@
+"""A punch draws a steel sheet into a die, and the sheet springs back (Kim's chapter, section 5.2).
+
+From the chapter: the half model, the three rigid tools, the 30 mm stroke, the six parameters and
+the responses. The other dimensions, the steel and the friction are ours. Units: mm, MPa.
+"""
+
+import numpy as np
+from common import MESHES, arguments, show
+
+import dolfinx_contact_sens as cs
+
+PARAMETERS = ["punch_x", "punch_y", "punch_radius", "die_radius", "thickness", "holder_gap"]
+
+
+def model(small: bool = False) -> tuple[cs.Problem, np.ndarray, dict[str, cs.Response]]:
+    """The problem, its times and its responses. The tools let go after t = 1."""
+    cells = {"along": 50, "across": 1} if small else {"along": 100, "across": 2}
+    design = cs.Design.from_gmsh(MESHES / "blank.geo", {"thickness": 1.0} | cells)
+    x, y = design.parameter("punch_x", 22.0), design.parameter("punch_y", 1.05)
+    top = design["thickness"] + design.parameter("holder_gap", 0.1)
+    punch = cs.Profile(
+        [(-10, y), (x, y), (x, 60)],
+        design.parameter("punch_radius", 6.0),
+        translation=(0, cs.Ramp({0: 0, 1: -30})),
+        release=1,
+    )
+    die = cs.Profile([(24, -60), (24, 0), (90, 0)], design.parameter("die_radius", 7.0), release=1)
+    holder = cs.Profile([(31, 30), (31, top), (90, top)], 3.0, release=1)
+    steel = cs.J2Plasticity(206.9e3, 0.29, yield_stress=167, hardening=cs.Swift(0.008, 0.23))
+    problem = cs.Problem(
+        design,
+        steel,
+        supports=[cs.Roller("symmetry")],
+        contacts=[
+            cs.Contact("top", punch, friction=0.144),
+            cs.Contact("bottom", die, friction=0.144),
+            cs.Contact("top", holder, friction=0.144),
+        ],
+    )
+    edge, middle = (cs.PointValue(lambda s: s.u[1], cs.Point(at, 0)) for at in (75, 0))
+    responses = {
+        "springback": (edge - middle).at(2) - (edge - middle).at(1),
+        "strain, punch": cs.PointValue(lambda s: s.plastic_strain, cs.Point(20.1, 0.1)),
+        "strain, wall": cs.PointValue(lambda s: s.plastic_strain, cs.Point(35.1, 0.9)),
+        "strain, peak": cs.SmoothMax(lambda s: s.plastic_strain),
+    }
+    return problem, np.append(np.linspace(0, 1, 31 if small else 61), 2), responses
+
+
+if __name__ == "__main__":
+    small, output = arguments(__doc__)
+    problem, times, responses = model(small)
+
+    def draw_stroke(result: cs.Result) -> None:
+        """Draw the sheet in its tools."""
+        if result.times[-1] == 1:
+            result.plot_deformed(output / "formed.png", colour="plastic_strain")
+
+    result = problem.solve(times, responses, wrt=PARAMETERS, callback=draw_stroke)
+    show(result.value)
+    result.save(output / "result.json")
+    result.plot_deformed(output / "released.png", colour="plastic_strain", outline=1)
+    show(cs.check_gradient(problem, times, responses, ["die_radius"] if small else PARAMETERS))

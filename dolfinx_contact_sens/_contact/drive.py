@@ -1,0 +1,57 @@
+"""The equilibrium of a tool that a force drives."""
+
+import numpy as np
+import ufl
+
+from .._assembly.fields import Directions, Field
+from .._assembly.form import Block, Pointwise
+from .._assembly.points import Points
+from .._parallel import largest
+from .._solver.term import Shares, Term, Units
+from .tool import Tool
+
+
+class DriveTerm(Term):
+    """The driving force. The tool's contacts add the force that resists it.
+
+    A tool that has been released stays where it was.
+    """
+
+    def __init__(self, tool: Tool) -> None:
+        assert tool.travel and tool.travel.halo
+        self._tool, self._travel, space = tool, tool.travel, tool.space
+        self._owned = np.arange(tool.travel.halo.owned)[:, None]
+        self._old = Field(space.mesh, 1)
+        self.unknowns, self.history = [tool.travel], [self._old] if tool.releases else []
+        self._force = Pointwise(
+            Points.bare(space.mesh, 1), ufl.as_vector([space.bindings.ease * tool.force])
+        )
+        self._stiffness = 1.0
+
+    def reset(self) -> dict[Field, Units]:
+        space = self._tool.space
+        self._old.array[:], self._stiffness = 0, largest(space.comm, space.stiffness)
+        return {self._travel: Units(space.length, self._stiffness * space.length)}
+
+    def _share(self, array: np.ndarray) -> Shares:
+        return [(self._travel, array * len(self._owned))]
+
+    def residual(self) -> Shares:
+        force = self._force.values()
+        held = self._stiffness * (self._travel.array - self._old.array)
+        return self._share(held if self._tool.released else -force)
+
+    def tangent(self) -> list[Block]:
+        values = np.full((len(self._owned), 1, 1, 1, 1), self._stiffness * self._tool.released)
+        return [Block(self._travel, self._travel, self._owned, self._owned, values)]
+
+    def forward(self, directions: Directions) -> Shares:
+        force = self._force.forward(directions)[0]
+        held = self._stiffness * directions.get(self._old, 0 * force)
+        return self._share(-held if self._tool.released else -force)
+
+    def commit(self) -> None:
+        self._old.array[:] = self._travel.array
+
+    def advance(self, directions: Directions) -> dict[Field, np.ndarray]:
+        return {self._old: directions[self._travel]} if self.history else {}

@@ -1,0 +1,191 @@
+"""Isotropic hardening laws, and the plastic increment that each gives in a radial return."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import ufl
+
+from .._assembly.symbolic import Number, frozen, with_constants
+from .._design.binding import Bindings
+from .._design.values import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    Ramp,
+    Value,
+    is_function,
+    is_number,
+    is_sequence,
+)
+from .._errors import InputError
+
+# Maps (trial stress less the first yield stress, old plastic strain, elastic modulus) to the
+# overstress and the increment d that solves: trial - modulus d = added stress at (old + d).
+Return = Callable[[Any, Any, Any], tuple[Any, Any]]
+
+_ITERATIONS = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Voce:
+    """Adds ``saturation`` (1 - exp(-``rate`` e)) + ``modulus`` e to the yield stress."""
+
+    saturation: Value
+    rate: Value
+    modulus: Value = 0
+
+    def __post_init__(self) -> None:
+        for name in ("saturation", "rate", "modulus"):
+            NOT_NEGATIVE.check(f"The {name} of Voce", getattr(self, name))
+
+    def _function(self, bindings: Bindings, yield_stress: Any) -> Callable[[Any], Any]:
+        Q, b, H = (
+            bindings.scalar(v, f"The {k} of Voce", NOT_NEGATIVE) for k, v in vars(self).items()
+        )
+        return lambda e: Q * (1 - ufl.exp(-b * e)) + H * e
+
+
+@dataclass(frozen=True, eq=False)
+class Swift:
+    """Multiplies the yield stress by (1 + e / ``strain``) ** ``exponent``.
+
+    For the law K (e0 + e)^n, the yield stress is K e0^n.
+    """
+
+    strain: Value
+    exponent: Value
+
+    def __post_init__(self) -> None:
+        POSITIVE.check("The strain of Swift", self.strain)
+        NOT_NEGATIVE.check("The exponent of Swift", self.exponent)
+
+    def _function(self, bindings: Bindings, yield_stress: Any) -> Callable[[Any], Any]:
+        e0 = bindings.scalar(self.strain, "The strain of Swift", POSITIVE)
+        n = bindings.scalar(self.exponent, "The exponent of Swift", NOT_NEGATIVE)
+        return lambda e: yield_stress * ((1 + e / e0) ** n - 1)
+
+
+def _linear(H: Any) -> Return:
+    return lambda trial, old, modulus: (trial - H * old, (trial - H * old) / (modulus + H))
+
+
+def _curved(added: Callable[[Any], Any], yield_stress: Any, failed: Any) -> Return:
+    def with_slope(e: Any) -> tuple[Any, Any]:
+        e = ufl.variable(e)
+        return (stress := added(e)), ufl.diff(stress, e)
+
+    def solve(trial: Any, old: Any, modulus: Any) -> tuple[Any, Any]:
+        start = added(old)
+        target = ufl.max_value(trial - start, 1e-11 * yield_stress)
+        # Newton's method between the logarithms is exact for a power law, even one whose slope
+        # is infinite at zero, and it keeps the increment positive.
+        d = target / modulus
+        for _ in range(_ITERATIONS):
+            stress, slope = with_slope(old + d)
+            rise = modulus * d + stress - start
+            d = frozen(d * (target / rise) ** (rise / (d * (modulus + slope))))
+        # One plain step from the root has the root's value and its exact first derivatives.
+        stress, slope = with_slope(old + d)
+        misfit = trial - modulus * d - stress
+        solved = ufl.lt(abs(misfit), 1e-9 * (yield_stress + abs(trial)))
+        return trial - start, ufl.conditional(
+            solved, d + misfit / (modulus + frozen(slope)), failed
+        )
+
+    return solve
+
+
+def _piecewise(rows: list[tuple[Any, Any]]) -> Return:
+    def solve(trial: Any, old: Any, modulus: Any) -> tuple[Any, Any]:
+        # Each row overrides those before it, once the strain has passed it.
+        start = d = None
+        for (e0, s0), (e1, s1) in zip(rows, rows[1:] + rows[-1:], strict=True):
+            H = 0 if e1 is e0 else (s1 - s0) / (e1 - e0)
+            line = s0 + H * (old - e0)
+            step = (trial - line) / (modulus + H)
+            start = line if start is None else ufl.conditional(ufl.ge(old, e0), line, start)
+            d = (
+                step
+                if d is None
+                else ufl.conditional(ufl.gt(trial + modulus * (old - e0), s0), step, d)
+            )
+        return trial - start, d
+
+    return solve
+
+
+def table(hardening: Any) -> list[tuple[float, Value]] | None:
+    """The checked rows (plastic strain, added stress) from (0, 0) on, or None if it is no table."""
+    if isinstance(hardening, Mapping):
+        hardening = list(hardening.items())
+    if not is_sequence(hardening):
+        return None
+    rows = list(hardening)
+    if not rows or not all(
+        is_sequence(row) and len(row) == 2 and is_number(row[0]) for row in rows
+    ):
+        raise InputError("A hardening table is a list of rows (plastic strain, added stress).")
+    strains = np.array([row[0] for row in rows], dtype=float)
+    for i in np.flatnonzero(~(np.diff(strains, prepend=-1e-300) > 0) | ~np.isfinite(strains))[:1]:
+        raise InputError(
+            f"The plastic strains of a hardening table must increase from 0 or more, but row "
+            f"{i + 1} has {strains[i]:g}. Sort the table."
+        )
+    return [(0.0, 0.0)] * int(strains[0] > 0) + [(float(e), stress) for e, stress in rows]
+
+
+def _from_table(rows: list[tuple[float, Value]], bindings: Bindings, yield_stress: Any) -> Return:
+    mesh = bindings.mesh
+    stresses = [
+        Number(mesh, s)
+        if is_number(s) and np.isfinite(s)
+        else bindings.scalar(s, "A stress of a table")
+        for _, s in rows
+    ]
+    return _piecewise(
+        [(Number(mesh, e), s - stresses[0]) for (e, _), s in zip(rows, stresses, strict=True)]
+    )
+
+
+def check_table(hardening: Any, yield_stress: Value) -> None:
+    """Raise if a table is not a hardening curve that starts at the yield stress."""
+    if (rows := table(hardening)) is None:
+        return
+    first = rows[0][1]
+    if is_number(first) and first != 0 and first is not yield_stress:
+        plain = is_number(yield_stress) or isinstance(yield_stress, ufl.Constant)
+        if not plain or abs(first - float(yield_stress)) > 1e-3 * abs(first):
+            raise InputError(
+                f"A hardening table starts with the stress {first:g}. Valid choices: 0, if it "
+                "lists added stresses, or the yield stress, if it lists flow stresses."
+            )
+    numbers = [float(stress) for _, stress in rows if is_number(stress)]
+    if (np.diff(numbers) < 0).any():
+        raise InputError(
+            "The stresses of a hardening table must not fall. Sort it, and use true stresses."
+        )
+
+
+def bind(hardening: Any, bindings: Bindings, yield_stress: Any) -> Return:
+    """The return for any kind of hardening."""
+    if (rows := table(hardening)) is not None:
+        return _from_table(rows, bindings, yield_stress)
+    if isinstance(hardening, Voce | Swift):
+        added = hardening._function(bindings, yield_stress)
+    elif is_function(hardening) and not isinstance(hardening, Ramp):
+        e = ufl.Constant(bindings.mesh.ufl_domain())
+        try:
+            stress = with_constants(bindings.mesh, ufl.as_ufl(hardening(e)))
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"hardening(e) must give a UFL scalar for a UFL scalar: {error}"
+            ) from error
+
+        def added(strain: Any) -> Any:
+            return ufl.replace(stress, {e: strain})
+    else:
+        return _linear(bindings.scalar(hardening, "The hardening of J2Plasticity", NOT_NEGATIVE))
+    return _curved(added, yield_stress, Number(bindings.mesh, np.nan))
