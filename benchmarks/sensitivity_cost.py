@@ -5,15 +5,15 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "demos"))
 
+import deep_drawing
 import door_seal
 from common import show
 
 
 def measure(title: str, model: tuple, names: list[str], target: float) -> bool:
-    """Print the fastest of three runs, after one that compiles. Returns whether it is on target."""
+    """Print the fastest of two runs, so as to leave out compilation. Returns whether it is on target."""
     problem, times, responses = model
-    problem.solve(times[:3], {}, wrt=names)
-    runs = [problem.solve(times, responses, wrt=names, method="direct").stats for _ in range(3)]
+    runs = [problem.solve(times, responses, wrt=names, method="direct").stats for _ in range(2)]
     analysis = min(stats.analysis_seconds for stats in runs)
     sensitivity = min(stats.sensitivity_seconds for stats in runs)
     share = 100 * sensitivity / analysis / len(names)
@@ -25,4 +25,8 @@ def measure(title: str, model: tuple, names: list[str], target: float) -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(not measure("door seal", door_seal.model(), [*door_seal.SPLINE, "R"], 2))
+    met = [
+        measure("door seal", door_seal.model(), [*door_seal.SPLINE, "R"], 2),
+        measure("deep drawing", deep_drawing.model(), deep_drawing.PARAMETERS, 2),
+    ]
+    sys.exit(not all(met))

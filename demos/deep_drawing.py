@@ -51,13 +51,10 @@ if __name__ == "__main__":
     small, output = arguments(__doc__)
     problem, times, responses = model(small)
 
-    def draw_stroke(result: cs.Result) -> None:
-        """Draw the sheet in its tools."""
-        if result.times[-1] == 1:
-            result.plot_deformed(output / "formed.png", colour="plastic_strain")
-
-    result = problem.solve(times, responses, wrt=PARAMETERS, callback=draw_stroke)
-    show(result.value)
+    stages: list[cs.Result] = []
+    result = problem.solve(times, responses, wrt=PARAMETERS, callback=stages.append)
+    stages[-2].plot_deformed(output / "formed.png", colour="plastic_strain")
+    show(result.value, result.stats)
     result.save(output / "result.json")
-    result.plot_deformed(output / "released.png", colour="plastic_strain", outline=1)
+    result.plot_deformed(output / "released.png", colour="plastic_strain", outline=stages[-2])
     show(cs.check_gradient(problem, times, responses, ["die_radius"] if small else PARAMETERS))

@@ -126,8 +126,10 @@ class Analysis:
             yield step
 
     def _warn_if_free(self) -> None:
-        # A part that its tools have released is expected to be free.
-        expected = any(tool.released for tool in self.model.tools.values())
+        # A part is expected to be free before it is loaded, and after its tools have released it.
+        model = self.model
+        expected = any(tool.released for tool in model.tools.values())
+        expected |= model.system.peak(model.system.get()) == 0
         if self.model.tangent.free.shape[1] and not (self._warned or expected):
             self._warned = True
             if self._comm.rank == 0:

@@ -117,9 +117,17 @@ class Result:
         content["gradient_history"] = {} if self._again else self.gradient_history
         on_root(self._snapshot.model.space.comm, lambda: files.save(content, Path(path)))
 
-    def plot_deformed(self, path: str | os.PathLike) -> None:
-        """Draw the body at the last time, coloured by von Mises stress, with its obstacles."""
-        plots.deformed(self._snapshot, path)
+    def plot_deformed(
+        self, path: str | os.PathLike, colour: str = "von_mises", outline: Result | None = None
+    ) -> None:
+        """Draw the body at the last time, with its obstacles.
+
+        Args:
+            path: The picture's file.
+            colour: A scalar of a response's ``s``, such as "plastic_strain".
+            outline: In 2D, a result whose shape to draw in place of the undeformed outline.
+        """
+        plots.deformed(self._snapshot, path, colour, outline and outline._snapshot)
 
     def plot_pressure(self, path: str | os.PathLike, contact: Any = None) -> None:
         """Draw the tractions at the last time, of one contact or of all."""

@@ -1,6 +1,7 @@
 """Small models that together use every kind of parameter and response."""
 
 import numpy as np
+import scipy.spatial
 import ufl
 from helpers import BACK, BOTTOM, LEFT, RIGHT, TOP, box, bulge, dimension
 
@@ -215,3 +216,115 @@ def resting(cell):
         return problem, TIMES, responses
 
     return model
+
+
+def formed(cell, degree, finite=True, **options):
+    """A plastic block that a rough punch and a force-driven pad load, drag and release."""
+    dim = dimension(cell)
+
+    def model(p):
+        design = p.on(box(cell, (6, 2, 2) if dim == 2 else (3, 2, 1)), shape=bulge)
+        down = cs.Ramp({0: 0, 1: -p("depth", 0.05), 2: -0.052})
+        motion = {"translation": (cs.Ramp({1: 0, 2: 0.06}), down, 0)[:dim], "release": 2}
+        radius = p("radius", 2.1, 0.03)
+        punch = (cs.Circle if dim == 2 else cs.Sphere)((0.8, 3.11, 0.3)[:dim], radius, **motion)
+        drive = cs.Drive((-1, p("aim", 0.1), 0)[:dim], cs.Ramp({0: 0, 1: p("force", 1.5)}))
+        pad = cs.Plane((2.1, 0, 0)[:dim], (-1, 0.03, 0)[:dim], drive=drive, release=2.5)
+        contacts = [
+            cs.Contact(TOP, punch, friction=p("friction", 0.27)),
+            cs.Contact(RIGHT, pad, friction=0.1, penalty=1e4),
+        ]
+        hardening = cs.Voce(p("saturation", 3.0), p("rate", 9.0), 5.0)
+        constants = p("E", 500.0), p("nu", 0.3), p("yield", 4.0), hardening
+        materials = {
+            1: cs.J2Plasticity(*constants, kinematic=p("kinematic", 7.0), finite_strain=finite),
+            2: cs.J2Plasticity(
+                400, 0.35, 3.0, [(0.01, p("table", 0.5)), (1, 9)], finite_strain=finite
+            ),
+        }
+        if dim == 3:
+            materials = materials[1]
+            del p.sizes["table"]
+        base = cs.Displacement(BOTTOM, *[0] * dim)
+        problem = cs.Problem(
+            design, materials, supports=[base], contacts=contacts, degree=degree, **options
+        )
+        top = cs.PointValue(lambda s: s.u[1], p.node(*(2 / 3, 1, 0)[:dim]))
+        responses = {
+            "springback": top.at(3) - top.at(2),
+            "drag": cs.ContactForce(contacts[0], "x").at(2),
+            "pad": cs.ToolDisplacement(pad, "x"),
+            "plastic": cs.Integral(lambda s: s.plastic_strain),
+            "residual": cs.Integral(lambda s: s.von_mises**2),
+            "surface": cs.Integral(lambda s: s.stress[0, 0] * s.X[0], facets=TOP),
+            "point": cs.PointValue(lambda s: s.stress[0, 0], p.node(*(2 / 3, 1, 0)[:dim])),
+        }
+        return problem, TIMES, responses
+
+    return model
+
+
+def maxwell(G, K, G1, tau):
+    """A standard linear solid in shear, at small strain."""
+
+    def update(F, old, dt):
+        strain = ufl.sym(F) - ufl.Identity(3)
+        viscous = (tau * old["viscous"] + dt * ufl.dev(strain)) / (tau + dt)
+        stress = K * ufl.tr(strain) * ufl.Identity(3) + 2 * G * ufl.dev(strain)
+        return stress + 2 * G1 * (ufl.dev(strain) - viscous), {"viscous": viscous}
+
+    return cs.Inelastic(update, {"viscous": np.zeros((3, 3))}, finite_strain=False)
+
+
+def viscous(p):
+    """A viscoelastic block under a rough roller."""
+    design = p.on(box("triangle", (6, 2)), shape=bulge)
+    roller = cs.Circle(
+        (0.8, 3.11), 2.1, translation=(cs.Ramp({1: 0, 3: 0.2}), cs.Ramp({0: 0, 1: -0.1}))
+    )
+    contact = cs.Contact(TOP, roller, friction=0.3)
+    material = maxwell(p("G", 2.0), 900.0, p("G1", 5.0), p("tau", 0.7))
+    problem = cs.Problem(
+        design, material, supports=[cs.Displacement(BOTTOM, 0, 0)], contacts=[contact]
+    )
+    responses = {
+        "load": cs.ContactForce(contact, "y"),
+        "viscous": cs.Integral(lambda s: s.viscous[0, 1] ** 2),
+    }
+    return problem, [0.5, 1, 1.2, 3], responses
+
+
+def dome(count=12):
+    """An irregular mesh on a cap of the sphere of radius 2 around (1, 3, 0.5)."""
+    x, z = np.meshgrid(np.linspace(-1.3, 1.3, count), np.linspace(-1.0, 1.0, count))
+    flat = np.column_stack([x.ravel(), z.ravel()])
+    triangles = scipy.spatial.Delaunay(flat).simplices
+    flat += 0.3 / count * np.sin(40 * flat[:, ::-1])
+    return np.insert(flat, 1, -np.sqrt(4 - np.sum(flat**2, axis=1)), axis=1) + [
+        1,
+        3,
+        0.5,
+    ], triangles  # noqa: RUF005
+
+
+def triangulated(p):
+    """A block under a triangulated tool whose vertices move with a parameter."""
+    design = p.on(box("hexahedron", (4, 2, 2)), shape=bulge)
+    (vertices, triangles), wave = dome(), p("wave", 0.0, 0.1)
+    velocity = np.column_stack(
+        [0.3 * vertices[:, 2], np.sin(2 * vertices[:, 0]), vertices[:, 0] ** 2 / 3]
+    )
+    motion = {
+        "translation": (cs.Ramp({1: 0, 2: 0.1, 3: 0}), cs.Ramp({0: 0, 1: -p("depth", 0.1)}), 0)
+    }
+    if p.changes is None:
+        tool = cs.TriangulatedSurface((vertices, triangles), velocities={wave: velocity}, **motion)
+    else:
+        tool = cs.TriangulatedSurface((vertices + wave * velocity, triangles), **motion)
+    contact, base = cs.Contact(TOP, tool, friction=0.3), cs.Displacement(BOTTOM, 0, 0, 0)
+    problem = cs.Problem(
+        design, cs.NeoHookean(10, 0.4), supports=[base], contacts=[contact], degree=1
+    )
+    responses = {axis: cs.ContactForce(contact, axis) for axis in "xy"}
+    responses["gap"] = cs.Integral(lambda s: s.gap**2, contact=contact)
+    return problem, [1, 2, 3], responses

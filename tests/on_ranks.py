@@ -86,6 +86,8 @@ report = {
     "3D": numbers(solve(models.pressed("hexahedron", 1, penalty=True))[0]),
     "spline": numbers(solve(models.shaped("spline", "quadrilateral"))[0]),
     "resting": numbers(solve(models.resting("triangle"))[0]),
+    "plastic": numbers(solve(models.formed("triangle", 2))[0]),
+    "triangulated": numbers(solve(models.triangulated)[0]),
     "errors": errors(),
 }
 if (reports := COMM.gather(report)) is not None:

@@ -14,6 +14,8 @@ EXPECTED = {
     "indenter": {"drag": 628.7, "load": 1257.4},
     "pad_3d": {"load": 8.92, "drag": 3.82},
     "embedded_forms": {},
+    "deep_drawing": {"springback": 1},
+    "viscoelastic": {"force": 1},
 }
 
 

@@ -50,6 +50,28 @@ def test_body_held_by_contact_alone(cell):
     assert gradient_error(models.resting(cell))[0] < 1e-6
 
 
+@pytest.mark.parametrize(
+    ("cell", "degree", "options"),
+    [
+        ("triangle", 2, {}),
+        ("quadrilateral", 1, {"axisymmetric": True, "formulation": "updated"}),
+        ("triangle", 1, {"finite": False}),
+        ("quadrilateral", 2, {"plane_stress": True}),
+        ("hexahedron", 1, {}),
+    ],
+)
+def test_plasticity_with_friction_and_release(cell, degree, options):
+    error, result = gradient_error(models.formed(cell, degree, **options))
+    assert error < 1e-6
+    assert result.value["plastic"] > 1e-3
+    assert result.value["springback"] > 0
+
+
+@pytest.mark.parametrize("model", [models.viscous, models.triangulated])
+def test_user_material_and_triangulated_tool(model):
+    assert gradient_error(model, histories=True)[0] < 1e-6
+
+
 @pytest.mark.parametrize(("cell", "axisymmetric"), [("triangle", False), ("quadrilateral", True)])
 def test_total_and_updated_forms_agree(cell, axisymmetric):
     total, updated = (

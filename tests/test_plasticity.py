@@ -6,6 +6,7 @@ import scipy.linalg
 import scipy.optimize
 import ufl
 from helpers import BACK, BOTTOM, LEFT, RIGHT, TOP, box, dimension
+from models import maxwell
 
 import dolfinx_contact_sens as cs
 from dolfinx_contact_sens._assembly.fields import Field
@@ -370,3 +371,38 @@ def test_plane_stress_equals_a_free_slab(material):
         )
 
     assert pulled("triangle", plane_stress=True) == pytest.approx(pulled("hexahedron"), rel=1e-10)
+
+
+def test_user_material_relaxes_with_the_time_step():
+    design = box("triangle", (2, 2))
+    material = maxwell(2.0, 900.0, 5.0, design.parameter("tau", 0.7))
+    problem = homogeneous("triangle", material, lambda t: [[1, 0.01], [0, 1]], design)
+    times = np.array([0, 0.1, 0.3, 1, 4])
+    shear = {"shear": cs.PointValue(lambda s: s.stress[0, 1], (1, 0.5))}
+    result = problem.solve(times, shear, wrt=["tau"], method="direct")
+
+    def exact(tau):
+        return 0.01 * (2 + 5 * np.cumprod(tau / (tau + np.diff(times, prepend=0))))
+
+    assert result.history["shear"] == pytest.approx(exact(0.7), rel=1e-10)
+    assert result.gradient_history["shear"]["tau"] == pytest.approx(
+        exact(0.7 + 1e-30j).imag / 1e-30
+    )
+
+
+def test_user_material_must_return_its_state():
+    material = cs.Inelastic(lambda F, old, dt: (F, {}), {"damage": 0})
+    with pytest.raises(cs.InputError, match="new 'damage' of shape"):
+        homogeneous("triangle", material, lambda t: np.eye(2))
+
+
+def test_a_step_beyond_the_range_of_the_logarithm_is_divided():
+    pull = cs.Displacement(TOP, y=cs.Ramp({0: 0, 1: 4}))
+    supports = [cs.Roller(BOTTOM), cs.Roller(LEFT), pull]
+    material = cs.J2Plasticity(E, NU, YIELD, 12.0)
+    problem = cs.Problem(
+        box("quadrilateral", (1, 1)), material, supports=supports, degree=1, axisymmetric=True
+    )
+    result = problem.solve([1], {"F": cs.Reaction(pull, "y") / (4 * np.pi)})
+    assert len(result._steps) > 1
+    assert result.value["F"] == pytest.approx((YIELD + 12 * np.log(5)) / (1 + 12 / E) / 5, rel=1e-9)

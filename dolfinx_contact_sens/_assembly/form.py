@@ -99,6 +99,13 @@ class Form:
         self._jacobians.clear()
         return self._gather(self._lowered.kernel.values(self._inputs))
 
+    def resample(self, source: Field) -> None:
+        """Let the linearisations see new values of one field."""
+        for channel in self._lowered.inputs:
+            if channel.field is source:
+                self._inputs[:, channel.columns] = channel.sample(source.array)
+        self._jacobians.clear()
+
     def point_jacobian(self, source: Field) -> np.ndarray:
         """(points, outputs, inputs): the derivative of the outputs by one field of unknowns."""
         index = [channel.field for channel in self._unknowns].index(source)

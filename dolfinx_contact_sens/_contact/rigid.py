@@ -81,6 +81,7 @@ class RigidContact(Term):
         for term in (term for term in earlier if term.tool is tool):
             self._settings.array[term.surface.mask[surface.mask], 2:] = 1
         self._slipped = np.zeros((size, k))
+        self._closed = np.zeros(size, dtype=bool)
         self._all_held = held
         self._held = Field(
             space.mesh,
@@ -225,13 +226,21 @@ class RigidContact(Term):
     def status(self) -> np.ndarray:
         return self._status
 
-    def steer(self, first: bool) -> Shares:
+    def steer(self, first: bool, cautious: bool) -> Shares:
         if self.tool.released:
             return []
-        if first:
-            self._status = law.close(self._trials, self._status, self._noise)
-        else:
+        if not first:
             self._status = law.steer(self._trials, self._status, self._slipped)
+        elif not cautious:
+            self._status = law.close(self._trials, self._status, self._noise)
+        if cautious:
+            # A slender body that is closed along a length comes off again by one node in each
+            # iteration. So of the nodes that would close, only the deepest around do.
+            closing = self._status != law.OPEN
+            closing &= self.traction.array[:, 0] <= self._noise if first else ~self._closed
+            depth = np.where(closing, self._trials[:, 0] / self._settings.array[:, 0], 0)
+            self._status[closing & ~self.surface.peaks(depth)] = law.OPEN
+        self._closed = self._status != law.OPEN
         projection, self._slope = law.project(self._trials, self._status)
         self._slipped = projection[:, 1:] * (self._status == law.SLIP)[:, None]
         # Two tools that both hold a node make the tangent singular on the way to the solution.

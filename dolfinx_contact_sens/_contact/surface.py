@@ -58,6 +58,16 @@ class Surface:
         """A field on the surface."""
         return Field(self.space.mesh, self.halo.size, (width,), basis=self._basis, halo=self.halo)
 
+    def peaks(self, values: np.ndarray) -> np.ndarray:
+        """A mask of the nodes whose value no other node on their facets exceeds."""
+        # A slight tilt breaks the ties on a plateau.
+        X = self.space.positions()[self.mask] / self.space.extent()
+        values = values * (1 + 1e-5 * np.tanh(X @ [1, 0.618, 0.382][: self.space.dim]))
+        nodes = (np.cumsum(self.mask) - 1)[self.space.facet_nodes(self.facets)]
+        around = np.full(self.halo.size, -np.inf)
+        np.maximum.at(around, nodes, values[nodes].max(axis=1, keepdims=True, initial=-np.inf))
+        return values >= self.halo.combine(around, np.maximum)
+
     def rim(self, other: "Surface") -> np.ndarray:
         """A mask of this surface's nodes at which it meets another without coinciding with it."""
         space = self.space

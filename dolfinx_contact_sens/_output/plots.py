@@ -86,16 +86,30 @@ def _paint_3d(figure: Any, surface: Patches, label: str, dots: list[np.ndarray])
     return axes
 
 
-def deformed(snapshot: Snapshot, path: str | os.PathLike) -> None:
-    """The deformed body, its undeformed outline in 2D, and its obstacles."""
+def _outline(snapshot: Snapshot, deformed: bool) -> np.ndarray:
+    with snapshot.restored() as model:
+        boundary = model.space.regions.facets(None, "")
+        return patches(model, lambda s: s.X + s.u if deformed else s.X, boundary).values
+
+
+def deformed(
+    snapshot: Snapshot, path: str | os.PathLike, colour: str, other: Snapshot | None
+) -> None:
+    """The deformed body, its obstacles, and in 2D another shape or else the undeformed one."""
+    outline, before = _outline(snapshot, True), _outline(other or snapshot, other is not None)
+
+    def coloured(s: Any) -> Any:
+        if (value := getattr(s, colour)).ufl_shape:
+            raise InputError(f"The colour must be a scalar, such as 'von_mises', not {colour!r}.")
+        return ufl.as_vector([*(s.X + s.u), value])
+
     with snapshot.restored() as model:
         space, boundary = model.space, model.space.regions.facets(None, "")
         flat = space.dim == 2
-        body = patches(
-            model, lambda s: ufl.as_vector([*(s.X + s.u), s.von_mises]), None if flat else boundary
+        body = patches(model, coloured, None if flat else boundary)
+        grid = _grid(
+            space.comm, np.vstack([outline, before]).reshape(-1, space.dim), 400 if flat else 45
         )
-        outline = patches(model, lambda s: ufl.as_vector([*s.X, *(s.X + s.u)]), boundary)
-        grid = _grid(space.comm, outline.values.reshape(-1, space.dim), 400 if flat else 45)
         tools = dict.fromkeys(term.tool for term in model.contacts if not term.tool.released)
         gaps = [
             distances(space, t, grid.reshape(-1, space.dim)).reshape(grid.shape[:-1]) for t in tools
@@ -105,7 +119,9 @@ def deformed(snapshot: Snapshot, path: str | os.PathLike) -> None:
         from matplotlib.collections import LineCollection
 
         if not flat:
-            axes = _paint_3d(figure, body, "von Mises stress", [_crossings(grid, g) for g in gaps])
+            axes = _paint_3d(
+                figure, body, colour.replace("_", " "), [_crossings(grid, g) for g in gaps]
+            )
         else:
             axes, (values, triangles) = (
                 figure.add_subplot(aspect="equal", xlabel="x", ylabel="y"),
@@ -115,16 +131,12 @@ def deformed(snapshot: Snapshot, path: str | os.PathLike) -> None:
                 axes.contourf(grid[..., 0], grid[..., 1], gap, [gap.min(), 0], colors=_TOOL)
                 axes.contour(grid[..., 0], grid[..., 1], gap, [0], colors=_EDGE, linewidths=1)
             colours = axes.tripcolor(*values[:, :2].T, triangles, values[:, 2], shading="gouraud")
+            axes.add_collection(LineCollection(list(outline), colors="black", linewidths=0.5))
             axes.add_collection(
-                LineCollection(list(outline.values[..., 2:]), colors="black", linewidths=0.5)
-            )
-            axes.add_collection(
-                LineCollection(
-                    list(outline.values[..., :2]), colors="crimson", linewidths=0.5, alpha=0.6
-                )
+                LineCollection(list(before), colors="crimson", linewidths=0.5, alpha=0.6)
             )
             axes.set(xlim=grid[[0, -1], 0, 0], ylim=grid[0, [0, -1], 1])
-            figure.colorbar(colours, label="von Mises stress")
+            figure.colorbar(colours, label=colour.replace("_", " "))
         axes.set_title(f"t = {snapshot.time:g}")
 
     _draw(space.comm, path, (7.5, 6), paint)

@@ -69,6 +69,11 @@ class Solid(Term):
             self._flags = np.vstack([self._flags, *results[len(part.fields) :]])
         return shares
 
+    def steer(self, first: bool, cautious: bool) -> Shares:
+        for part in self.parts:
+            part.steer(first, cautious)
+        return []
+
     def status(self) -> np.ndarray:
         return self._flags[:, 0].astype(np.int8)
 

@@ -24,12 +24,14 @@ class Update(NamedTuple):
         state: The internal variables, as one vector.
         flowing: 1 on the inelastic branch of a non-smooth law, and else 0.
         reach: The size of the step, against the largest that the update can integrate.
+        trial: The trial stress that sets the direction of flow, if there is one.
     """
 
     stress: Any
     state: Any
     flowing: Any = 0
     reach: Any = 0
+    trial: Any = None
 
 
 class HistoryMaterial(Material):
@@ -39,8 +41,11 @@ class HistoryMaterial(Material):
         """The internal variables at the start."""
         raise NotImplementedError
 
-    def _update(self, H: Any, old: Any, dt: Any, dim: int) -> Update:
-        """The step to the displacement gradient H = F - I."""
+    def _update(self, H: Any, old: Any, dt: Any, dim: int, doubt: Any = 0) -> Update:
+        """The step to the displacement gradient H = F - I.
+
+        ``doubt`` changes no value, but from 0 to 1 it blends the tangent into the secant.
+        """
         raise NotImplementedError
 
     def _variables(self, state: Any, dim: int) -> dict[str, Any]:
@@ -108,7 +113,7 @@ class Inelastic(HistoryMaterial):
         copy.__dict__["_zero"] = Number(bindings.mesh)
         return copy
 
-    def _update(self, H: Any, old: Any, dt: Any, dim: int) -> Update:
+    def _update(self, H: Any, old: Any, dt: Any, dim: int, doubt: Any = 0) -> Update:
         traced, *placeholders = self.__dict__["_traced"]
         entries = list(ufl.replace(traced, dict(zip(placeholders, (I + H, old, dt), strict=True))))
         stress = ufl.as_matrix([entries[:3], entries[3:6], entries[6:9]])

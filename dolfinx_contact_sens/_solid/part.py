@@ -62,6 +62,8 @@ class Part:
         self.dilatation: Field | None = None
         self.old: Field | None = None
         self.new: Stored | None = None
+        self._trial: Pointwise | None = None
+        self._last_trial = np.zeros(0)
         self.stored: list[Stored] = []
         self.variables: dict[str, Any] = {}
         volume = ufl.det(ufl.Jacobian(space.mesh.ufl_domain())) * self.points.weight
@@ -189,7 +191,10 @@ class Part:
             else:
                 seen = H - missed / 3 * I
         self.old = Field(space.mesh, self.points.size, material._virgin(space.dim).shape)
-        update = material._update(seen, self.old.symbol, dt, space.dim)
+        self._doubt = Field(space.mesh, self.points.size, fixed=True)
+        update = material._update(seen, self.old.symbol, dt, space.dim, self._doubt.symbol)
+        if update.trial is not None:
+            self._trial = Pointwise(self.points, update.trial)
         self.new = Stored(self, update.state)
         self.stored.append(self.new)
         self.variables = material._variables(self.new.field.symbol, space.dim)
@@ -197,6 +202,25 @@ class Part:
         return update.stress * ufl.cofac(
             self.F
         ) if material.finite_strain else update.stress, dilatation
+
+    def steer(self, first: bool, cautious: bool) -> None:
+        """Stiffen the next tangent wherever the direction of flow has not yet settled.
+
+        Along that direction the consistent tangent is nearly zero, so a wrong direction gives a
+        wild step. The stiffening vanishes fast enough to keep the convergence quadratic.
+        """
+        if self._trial is None:
+            return
+        trial = self._trial.values()
+        if first:
+            self._doubt.array[:] = cautious
+        else:
+            change, size = (np.linalg.norm(t, axis=1) for t in (trial - self._last_trial, trial))
+            share = np.minimum(change, size) / (size + 1e-300)
+            self._doubt.array[:, 0] = np.minimum(share, 30 * share**2)
+        self._last_trial = trial
+        self.form.resample(self._doubt)
+        self._doubt.array[:] = 0
 
     def _stabilisation(self, e: Field) -> Any:
         """Dohrmann and Bochev's term, which makes linear displacement and pressure stable.

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import ufl
 
+from .._assembly.symbolic import frozen
 from .._design.binding import Bindings
 from .._design.values import NOT_NEGATIVE, POSITIVE, Value, is_number
 from . import hardening
@@ -105,7 +106,7 @@ class J2Plasticity(HistoryMaterial):
         strain, _, back = self._unpack(state, dim)
         return {"plastic_strain": strain, "back_stress": back}
 
-    def _update(self, H: Any, old: Any, dt: Any, dim: int) -> Update:
+    def _update(self, H: Any, old: Any, dt: Any, dim: int, doubt: Any = 0) -> Update:
         (mu, K), (alpha, Hp, back) = self._moduli(), self._unpack(old, dim)
         if self.finite_strain:
             He = H + Hp + H * Hp
@@ -116,6 +117,7 @@ class J2Plasticity(HistoryMaterial):
 
         shifted = 2 * mu * ufl.dev(strain) - back
         trial = ufl.sqrt(1.5 * ufl.inner(shifted, shifted))
+        trial += doubt * (frozen(trial) - trial)
         excess, increment = self.hardening(
             trial - self.yield_stress, alpha, 3 * mu + self.kinematic
         )
@@ -138,4 +140,4 @@ class J2Plasticity(HistoryMaterial):
             Hp -= flow
         new = [alpha, *(Hp[i, j] for i, j in _entries(dim, not self.finite_strain))]
         new += [back[i, j] for i, j in _entries(dim, True) if self._shifts]
-        return Update(stress, ufl.as_vector(new), ufl.conditional(flowing, 1, 0), reach)
+        return Update(stress, ufl.as_vector(new), ufl.conditional(flowing, 1, 0), reach, shifted)

@@ -18,8 +18,7 @@ _log = logging.getLogger("dolfinx_contact_sens")
 # All of these apply to dimensionless vectors, in which a residual is a strain.
 _ROUND_OFF = 1e-14
 _TOLERANCE = 1e-12  # On the estimated error, relative to the solution.
-_ITERATIONS = 30
-SL=[0.5,0.25]
+_ITERATIONS = {False: 25, True: 50}  # Bold, and cautious.
 _BALANCED = 1e-10  # On the residual, in addition.
 _VISCOSITY = 1e-4  # Against the stiffness of a node.
 _BUDGETS = {False: 60, True: 300}  # Iterations of viscous creep, without and with patience.
@@ -84,8 +83,9 @@ class Newton:
 
     def reset(self) -> None:
         """Begin a new analysis."""
-        self.iterations, self._largest = 0, 0.0
+        self.iterations, self._largest, self._cautious = 0, 0.0, False
         self.tangent.forget()
+        self.tangent.free = self.tangent.free[:, :0]
 
     def solve(self, z: np.ndarray, residual: np.ndarray, patient: bool) -> np.ndarray:
         """Find the equilibrium from the system's present state, which is ``z``.
@@ -99,7 +99,7 @@ class Newton:
         """
         self._patient = patient
         try:
-            z = self._iterate(z, residual)
+            z = self._either_way(z, residual)
         except NoEquilibriumError as error:
             if error.failure is Failure.UNHELD or not (patient or error.failure is Failure.STALLED):
                 raise
@@ -108,6 +108,14 @@ class Newton:
             z = relaxed
         self._largest = max(self._largest, self.system.peak(z))
         return z
+
+    def _either_way(self, z: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        """Iterate boldly until that first fails, and cautiously for the rest of the analysis."""
+        if not self._cautious:
+            with contextlib.suppress(NoEquilibriumError):
+                return self._iterate(z, residual)
+            self._cautious, residual = True, self._residual(z)
+        return self._iterate(z, residual)
 
     def _relax(self, z: np.ndarray, budget: int) -> np.ndarray | None:
         system, viscosity, end = self.system, _VISCOSITY, self.iterations + budget
@@ -143,10 +151,10 @@ class Newton:
             raise NoEquilibriumError(Failure.INVERTED)
         visited: dict[int, float] = {}
         best, idle, last_size, shortened, failure = np.inf, 0, np.inf, 0, Failure.STALLED
-        for iteration in range(_ITERATIONS):
+        for iteration in range(_ITERATIONS[self._cautious]):
             if system.peak(r) <= _ROUND_OFF:
                 return z
-            guided = r + system.steer(iteration == 0)
+            guided = r + system.steer(iteration == 0, self._cautious)
             # Other branches and then these again, with a residual no smaller, is a cycle.
             key = total(system.comm, zlib.crc32(system.status().tobytes()))
             cycling = not tangent.is_current() and norm > 0.5 * visited.get(key, np.inf) > _BALANCED
@@ -216,9 +224,9 @@ class Newton:
                     forces = system.multiply((step * self._solid)[:, None])[:, 0]
                     energy = abs(total(system.comm, work @ forces))
                 missed = total(system.comm, work @ (new - (1 - length) * r))
-                if missed <= (1 + SL[0] - length) * energy or norm < _BALANCED:
+                if missed <= (1.5 - length) * energy or norm < _BALANCED:
                     return length, trial, new, norm
-                shrink = min(max(energy / (length * energy + missed), SL[1]), 0.8)
+                shrink = min(max(energy / (length * energy + missed), 0.25), 0.8)
             length *= shrink
         raise NoEquilibriumError(Failure.INVERTED)
 

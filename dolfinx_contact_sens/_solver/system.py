@@ -105,9 +105,9 @@ class System:
         with np.errstate(all="ignore"):
             return self.collect([share for t in self.terms for share in t.residual()], 1)[:, 0]
 
-    def steer(self, first: bool) -> np.ndarray:
+    def steer(self, first: bool, cautious: bool) -> np.ndarray:
         """Let the terms choose their branches for a Newton step. Returns the residual's change."""
-        shares: Shares = [share for term in self.terms for share in term.steer(first)]
+        shares: Shares = [share for term in self.terms for share in term.steer(first, cautious)]
         return self.collect(shares, 1)[:, 0]
 
     def status(self) -> np.ndarray:

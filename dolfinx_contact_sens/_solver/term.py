@@ -79,8 +79,13 @@ class Term:
         """The branch of each non-smooth equation."""
         return np.zeros(0, dtype=np.int8)
 
-    def steer(self, first: bool) -> Shares:
-        """Choose the branches for a Newton step. Returns the change of the residual."""
+    def steer(self, first: bool, cautious: bool) -> Shares:
+        """Choose the branches for a Newton step. Returns the change of the residual.
+
+        Args:
+            first: Whether it is the first step from a guess.
+            cautious: Whether to prefer safe steps to few.
+        """
         return []
 
     def clearance(self, motion: dict[Field, np.ndarray]) -> float:
