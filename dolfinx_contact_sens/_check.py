@@ -32,7 +32,7 @@ class GradientCheck(list[Row]):
     Attributes:
         error: The largest difference between the two, relative to the larger of them. Rows in
             which both are below the round-off of the finite difference do not count.
-        nonsmooth: The parameters for which a contact status changed within the difference.
+        nonsmooth: The parameters for which a contact or yield status changed in the difference.
     """
 
     def __init__(self) -> None:
@@ -50,7 +50,7 @@ class GradientCheck(list[Row]):
         ]
         if self.nonsmooth:
             names = ", ".join(self.nonsmooth)
-            text.append(f"A contact status changed within the difference for {names}.")
+            text.append(f"A contact or yield status changed within the difference for {names}.")
         return "\n".join(text)
 
     __repr__ = __str__

@@ -224,7 +224,8 @@ def formed(cell, degree, finite=True, **options):
 
     def model(p):
         design = p.on(box(cell, (6, 2, 2) if dim == 2 else (3, 2, 1)), shape=bulge)
-        down = cs.Ramp({0: 0, 1: -p("depth", 0.05), 2: -0.052})
+        depth = p("depth", 0.05 if dim == 2 else 0.09)
+        down = cs.Ramp({0: 0, 1: -depth, 2: -1.04 * depth})
         motion = {"translation": (cs.Ramp({1: 0, 2: 0.06}), down, 0)[:dim], "release": 2}
         radius = p("radius", 2.1, 0.03)
         punch = (cs.Circle if dim == 2 else cs.Sphere)((0.8, 3.11, 0.3)[:dim], radius, **motion)

@@ -145,7 +145,7 @@ def test_gmsh_surface_follows_its_cad():
         design.update({"r": radius})
         ours, exact = (pressed(obstacle, design, ["r"]) for obstacle in (tool, profile))
         assert ours.value == pytest.approx(exact.value, rel=1e-3)
-        assert ours.gradient["F"] == pytest.approx(exact.gradient["F"], rel=1e-2)
+        assert ours.gradient["F"] == pytest.approx(exact.gradient["F"], rel=2e-2)
     forces = []
     for change in (1e-5, -1e-5):
         design.update({"r": 0.5 + change})

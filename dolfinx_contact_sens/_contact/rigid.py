@@ -292,7 +292,7 @@ class RigidContact(Term):
         rates = self.initial(directions)
         if self._frictional:
             rates[self._old] = directions[self.traction]
-        if self.tool.releases and not self.tool.released and self.tool.grip == 1:
+        if self.tool.about_to_release and not self.tool.released:
             rates[self._last] = self._form.forward(directions)[1]
         return rates
 

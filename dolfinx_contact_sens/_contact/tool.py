@@ -61,6 +61,7 @@ class Tool:
             self.translation = obstacle._vector(bindings, "translation", dim)
         self._bind_drive()
         self.releases, self.released, self.grip = obstacle.release is not None, False, 1.0
+        self.about_to_release = False
         if self.releases and not (is_number(obstacle.release) and np.isfinite(obstacle.release)):
             raise InputError(f"The release of a {name} must be a time, not {obstacle.release!r}.")
         if obstacle.rotation is None:
@@ -108,7 +109,7 @@ class Tool:
             listed, time = self.space.bindings.listed, float(self.space.bindings.time)
             after = bisect.bisect_right(listed, self.obstacle.release + 1e-9 * abs(listed[-1]))
             start, end = [min(0.0, listed[0]), *listed, np.inf][after : after + 2]
-            self.released = not after or time > start
+            self.released, self.about_to_release = not after or time > start, time == start
             self.grip = max(0.0, 1 - (time - start) / (end - start)) if after else 0.0
 
     def angles(self) -> np.ndarray:
