@@ -8,14 +8,15 @@ import numpy as np
 
 from ._contact.contact import Contact
 from ._contact.drive import DriveTerm
+from ._contact.mortar import ContactTerm
 from ._contact.obstacles import Obstacle
-from ._contact.rigid import RigidContact
+from ._contact.opponent import Opponent
+from ._contact.partner import Partner
 from ._contact.surface import Surface
 from ._contact.tool import Tool
 from ._design.binding import Bindings
 from ._design.design import Design
 from ._design.regions import Regions
-from ._errors import InputError
 from ._solid.bodies import Bodies
 from ._solid.body import Solid, divide
 from ._solid.loads import Load, WeakForm
@@ -73,36 +74,34 @@ class Model:
         self.contacts = self._contacts()
 
         touched = np.full(space.halo.size, any(isinstance(load, WeakForm) for load in d.loads))
-        for term in self.contacts:
-            touched |= term.surface.mask
+        for surface in (side.surface for side in self.contacts + self.opponents):
+            touched |= surface.mask
         held = self.supports.held.array.reshape(-1, space.dim, space.dim)
         self.bodies = Bodies(
             space, held, touched, any(part.material.finite_strain for part in parts)
         )
         drives = [DriveTerm(tool) for tool in self.tools.values() if tool.travel]
-        terms = [self.solid, self.supports, *loads, *self.contacts, *drives]
+        terms = [self.solid, self.supports, *loads, *self.opponents, *self.contacts, *drives]
         self.system = System(space.comm, terms, d.petsc_options, d.petsc_options_prefix)
         self.tangent = Tangent(self.system, self._free_modes)
         self.newton = Newton(self.tangent, self.solid.unknowns)
 
-    def _contacts(self) -> list[RigidContact]:
+    def _contacts(self) -> list[ContactTerm]:
         space, contacts = self.space, self.description.contacts
-        for contact in contacts:
-            if not isinstance(contact.other, Obstacle):
-                raise InputError(
-                    f"A Contact cannot touch {contact.other!r}. Valid choices: Plane, Circle, "
-                    "Sphere, Cylinder, Profile, Spline, LevelSet, TriangulatedSurface."
-                )
-        self.tools = tools = {
-            other: Tool(space, other) for other in dict.fromkeys(c.other for c in contacts)
-        }
-        surfaces = [Surface(space, contact.region) for contact in contacts]
-        terms: list[RigidContact] = []
+        obstacles = dict.fromkeys(c.other for c in contacts if isinstance(c.other, Obstacle))
+        self.tools = {obstacle: Tool(space, obstacle) for obstacle in obstacles}
+        self.opponents: list[Opponent] = []
+        surfaces = [Surface(space, c.region, not isinstance(c.other, Obstacle)) for c in contacts]
+        terms: list[ContactTerm] = []
         for contact, surface in zip(contacts, surfaces, strict=True):
-            others = [other for other in surfaces if other is not surface]
-            tool, held = tools[contact.other], self.supports.held
+            if isinstance(contact.other, Obstacle):
+                partner: Partner = self.tools[contact.other]
+            else:
+                partner = Opponent(surface, Surface(space, contact.other), contact._frictional)
+                self.opponents.append(partner)
+            others, held = [other for other in surfaces if other is not surface], self.supports.held
             terms.append(
-                RigidContact(space, contact, surface, tool, self._parts, held, terms, others)
+                ContactTerm(space, contact, surface, partner, self._parts, held, terms, others)
             )
         return terms
 

@@ -12,6 +12,7 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 import pytest
+import ufl
 
 import dolfinx_contact_sens as cs
 
@@ -151,3 +152,39 @@ def run(script, *arguments, ranks=1, seconds=600, cwd=None):
             pytest.fail(f"{script} did not end within {seconds} s on {ranks} ranks")
     assert process.returncode == 0, errors[-4000:]
     return output
+
+
+def boxes(cell, *blocks):
+    """Separate boxes (counts, low, high). Box k has the cell tag k, and its sides 10 k + side."""
+    dim, parts = (
+        dimension(cell),
+        [box(cell, n, high, low, comm=MPI.COMM_SELF).mesh for n, low, high in blocks],
+    )
+    offsets = np.cumsum([0] + [len(part.geometry.x) for part in parts])
+    cells = [
+        part.geometry.dofmaps[0] + offset for part, offset in zip(parts, offsets, strict=False)
+    ]
+    owners = np.repeat(np.arange(len(parts)), list(map(len, cells)))
+    x, keep = (
+        np.vstack([part.geometry.x[:, :dim] for part in parts]),
+        slice(0 if MPI.COMM_WORLD.rank else None),
+    )
+    element = parts[0].ufl_domain().ufl_coordinate_element()
+    mesh = dolfinx.mesh.create_mesh(
+        MPI.COMM_WORLD, np.vstack(cells)[keep], ufl.Mesh(element), x[keep]
+    )
+    owners = owners[mesh.topology.original_cell_index]
+    mesh.topology.create_connectivity(dim - 1, dim)
+    facets = dolfinx.mesh.exterior_facet_indices(mesh.topology)
+    links = mesh.topology.connectivity(dim - 1, dim)
+    owner = owners[links.array[links.offsets[facets]]]
+    bounds = np.array([np.transpose([low[:dim], high[:dim]]).ravel() for _, low, high in blocks])
+    middles = np.repeat(dolfinx.mesh.compute_midpoints(mesh, dim - 1, facets)[:, :dim], 2, axis=1)
+    sides = 10 * (owner + 1) + np.abs(middles - bounds[owner]).argmin(axis=1) + 1
+    return cs.Design(
+        mesh,
+        cell_tags=dolfinx.mesh.meshtags(
+            mesh, dim, np.arange(len(owners), dtype=np.int32), (owners + 1).astype(np.int32)
+        ),
+        facet_tags=dolfinx.mesh.meshtags(mesh, dim - 1, facets, sides.astype(np.int32)),
+    )

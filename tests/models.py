@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.spatial
 import ufl
-from helpers import BACK, BOTTOM, LEFT, RIGHT, TOP, box, bulge, dimension
+from helpers import BACK, BOTTOM, LEFT, RIGHT, TOP, box, boxes, bulge, dimension
 
 import dolfinx_contact_sens as cs
 
@@ -305,7 +305,7 @@ def dome(count=12):
         1,
         3,
         0.5,
-    ], triangles  # noqa: RUF005
+    ], triangles
 
 
 def triangulated(p):
@@ -329,3 +329,46 @@ def triangulated(p):
     responses = {axis: cs.ContactForce(contact, axis) for axis in "xy"}
     responses["gap"] = cs.Integral(lambda s: s.gap**2, contact=contact)
     return problem, [1, 2, 3], responses
+
+
+def stacked(cell, degree, plastic=False, axisymmetric=False, **options):
+    """A block with a curved face that is pressed on another, slid across its facets and back."""
+    dim = dimension(cell)
+
+    def model(p):
+        n = 1 if dim == 3 else 2
+        design = boxes(
+            cell,
+            ((3 * n + 1, 2, 3), (0, 0, 0), (2, 1, 1)),
+            ((2 * n + 1, n, 2), (0.3, 1.003, 0.1), (1.4, 1.5, 0.8)),
+        )
+        x = design.mesh.geometry.x
+        x[:, 1] += (x[:, 1] > 1.001) * 0.12 * (x[:, 0] - 0.83) ** 2
+        p.on(design, shape=bulge, upper=lambda x: [(x[1] > 1.001) * v for v in bulge(x[[1, 0, 2]])])
+        slide = cs.Ramp({1: 0, 2: p("slide", 0.37), 3: 0.21})
+        grip = cs.Displacement(
+            20 + TOP, *(slide, cs.Ramp({0: 0, 1: -p("depth", 0.07)}), 0.2 * slide)[:dim]
+        )
+        base = cs.Displacement(10 + BOTTOM, *[0] * dim)
+        contact = cs.Contact(20 + BOTTOM, 10 + TOP, friction=p("friction", 0.23), **options)
+        E = p("E", 100.0)
+        lower = cs.J2Plasticity(E, 0.3, p("yield", 2.0), 20.0) if plastic else cs.NeoHookean(E, 0.3)
+        materials = {1: lower, 2: cs.NeoHookean(170, 0.4)}
+        problem = cs.Problem(
+            design,
+            materials,
+            supports=[base, grip],
+            contacts=[contact],
+            degree=degree,
+            axisymmetric=axisymmetric,
+        )
+        responses = {
+            "drag": cs.ContactForce(contact, "x"),
+            "out": cs.ContactForce(contact, "x").at(2),
+            "base": cs.Reaction(base, "y"),
+            "pressure": cs.Integral(lambda s: s.pressure**2 + s.shear[0] + s.gap, contact=contact),
+            "stress": cs.Integral(lambda s: s.von_mises**2),
+        }
+        return problem, TIMES, responses
+
+    return model

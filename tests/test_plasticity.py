@@ -296,7 +296,7 @@ def test_newton_converges_quadratically(caplog):
         problem.solve(np.linspace(0, 1, 6))
     runs = [record.args for record in caplog.records if "residual" in record.msg]
     # The last iterations of each step, once the plastic zone has settled.
-    ends = [(a[1], b[1]) for a, b, c in zip(runs, runs[1:], runs[2:]) if c[0] == 0 < b[0]]  # noqa: B905, RUF007
+    ends = [(a[1], b[1]) for a, b, c in zip(runs, runs[1:], runs[2:]) if c[0] == 0 < b[0]]  # noqa: B905
     assert len(ends) >= 4
     assert all(after < 1e5 * before**2 + 1e-14 and after < 1e-2 * before for before, after in ends)
 

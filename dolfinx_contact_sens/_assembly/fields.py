@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,10 +13,8 @@ import scipy.sparse
 import ufl
 
 from .._errors import InputError
-from .._parallel import Halo
+from .._parallel import Halo, offset, total
 from .points import Points
-
-_ORDER = itertools.count()
 
 
 @dataclass(frozen=True)
@@ -57,7 +54,12 @@ class Field:
         halo: The distribution of the nodes, for a field of unknowns.
         derive: Gives the design derivative of a field that follows from the parameters.
         fixed: Whether the field never has a derivative.
+        sampler: Its own sampler, in place of one from a basis.
+        source: For a copy of some nodes of an unknown: that unknown, and the gather that copies.
     """
+
+    sampler: Any = None
+    source: tuple[Field, Gather] | None = None
 
     def __init__(
         self,
@@ -67,13 +69,12 @@ class Field:
         *,
         basis: Basis | None = None,
         halo: Halo | None = None,
-        derive: Callable[[Directions], np.ndarray] | None = None,
+        derive: Callable[[Directions], Any] | None = None,
         fixed: bool = False,
     ) -> None:
         self.shape, self.width = shape, int(np.prod(shape))
         self.array = np.zeros((size, self.width))
         self.basis, self.halo, self.derive, self.fixed = basis, halo, derive, fixed
-        self.order = next(_ORDER)
         # The element is a placeholder: of it UFL needs only the shape.
         element = basix.ufl.element("P", mesh.basix_cell(), 2, shape=shape or None)
         space = ufl.FunctionSpace(mesh.ufl_domain(), element)
@@ -92,6 +93,11 @@ class Field:
         halo = Halo.of(space.mesh.comm, space.dofmap.index_map)
         basis = Basis.of(element.basix_element, space.dofmap.list)
         return cls(space.mesh, halo.size, tuple(space.value_shape), basis=basis, halo=halo)
+
+
+def nodal(arrays: dict[Field, np.ndarray], field: Field) -> np.ndarray:
+    """A field's entry among the arrays of the unknowns; collective if it is a copy of one."""
+    return field.source[1](arrays[field.source[0]]) if field.source else arrays[field]
 
 
 class Symbol(ufl.Coefficient):
@@ -165,6 +171,13 @@ class Sampler:
         self.matrix.eliminate_zeros()
         self._transpose = self.matrix.T
         self._points = points.size
+        self._cells = [len(group.cells) for group in points.groups]
+
+    def at_points(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes (points, functions) and the table (points, rows, functions) of some points."""
+        cells, local = np.divmod(chosen, len(self.tables[0]))
+        groups = np.searchsorted(np.cumsum(self._cells), cells, side="right")
+        return self.dofs[cells], np.array(self.tables)[groups, local]
 
     def sample(self, array: np.ndarray) -> np.ndarray:
         """Map (nodes, components, ...) to (points, rows x components, ...)."""
@@ -177,3 +190,68 @@ class Sampler:
         shape = (array.shape[1] // self.rows, *array.shape[2:])
         flat = array.reshape(self._points * self.rows, int(np.prod(shape)))
         return (self._transpose @ flat).reshape(self.matrix.shape[1], *shape)
+
+
+class MovingSampler(Sampler):
+    """A sampler in which each point has nodes of its own, which change.
+
+    Attributes:
+        coupled: The points at which an integrand depends on the field.
+        pairs: For each of them, a number for the pair of its own facet and the one opposite.
+    """
+
+    def __init__(self, points: Points, size: int, rows: int) -> None:
+        self.rows, self._points, self._size = rows, points.size, size
+        self.coupled = self.pairs = np.zeros(0, dtype=int)
+        self._per_cell = points.per_cell
+
+    def move(self, dofs: np.ndarray, table: np.ndarray, facets: np.ndarray) -> None:
+        """Take new nodes (points, functions), a new table, and each point's facet or else -1."""
+        self.dofs, self._table, self.coupled = dofs, table, np.flatnonzero(facets >= 0)
+        self.pairs = (self.coupled // self._per_cell << 32) + facets[self.coupled]
+        count, columns = self._points * self.rows, np.repeat(dofs, self.rows, axis=0).ravel()
+        entries = table.ravel(), columns, np.arange(count + 1) * dofs.shape[1]
+        self.matrix = scipy.sparse.csr_array(entries, shape=(count, self._size))
+        self._transpose = self.matrix.T
+
+    def at_points(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.dofs[chosen], self._table[chosen]
+
+
+class Gather:
+    """Copies some owned rows of a distributed array to every rank.
+
+    Args:
+        comm: The ranks.
+        rows: This rank's rows.
+        local: The number of all its rows, with ghosts.
+    """
+
+    def __init__(self, comm: Any, rows: np.ndarray, local: int) -> None:
+        self._comm, self._rows, self._local = comm, rows, local
+        self._start, self.size = offset(comm, len(rows)), total(comm, len(rows))
+
+    def __call__(self, array: np.ndarray) -> np.ndarray:
+        """All ranks' rows."""
+        return np.concatenate(self._comm.allgather(array[self._rows]))
+
+    def transposed(self, shares: np.ndarray) -> np.ndarray:
+        """The sum of all ranks' shares, in the rows of their owner."""
+        array = np.zeros((self._local, *shares.shape[1:]))
+        array[self._rows] = total(self._comm, shares)[self._start : self._start + len(self._rows)]
+        return array
+
+
+class PairedField(Field):
+    """A vector field on another surface, at the places opposite some points.
+
+    Its symbol is a matrix: the value, and below it the derivatives along that surface's facet.
+    """
+
+    def __init__(
+        self, points: Points, whole: Field, source: tuple[Field, Gather] | None = None
+    ) -> None:
+        super().__init__(points.mesh, 0, (whole.width, whole.width))
+        self.array, self.width, self.source = whole.array, whole.width, source
+        self.sampler = MovingSampler(points, len(whole.array), whole.width)
+        self.derive = lambda directions: directions.of_field(whole)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 import ufl
 
 from .fields import Directions, Field
@@ -131,13 +132,25 @@ class Form:
             ]
             for test in self._lowered.outputs
             for trial in self._unknowns
-            if test.sampler and trial.sampler
+            if test.sampler and trial.sampler and not (test.field.sampler or trial.field.sampler)
         }
 
     def _block(self, test: Channel, trial: Channel, jacobian: np.ndarray) -> Block:
         assert test.sampler and trial.sampler
-        rows, columns = test.sampler.dofs, trial.sampler.dofs
         i, j, a, b = test.field.width, trial.field.width, test.sampler.rows, trial.sampler.rows
+        if moving := test.field.sampler or trial.field.sampler:
+            (rows, A), (columns, B) = (
+                c.at_points(moving.coupled) for c in (test.sampler, trial.sampler)
+            )
+            D = jacobian[moving.coupled].reshape(len(rows), b, j, a, i).transpose(0, 4, 2, 3, 1)
+            values = A.transpose(0, 2, 1)[:, None, None] @ D @ B[:, None, None]
+            # Merged by their nodes, the elements change only when facets meet or part.
+            _, first, which = np.unique(moving.pairs, return_index=True, return_inverse=True)
+            merge = np.ones(len(which)), (which, np.arange(len(which)))
+            flat = values.reshape(len(which), int(np.prod(values.shape[1:])))
+            values = (scipy.sparse.csr_array(merge, (len(first), len(which))) @ flat).reshape(len(first), *values.shape[1:])
+            return Block(test.field, trial.field, rows[first], columns[first], values)
+        rows, columns = test.sampler.dofs, trial.sampler.dofs
         cells, q = len(rows), self.points.per_cell
         D = jacobian.reshape(cells, q, b, j, a, i).transpose(0, 5, 3, 1, 4, 2)
         D = D.reshape(cells * i * j, q * a * b)

@@ -179,7 +179,7 @@ class Lowered:
     def _channels(self, pairs: list[tuple[Any, Field]]) -> list[Channel]:
         channels, start = [], 0
         for symbol, field in pairs:
-            slope, sampler = symbol in self._gradients, None
+            slope, sampler = symbol in self._gradients, field.sampler
             if field.basis is not None:
                 value = symbol in self._values or not slope
                 sampler = Sampler(self._points, field.basis, len(field.array), value, slope)

@@ -68,11 +68,30 @@ class Points:
         return cls(mesh, groups)
 
     @classmethod
-    def scattered(cls, mesh: Any, cells: np.ndarray, points: np.ndarray, weight: float) -> Points:
-        """One reference point in each of a few cells."""
+    def scattered(
+        cls,
+        mesh: Any,
+        cells: np.ndarray,
+        points: np.ndarray,
+        weight: float,
+        facets: np.ndarray | None,
+    ) -> Points:
+        """One reference point in each of a few cells, and perhaps on a local facet of each."""
         weights = np.array([weight])
-        groups = [Group(cells[:0], np.zeros((1, mesh.topology.dim)), weights)]
-        groups += [Group(cells[i : i + 1], points[i : i + 1], weights) for i in range(len(cells))]
+        groups = [
+            Group(
+                cells[:0], np.zeros((1, mesh.topology.dim)), weights, None if facets is None else 0
+            )
+        ]
+        groups += [
+            Group(
+                cells[i : i + 1],
+                points[i : i + 1],
+                weights,
+                None if facets is None else int(facets[i]),
+            )
+            for i in range(len(cells))
+        ]
         return cls(mesh, groups)
 
     @classmethod

@@ -14,11 +14,11 @@ _METHODS = ["augmented_lagrangian", "lagrange", "penalty"]
 
 @dataclass(frozen=True, eq=False)
 class Contact:
-    """Contact between a surface of the body and an obstacle.
+    """Contact between a surface of the body and an obstacle, or another surface.
 
     Args:
         region: The surface that may touch.
-        other: The obstacle.
+        other: The obstacle or the other surface. For self-contact, name the same region again.
         friction: The Coulomb coefficient.
         penalty: Pressure per penetration. Without it, contact is enforced exactly.
         tangential_penalty: Shear traction per elastic slip. By default it is ``penalty``.
@@ -26,7 +26,7 @@ class Contact:
     """
 
     region: Region
-    other: Obstacle
+    other: Obstacle | Region
     _: KW_ONLY
     friction: Value = 0
     penalty: Value = None
@@ -44,7 +44,9 @@ class Contact:
 
     @property
     def _title(self) -> str:
-        return f"{describe(self.region)} against {type(self.other).__name__}"
+        rigid = isinstance(self.other, Obstacle)
+        other = type(self.other).__name__ if rigid else describe(self.other)
+        return f"{describe(self.region)} against {other}"
 
     @property
     def _frictional(self) -> bool:

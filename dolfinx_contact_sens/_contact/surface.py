@@ -4,22 +4,23 @@ import basix
 import numpy as np
 
 from .._assembly.fields import Basis, Field
+from .._assembly.points import Points
 from .._design.regions import Region
 from .._errors import InputError
 from .._solid.space import Space
 
 
-def _bernstein(space: Space) -> np.ndarray:
-    """The Bernstein polynomials in terms of the displacement's Lagrange polynomials.
+DEG=[19]
+def bernstein(cell: basix.CellType, x: np.ndarray) -> np.ndarray:
+    """The Bernstein polynomials in terms of the Lagrange polynomials with nodes x.
 
     They span the same space but are never negative. A traction with admissible coefficients is
     therefore admissible everywhere, and every weighted gap is a true average.
     """
-    x = space.functions.element.interpolation_points
-    if space.degree == 1:
+    corners, dim = basix.geometry(cell).shape
+    if len(x) == corners:
         return np.eye(len(x))
-    simplex = len(basix.geometry(space.mesh.basix_cell())) == space.dim + 1
-    factors = [x] if simplex else [x[:, [i]] for i in range(space.dim)]
+    factors = [x] if corners == dim + 1 else [x[:, [i]] for i in range(dim)]
     values = np.ones((len(x), len(x)))
     for factor in factors:
         barycentric = np.column_stack([1 - factor.sum(axis=1), factor])
@@ -38,13 +39,15 @@ class Surface:
         halo: The distribution of those nodes.
     """
 
-    def __init__(self, space: Space, region: Region) -> None:
+    def __init__(self, space: Space, region: Region, paired: bool = False) -> None:
         self.space = space
         self.facets = space.surface(region, "a Contact")
-        self.points = space.facet_points(self.facets)
+        # Opposite another mesh the integrands have kinks, which only many points resolve.
+        dense = Points.in_facets(space.mesh, self.facets, 39 if space.dim == 2 else DEG[0])
+        self.points = dense if paired else space.facet_points(self.facets)
         self.mask = space.halo.mark(space.facet_nodes(self.facets).ravel())
         self.halo = space.halo.subset(self.mask)
-        weights = _bernstein(space)
+        weights = bernstein(space.mesh.basix_cell(), space.functions.element.interpolation_points)
 
         def tabulate(order: int, x: np.ndarray) -> np.ndarray:
             if order:

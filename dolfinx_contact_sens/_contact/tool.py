@@ -6,14 +6,19 @@ from typing import Any
 import numpy as np
 import ufl
 
-from .._assembly.fields import Basis, Field
+from .._assembly.fields import Basis, Directions, Field
 from .._assembly.form import Pointwise
 from .._assembly.points import Points
 from .._design.values import is_function, is_number, is_sequence
 from .._errors import InputError
-from .._parallel import Halo, total
+from .._parallel import Halo, largest, total
 from .._solid.space import Space
+from .._solver.term import StepTooLargeError
 from .obstacles import Drive, Obstacle, Sphere
+from .partner import Partner, Sight
+
+# The slip of a step is a chord in the tool's frame, which needs a moderate turn.
+_LARGEST_TURN = 0.8
 
 
 def _rotation_matrix(vector: Any) -> Any:
@@ -34,21 +39,18 @@ def _is_vector(value: Any, times: Any) -> bool:
     return is_sequence(value) or getattr(value, "ufl_shape", ()) != ()
 
 
-class Tool:
+class Tool(Partner):
     """An obstacle whose values are bound to a model.
 
     Attributes:
         shape: Its shape, in its own frame.
-        rotation: The matrix that turns its frame into the model's, in UFL.
         translation: Its displacement, in UFL.
         travel: The unknown distance that a force drives it, or None.
-        released: Whether it has let go.
-        grip: The share of its last forces that a released tool still exerts. It falls to zero at
-            the next listed time, so that a cutback can take the release in parts.
     """
 
     def __init__(self, space: Space, obstacle: Obstacle) -> None:
-        self.space, self.obstacle = space, obstacle
+        super().__init__(space)
+        self.obstacle = obstacle
         bindings, dim, name = space.bindings, space.dim, type(obstacle).__name__
         if isinstance(obstacle, Sphere) and dim == 2 and not space.axisymmetric:
             raise InputError(
@@ -56,12 +58,11 @@ class Tool:
             )
         self.shape = obstacle._shape(bindings, dim)
         self.translation = self.pivot = zero = ufl.zero(dim)
-        self.rotation, self._angles = ufl.Identity(dim), []
+        self.axis, self._angles = self.shape.axis, []
         if obstacle.translation is not None:
             self.translation = obstacle._vector(bindings, "translation", dim)
         self._bind_drive()
-        self.releases, self.released, self.grip = obstacle.release is not None, False, 1.0
-        self.about_to_release = False
+        self.releases = obstacle.release is not None
         if self.releases and not (is_number(obstacle.release) and np.isfinite(obstacle.release)):
             raise InputError(f"The release of a {name} must be a time, not {obstacle.release!r}.")
         if obstacle.rotation is None:
@@ -120,42 +121,51 @@ class Tool:
         """A position in the tool's own frame."""
         return self.rotation.T * (x - self.translation - self.pivot) + self.pivot
 
-    def tangents(self, normal: Any) -> Any:
-        """The matrix that maps the shear unknowns to a traction in the tool's frame.
-
-        Its columns are a basis of the tangent plane where the tool has a smooth one. Otherwise
-        the unknowns are a vector in space, and it is the projection onto that plane.
-        """
-        if self.space.dim == 2:
-            return ufl.as_matrix([[normal[1]], [-normal[0]]])
-        if self.shape.axis is None:
-            return ufl.Identity(3) - ufl.outer(normal, normal)
-        across = ufl.cross(normal, self.shape.axis)
-        return ufl.as_matrix([[across[i], self.shape.axis[i]] for i in range(3)])
+    def sight(self, points: Points) -> Sight:
+        return ToolSight(self, points)
 
 
-class Sight:
-    """A tool as seen from points of the deformed body.
-
-    Attributes:
-        position: The points' position in the tool's frame, in UFL.
-        gap: Their gap.
-        normal: The tool's normal towards them, in its own frame.
-    """
+class ToolSight(Sight):
+    """A tool as seen from points. Slip is their motion in the tool's frame."""
 
     def __init__(self, tool: Tool, points: Points) -> None:
         self.tool, self._points, space = tool, points, tool.space
-        self.position = tool.to_frame(space.X + space.u.symbol)
-        view = tool.shape.view(points, self.position)
+        self._position = tool.to_frame(space.X + space.u.symbol)
+        view = tool.shape.view(points, self._position)
         self.gap, self.normal, self._search = view.gap, view.normal, view.search
-        self.positions = Pointwise(points, self.position, [space.u])
+        self._positions = Pointwise(points, self._position, [space.u])
+        self._anchor, self._angles = Field(space.mesh, points.size, (space.dim,)), tool.angles()
+        self.history = [self._anchor]
+        self.moving = self.unknowns = [tool.travel] if tool.travel else []
+        self.motion = tool.travel.test * tool.direction if tool.travel else ufl.zero(space.dim)
 
     def refresh(self) -> None:
-        """Follow the displacement. Call it before ``gap`` or ``normal`` is evaluated."""
         if self._search:
-            self._search(self.positions.values())
+            self._search(self._positions.values())
 
-    def choose_side(self) -> None:
+    def slip(self) -> Any:
+        return self.tool.tangents(self.normal).T * (self._position - self._anchor.symbol)
+
+    def reset(self) -> float:
+        if self.tool.shape.side is not None:
+            self._choose_side()
+        self.refresh()
+        self.commit()
+        return largest(self.tool.space.comm, np.abs(self._anchor.array))
+
+    def start_step(self, frictional: bool) -> None:
+        turn = np.linalg.norm(self.tool.angles() - self._angles)
+        if frictional and not self.tool.released and turn > _LARGEST_TURN:
+            raise StepTooLargeError("A tool's rotation jumps. Let it turn gradually.")
+
+    def commit(self) -> None:
+        self._anchor.array[:], self._angles = self._positions.values(), self.tool.angles()
+
+    def rates(self, directions: Directions) -> dict[Field, np.ndarray]:
+        self._positions.values()
+        return {self._anchor: self._positions.forward(directions)[0]}
+
+    def _choose_side(self) -> None:
         """Turn a curve's normal against that of the nearest part of these facets."""
         space, side = self.tool.space, self.tool.shape.side
         if (given := getattr(self.tool.obstacle, "side", None)) is not None:

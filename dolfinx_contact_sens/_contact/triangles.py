@@ -20,6 +20,7 @@ from .._assembly.form import RowFunction
 from .._assembly.points import Points
 from .._assembly.symbolic import Number
 from .._design.surface_mesh import MovingSurface
+from .pairing import twins as matching_edges
 from .shapes import Shape, View
 
 # How far beyond its triangle a patch is used, at a crease or at the edge of the surface.
@@ -74,12 +75,7 @@ def _improved(y: Any, piece: Any, place: Any) -> Any:
 
 def _neighbours(triangles: np.ndarray) -> np.ndarray:
     """For each triangle's edges, the index of the same edge in another triangle, or -1."""
-    edges = np.sort(triangles[:, _EDGES].reshape(-1, 2), axis=1)
-    order = np.lexsort(edges.T)
-    same = (edges[order[1:]] == edges[order[:-1]]).all(axis=1)
-    twins = np.full(len(edges), -1)
-    twins[order[1:][same]], twins[order[:-1][same]] = order[:-1][same], order[1:][same]
-    return twins.reshape(-1, 3)
+    return matching_edges(triangles[:, _EDGES])
 
 
 def _components(size: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -98,7 +98,8 @@ def locate(
     # The margin keeps the choice of cells the same in a model rebuilt at a nearby design.
     chosen = (distance <= smallest(mesh.comm, distance) + 1e-7 * size) & (distance < _REACH * size)
     count = total(mesh.comm, int(chosen.sum()))
-    return Points.scattered(mesh, cells[chosen], xi[chosen], 1 / count) if count else None
+    on = None if facets is None else facets[near][chosen]
+    return Points.scattered(mesh, cells[chosen], xi[chosen], 1 / count, on) if count else None
 
 
 def outside(point: Point, where: str = "the body") -> InputError:

@@ -110,7 +110,7 @@ def deformed(
         grid = _grid(
             space.comm, np.vstack([outline, before]).reshape(-1, space.dim), 400 if flat else 45
         )
-        tools = dict.fromkeys(term.tool for term in model.contacts if not term.tool.released)
+        tools = [tool for tool in model.tools.values() if not tool.released]
         gaps = [
             distances(space, t, grid.reshape(-1, space.dim)).reshape(grid.shape[:-1]) for t in tools
         ]

@@ -28,7 +28,7 @@ class Snapshot:
         for field, array in self.arrays.items():
             field.array[:] = array
         for term in self.model.contacts:
-            term.tool.refresh()
+            term.partner.refresh()
 
     @contextlib.contextmanager
     def restored(self) -> Iterator[Any]:

@@ -34,7 +34,8 @@ class Direct:
             shares = [share for term in system.terms for share in term.forward(directions)]
             load = system.collect(shares, directions.count)
             self.rates = system.to_fields(self._tangent.solve_exactly(-load))
-            directions.update(self.rates)
+            directions = copy.copy(self._seeds)
+            directions.update(self._history | self.rates)
             for reading in readings:
                 share = record.gauges[reading].derivatives().along(directions)
                 record.gradients[reading][record.count - 1] = total(system.comm, share)

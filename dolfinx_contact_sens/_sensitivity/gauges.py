@@ -11,7 +11,8 @@ import ufl
 from .._assembly.form import Covector, Pointwise
 from .._assembly.points import Points
 from .._assembly.symbolic import with_constants
-from .._contact.rigid import RigidContact
+from .._contact.mortar import ContactTerm
+from .._contact.tool import Tool
 from .._design.binding import evaluate, is_uniform
 from .._design.location import as_point, locate, outside
 from .._design.values import is_number
@@ -28,7 +29,7 @@ class Mechanics(Protocol):
 
     solid: Solid
     supports: Supports
-    contacts: list[RigidContact]
+    contacts: list[ContactTerm]
 
 
 class Gauge(Protocol):
@@ -50,7 +51,7 @@ class Samples:
         points: Points,
         f: Callable[[State], Any],
         weight: Callable[[Points], Any],
-        contact: RigidContact | None = None,
+        contact: ContactTerm | None = None,
     ) -> None:
         self.comm = solid.space.comm
         self._pieces: list[tuple[State, Pointwise]] = []
@@ -150,7 +151,7 @@ class _Uniform:
         return Covector(constants=[(p, self._share * slope) for p, slope in self._slopes.items()])
 
 
-def contact_term(model: Mechanics, contact: Any) -> RigidContact:
+def contact_term(model: Mechanics, contact: Any) -> ContactTerm:
     """The term of a Contact."""
     for term in model.contacts:
         if term.contact is contact:
@@ -209,8 +210,10 @@ def _over_region(model: Mechanics, reading: responses.OverRegion) -> Samples:
 
 def _of_tool(model: Mechanics, obstacle: Any, component: int) -> Samples:
     """A tool's displacement, which is the same at all the points that see it."""
-    for term in (term for term in model.contacts if term.tool.obstacle is obstacle):
-        points, value = term.surface.points, term.tool.translation[component]
+    for term in model.contacts:
+        if term.contact.other is not obstacle or not isinstance(term.partner, Tool):
+            continue
+        points, value = term.surface.points, term.partner.translation[component]
         share = 1 / total(model.solid.space.comm, points.size)
         return Samples(model.solid, points, lambda _, v=value: v, lambda _, w=share: w)  # type: ignore[misc]
     raise InputError("The obstacle of a ToolDisplacement must be in one of the problem's contacts.")

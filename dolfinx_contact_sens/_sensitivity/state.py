@@ -8,8 +8,8 @@ import ufl
 
 from .. import forms
 from .._assembly.points import Points
-from .._contact.rigid import RigidContact
-from .._contact.tool import Sight
+from .._contact.mortar import ContactTerm
+from .._contact.partner import Sight
 from .._errors import InputError, unknown
 from .._solid.part import Part
 
@@ -43,7 +43,7 @@ class State:
     A material's internal variables are attributes too.
     """
 
-    def __init__(self, part: Part, points: Points, contact: RigidContact | None) -> None:
+    def __init__(self, part: Part, points: Points, contact: ContactTerm | None) -> None:
         self._points, self._contact, self._variables = points, contact, part.variables
         self.X, self.u, self.F, self.stress = part.space.X, part.space.u.symbol, part.F, part.stress
         self._refresh: Callable[[], None] = lambda: None
@@ -67,7 +67,7 @@ class State:
         return ufl.max_value(self._variables.get("plastic_strain", 0), 0)
 
     @property
-    def _term(self) -> RigidContact:
+    def _term(self) -> ContactTerm:
         if self._contact is None:
             raise NeedsContactError(
                 "s.gap, s.pressure and s.shear exist only on a contact. Pass contact=."
@@ -76,7 +76,7 @@ class State:
 
     @functools.cached_property
     def _sight(self) -> Sight:
-        sight = Sight(self._term.tool, self._points)
+        sight = self._term.partner.sight(self._points)
         self._refresh = sight.refresh
         return sight
 
@@ -88,7 +88,7 @@ class State:
     @property
     def pressure(self) -> Any:
         """The contact pressure per undeformed area, positive in compression."""
-        return self._term.traction.symbol[0]
+        return self._term.tractions(self._sight)[0]
 
     @property
     def shear(self) -> Any:
@@ -103,4 +103,5 @@ class State:
 
     @property
     def _force(self) -> Any:
-        return self._term.force_density(self._sight)
+        # A region that touches itself also bears the opposite force.
+        return self._term.force_density(self._sight) * int(not self._term.partner.alone)

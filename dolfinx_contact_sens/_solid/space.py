@@ -6,7 +6,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from .._assembly.fields import Field
+from .._assembly.fields import Directions, Field
 from .._assembly.form import Pointwise
 from .._assembly.points import Points
 from .._design.binding import Bindings
@@ -63,6 +63,13 @@ class Space:
         X = np.empty((self.halo.size, self.dim))
         X[self._node_order] = self._node_positions.values()
         return X
+
+    def velocities(self, directions: Directions) -> np.ndarray:
+        """The derivatives of ``positions``."""
+        self._node_positions.values()
+        rates = np.empty((self.halo.size, self.dim, directions.count))
+        rates[self._node_order] = self._node_positions.forward(directions)[0]
+        return rates
 
     def on_axis(self) -> np.ndarray:
         """A mask of the nodes on the axis of an axisymmetric model."""

@@ -103,7 +103,7 @@ class Stepper:
                 refused = isinstance(error, StepTooLargeError)
                 if size >= _SMALLEST and not (refused and done):
                     continue
-                if not done or not self.system.history:
+                if not done:
                     raise StuckError(at(share).time, error) from None
                 self._move(at(done))
                 self.system.set(self._z)

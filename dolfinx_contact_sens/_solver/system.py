@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from .._assembly.fields import Field
+from .._assembly.fields import Field, nodal
 from .._assembly.form import Block
 from .._parallel import Halo, anywhere, largest, offset, total
 from .linear import LinearSolver
@@ -25,6 +25,7 @@ class System:
     Attributes:
         unknown_units: The unit of each entry of a vector of unknowns.
         equation_units: The unit of each entry of a residual.
+        primary: A mask of the unknowns that are not auxiliary.
         regular: A mask of the equations that stand on the diagonal of their own unknown.
     """
 
@@ -46,6 +47,9 @@ class System:
         for a, rows_a, b, rows_b in (swap for term in terms for swap in term.swaps()):
             rows_a, rows_b = self.slices[a].start + rows_a, self.slices[b].start + rows_b
             self._order[rows_a], self._order[rows_b] = rows_b, rows_a
+        self.primary = np.ones(self.size, dtype=bool)
+        for field in (field for term in terms for field in term.auxiliary):
+            self.primary[self.slices[field]] = False
         self.regular = self._order == np.arange(self.size)
         first = offset(comm, self.size)
         self._columns = self._spread(first + np.arange(self.size, dtype=float)[:, None])
@@ -72,6 +76,8 @@ class System:
         """The sum of all ranks' shares of a residual, as a block with ``count`` columns."""
         sums = {f: np.zeros((_halo(f).size, f.width, count)) for f in self.fields}
         for field, share in shares:
+            if field.source:
+                field, share = field.source[0], field.source[1].transposed(share)
             sums[field] += share.reshape(sums[field].shape)
         parts = [
             _halo(f).accumulate(a)[: _halo(f).owned].reshape(-1, count) for f, a in sums.items()
@@ -133,14 +139,16 @@ class System:
         )
         return not anywhere(self.comm, not same)
 
-    def assemble(self) -> None:
-        """Assemble the tangent at the state of the last residual."""
+    def assemble(self) -> bool:
+        """Assemble the tangent at the last residual's state. Returns whether its pattern is new."""
         blocks = [block for term in self.terms for block in term.tangent()]
-        if self.linear is None or not self._same_pattern(blocks):
+        if new := self.linear is None or not self._same_pattern(blocks):
             rows, columns = [], []
             for b in blocks:
-                row = self._rows[b.test][b.rows, :, 0].transpose(0, 2, 1)[:, :, None, :, None]
-                column = self._columns[b.trial][b.columns, :, 0].transpose(0, 2, 1)[
+                row = nodal(self._rows, b.test)[b.rows, :, 0].transpose(0, 2, 1)[
+                    :, :, None, :, None
+                ]
+                column = nodal(self._columns, b.trial)[b.columns, :, 0].transpose(0, 2, 1)[
                     :, None, :, None
                 ]
                 rows.append(np.broadcast_to(row.astype(np.int64), b.values.shape).ravel())
@@ -150,7 +158,9 @@ class System:
             )
             self._pattern = [(block.rows, block.columns) for block in blocks]
         values = np.concatenate([block.values.ravel() for block in blocks])
+        assert self.linear is not None
         self.linear.assemble(values, (1 / self.equation_units[self._order], self.unknown_units))
+        return new
 
     def factor(self) -> None:
         """Factor the tangent that was last assembled."""

@@ -44,7 +44,8 @@ class Tangent:
 
     def _assemble(self, diagonal: np.ndarray | None = None) -> None:
         system = self.system
-        system.assemble()
+        if system.assemble():
+            self.forget()
         assert system.linear is not None
         if diagonal is not None:
             system.linear.add_diagonal(diagonal)
@@ -58,7 +59,7 @@ class Tangent:
         self.free = modes = np.hstack(blocks)
         if not modes.shape[1]:
             return
-        forces = system.multiply(modes)
+        forces = system.multiply(modes)[system.primary]
         gram = total(system.comm, forces.T @ forces)
         if not np.isfinite(gram).all():
             raise SingularError

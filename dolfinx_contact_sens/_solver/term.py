@@ -32,12 +32,14 @@ class Term:
 
     Attributes:
         unknowns: The fields that this term adds to z.
+        auxiliary: Those of them that only follow the others, and resist no motion.
         history: The fields that it carries from step to step.
         yields: Whether its tangent can be far softer than its answer to a step.
         outputs: Further fields that it computes at each equilibrium, for responses to read.
     """
 
     unknowns: Sequence[Field] = ()
+    auxiliary: Sequence[Field] = ()
     history: Sequence[Field] = ()
     outputs: Sequence[Field] = ()
     yields = False

@@ -1,4 +1,4 @@
-"""Contact with a rigid tool, by a mortar method.
+"""The term of a contact, by a mortar method.
 
 The traction is a field of unknowns on the surface. A form over the surface gives its virtual
 work, and the gap and the slip weighted by each node's shape function. The contact law then
@@ -14,32 +14,32 @@ from typing import Any
 import numpy as np
 import ufl
 
-from .._assembly.fields import Directions, Field
+from .._assembly.fields import Directions, Field, nodal
 from .._assembly.form import Block, Form, Pointwise
 from .._assembly.points import Points
 from .._assembly.symbolic import Number
-from .._design.binding import evaluate
 from .._design.values import NOT_NEGATIVE, POSITIVE
 from .._errors import InputError
 from .._parallel import anywhere, largest, smallest
 from .._solid.part import Part
 from .._solid.space import Space
-from .._solver.term import Shares, StepTooLargeError, Term, Units
+from .._solver.term import Shares, Term, Units
 from . import law
 from .contact import Contact
+from .partner import Partner, Sight
 from .surface import Surface
-from .tool import Sight, Tool
 
 # The law's constant r, against the stiffness of a node. It affects only Newton's path.
 _AUGMENTATION = 0.2
-# The slip of a step is a chord in the tool's frame, which needs a moderate turn.
-_LARGEST_TURN = 0.8
+# The give of a surface that nothing lies opposite, against that of a cell. With it, a node's
+# traction fades to zero as the node slides off an edge.
+_UNCOVERED = 0.01
 # The places of the weighted sums.
 _AREA, _GAP, _FRICTION, _SOFTNESS, _NORMAL = range(5)
 
 
-class RigidContact(Term):
-    """The term of one Contact with an obstacle.
+class ContactTerm(Term):
+    """The term of one Contact.
 
     Attributes:
         traction: The pressure and the shear unknowns.
@@ -50,23 +50,24 @@ class RigidContact(Term):
         space: Space,
         contact: Contact,
         surface: Surface,
-        tool: Tool,
+        partner: Partner,
         parts: Sequence[Part],
         held: Field,
-        earlier: Sequence[RigidContact],
+        earlier: Sequence[ContactTerm],
         others: Sequence[Surface],
     ) -> None:
-        self.space, self.contact, self.surface, self.tool = space, contact, surface, tool
-        self.sight = sight = Sight(tool, surface.points)
+        self.space, self.contact, self.surface, self.partner = space, contact, surface, partner
+        self.sight = sight = partner.sight(surface.points)
         self._frictional = contact._frictional
-        self._k = k = tool.tangents(sight.normal).ufl_shape[1] if self._frictional else 0
+        self._k = k = partner.tangents(sight.normal).ufl_shape[1] if self._frictional else 0
         self.traction, self._old = surface.field(1 + k), surface.field(1 + k)
-        self._anchor = Field(space.mesh, surface.points.size, (space.dim,))
         self.unknowns = [self.traction]
         # This rank's share of the nodal forces just before the tool is released.
         self._last = Field(space.mesh, space.halo.size, (space.dim,))
-        self.history = [self._old, self._anchor] * self._frictional + [self._last] * tool.releases
-        self._moving = [space.u, *([tool.travel] if tool.travel else [])]
+        self.history = [self._old, *sight.history] * self._frictional + [
+            self._last
+        ] * partner.releases
+        self._moving = [space.u, *sight.moving]
         self._overlap = Number(space.mesh, 0.0)
         self._sums = surface.field(_NORMAL + space.dim + k)
         self._form = self._surface_form(parts)
@@ -78,7 +79,7 @@ class RigidContact(Term):
         for other in others:
             self._shared |= other.mask[surface.mask]
             self._settings.array[surface.rim(other), 3] = 1
-        for term in (term for term in earlier if term.tool is tool):
+        for term in (term for term in earlier if term.partner is partner):
             self._settings.array[term.surface.mask[surface.mask], 2:] = 1
         self._slipped = np.zeros((size, k))
         self._closed = np.zeros(size, dtype=bool)
@@ -97,15 +98,16 @@ class RigidContact(Term):
     def tractions(self, sight: Sight) -> tuple[Any, Any]:
         """The pressure, and the shear traction on the body, in UFL."""
         unknowns = self.traction.symbol
+        pressure, *rest = (sight.cover * unknown for unknown in unknowns)
         if not self._frictional:
-            return unknowns[0], ufl.zero(self.space.dim)
-        shear = ufl.as_vector([unknowns[1 + i] for i in range(self._k)])
-        return unknowns[0], self.tool.rotation * (self.tool.tangents(sight.normal) * shear)
+            return pressure, ufl.zero(self.space.dim)
+        shear = ufl.as_vector(rest)
+        return pressure, self.partner.rotation * (self.partner.tangents(sight.normal) * shear)
 
     def force_density(self, sight: Sight) -> Any:
         """The force on the body per undeformed area, in UFL."""
         pressure, shear = self.tractions(sight)
-        return pressure * (self.tool.rotation * sight.normal) + shear
+        return pressure * (self.partner.rotation * sight.normal) + shear
 
     def _surface_form(self, parts: Sequence[Part]) -> Form:
         space, contact, sight, points = self.space, self.contact, self.sight, self.surface.points
@@ -123,24 +125,34 @@ class RigidContact(Term):
         beneath = [part for part in parts if anywhere(space.comm, np.isin(cells, part.cells))]
         width = points.density ** (1 / (space.dim - 1)) / space.degree
         softness = width * sum(1 / part.shear_modulus for part in beneath) / len(beneath)
-        gap = sight.gap + (1 - bindings.ease) * self._overlap + normal * new[0]
-        terms = [1, gap, self._friction, softness, *(self.tool.rotation * sight.normal)]
+        cover, slack = sight.cover, (1 - sight.cover) * _UNCOVERED * softness
+        gap = (
+            cover * (sight.gap + (1 - bindings.ease) * self._overlap + normal * new[0])
+            + slack * new[0]
+        )
+        terms = [
+            1,
+            gap,
+            self._friction,
+            softness,
+            *(cover * (self.partner.rotation * sight.normal)),
+        ]
         if self._frictional:
-            slip = self.tool.tangents(sight.normal).T * (sight.position - self._anchor.symbol)
-            terms += [slip[i] + tangential * (new[1 + i] - old[1 + i]) for i in range(self._k)]
+            shear, before = (ufl.as_vector(list(t)[1:]) for t in (new, old))
+            terms += list(
+                cover * (sight.slip() + tangential * (shear - sight.carried(before)))
+                + slack * shear
+            )
         work = ufl.dot(ufl.as_vector(terms), self._sums.test)
-        motion = space.u.test
-        if self.tool.travel:
-            motion = motion - self.tool.travel.test * self.tool.direction
-        work -= ufl.dot(self.force_density(sight), motion)
+        work -= ufl.dot(self.force_density(sight), space.u.test - sight.motion)
         self._checks = Pointwise(
-            points, ufl.as_vector([sight.gap, self._friction, normal, tangential])
+            points, ufl.as_vector([cover * sight.gap, self._friction, normal, tangential])
         )
         return Form(
             points,
             work * space.measure(points),
             [self._sums, *self._moving],
-            [*self._moving, self.traction],
+            [space.u, *sight.unknowns, self.traction],
         )
 
     def _trial_tractions(self) -> Any:
@@ -159,8 +171,8 @@ class RigidContact(Term):
         blocked = ufl.max_value(2 * ufl.dot(n, held * n) - 1, 0) ** 2 + soft_n
         trial = [new[0] - r_n * (means[_GAP] + softness * blocked * new[0]), means[_FRICTION]]
         if self._frictional:
-            rotation = self.tool.rotation
-            E = self.tool.tangents(rotation.T * n)
+            rotation = self.partner.rotation
+            E = self.partner.tangents(rotation.T * n)
             shear, change = ufl.as_vector(new[1:]), ufl.as_vector(new[1:]) - ufl.as_vector(old[1:])
             give = E.T * (rotation.T * (held * (rotation * (E * change)))) + soft_t * change
             shear -= r_t * (ufl.as_vector(means[_NORMAL + dim :]) + softness * give)
@@ -170,13 +182,9 @@ class RigidContact(Term):
     def reset(self) -> dict[Field, Units]:
         space, comm = self.space, self.space.comm
         self._held.array[:] = self._all_held.array[self.surface.mask]
-        self._old.array[:], self._overlap.value, self._angles = 0, 0, self.tool.angles()
-        self._last.array[:] = 0
-        self.tool.refresh()
-        if self.tool.shape.side is not None:
-            self.sight.choose_side()
-        self.sight.refresh()
-        self._anchor.array[:] = self.sight.positions.values()
+        self._old.array[:], self._last.array[:], self._overlap.value = 0, 0, 0
+        self.partner.refresh()
+        self._reach = self.sight.reset() + space.extent()
         checks = self._checks.values()
         if anywhere(comm, ~np.isfinite(checks)) or anywhere(comm, checks[:, 1:] < 0):
             raise InputError(
@@ -193,15 +201,15 @@ class RigidContact(Term):
             self._settings.array[:, i] = 1 / (
                 1 / (_AUGMENTATION * stiffness) + largest(comm, checks[:, 2 + i])
             )
-        self._reach = largest(comm, np.abs(self._anchor.array)) + space.extent()
         self._noise = 1e-14 * self._reach * self._settings.array[:, 0]
         return {self.traction: Units(stiffness * space.length, stiffness * space.length)}
 
     def start_step(self) -> None:
-        self.tool.refresh()
-        turn = np.linalg.norm(self.tool.angles() - self._angles)
-        if self._frictional and not self.tool.released and turn > _LARGEST_TURN:
-            raise StepTooLargeError("A tool's rotation jumps. Let it turn gradually.")
+        self.partner.refresh()
+        self.sight.start_step(self._frictional)
+
+    def accept(self) -> None:
+        self.sight.accept()
 
     def residual(self) -> Shares:
         self.sight.refresh()
@@ -211,9 +219,9 @@ class RigidContact(Term):
         self._trials = self._trial.values()
         self._status = law.classify(self._trials, self._noise)
         shares = list(zip(self._moving, self._forces, strict=True))
-        if self.tool.released:
+        if self.partner.released:
             self._status[:] = law.OPEN
-            shares.append((self.space.u, self.tool.grip * self._last.array))
+            shares.append((self.space.u, self.partner.grip * self._last.array))
         self._projection, self._slope = law.project(self._trials, self._status)
         self._damping: Any = 0.0
         misfit = self.traction.array - self._projection + 0 * self._trials[:, :1]  # Keeps a NaN.
@@ -227,12 +235,16 @@ class RigidContact(Term):
         return self._status
 
     def steer(self, first: bool, cautious: bool) -> Shares:
-        if self.tool.released:
+        if self.partner.released:
             return []
         if not first:
             self._status = law.steer(self._trials, self._status, self._slipped)
         elif not cautious:
-            self._status = law.close(self._trials, self._status, self._noise)
+            # A node that nothing lies opposite has no gap, but it does not touch either.
+            opposed = self._nodal.array[:, _NORMAL : _NORMAL + self.space.dim].any(axis=1)
+            self._status = law.close(
+                self._trials, self._status, np.where(opposed, self._noise, -np.inf)
+            )
         if cautious:
             # A slender body that is closed along a length comes off again by one node in each
             # iteration. So of the nodes that would close, only the deepest around do.
@@ -267,43 +279,42 @@ class RigidContact(Term):
         sums, *forces = self._form.forward(directions)
         self.surface.halo.accumulate(sums)
         zero = np.zeros((*self._old.array.shape, directions.count))
-        nodal = copy.copy(directions)
-        nodal[self._nodal] = np.concatenate([sums, zero, directions.get(self._old, zero)], axis=1)
-        misfit = -self._slope @ self._trial.forward(nodal)[0]
+        seeds = copy.copy(directions)
+        seeds[self._nodal] = np.concatenate([sums, zero, directions.get(self._old, zero)], axis=1)
+        misfit = -self._slope @ self._trial.forward(seeds)[0]
         shares = [*zip(self._moving, forces, strict=True), (self.traction, self._owned(misfit))]
-        if self.tool.released and self._last in directions:
-            shares.append((self.space.u, self.tool.grip * directions[self._last]))
+        if self.partner.released and self._last in directions:
+            shares.append((self.space.u, self.partner.grip * directions[self._last]))
         return shares
 
     def commit(self) -> None:
-        if not self.tool.released:
+        if not self.partner.released:
             self._last.array[:] = self._forces[0]
         if self._frictional:
-            self._anchor.array[:] = self.sight.positions.values()
-            self._old.array[:], self._angles = self.traction.array, self.tool.angles()
+            self.sight.commit()
+            self._old.array[:] = self.traction.array
 
     def initial(self, directions: Directions) -> dict[Field, np.ndarray]:
-        if not self._frictional:
-            return {}
-        self.sight.positions.values()
-        return {self._anchor: self.sight.positions.forward(directions)[0]}
+        return self.sight.rates(directions) if self._frictional else {}
 
     def advance(self, directions: Directions) -> dict[Field, np.ndarray]:
         rates = self.initial(directions)
         if self._frictional:
             rates[self._old] = directions[self.traction]
-        if self.tool.about_to_release and not self.tool.released:
+        if self.partner.about_to_release and not self.partner.released:
             rates[self._last] = self._form.forward(directions)[1]
         return rates
 
     def clearance(self, motion: dict[Field, np.ndarray]) -> float:
-        if self.tool.released:
+        if self.partner.released:
             return np.inf
-        sums, relative = self._nodal.array, motion[self.space.u][self.surface.mask]
-        if self.tool.travel:
-            direction = [evaluate(c, "The direction of a Drive")[0] for c in self.tool.direction]
-            relative = relative - motion[self.tool.travel] * direction
-        approach = -np.sum(sums[:, _NORMAL : _NORMAL + self.space.dim] * relative, axis=1)
+        sums, approach = self._nodal.array, np.zeros(self.surface.halo.size)
+        for block in (block for block in self._form.blocks() if block.test is self._sums):
+            moves = nodal(motion, block.trial)[block.columns]
+            np.subtract.at(
+                approach, block.rows, np.einsum("ejIJ,eJj->eI", block.values[:, _GAP], moves)
+            )
+        self.surface.halo.combine(approach)
         closing = (self._status == law.OPEN) & (approach > 1e-6 * self.space.length * self._area)
         gaps = np.maximum(sums[:, _GAP], 0) + 1e-9 * self._reach * self._area
         return smallest(self.space.comm, gaps[closing] / approach[closing])

@@ -1,0 +1,287 @@
+"""A deformable surface as the other side of a contact.
+
+Its normals are averaged at the nodes, so that they are continuous. They are unknowns with
+equations of their own, which keeps their dependence on the displacement local and in the tangent.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import basix
+import numpy as np
+import ufl
+
+from .._assembly.fields import Directions, Field, Gather, PairedField
+from .._assembly.form import Block, Form, Pointwise
+from .._assembly.points import Points, facet_type
+from .._errors import InputError
+from .._parallel import anywhere, largest
+from .._solid.space import Space
+from .._solver.term import Shares, StepTooLargeError, Term, Units
+from .pairing import FRINGE, Facets, Pairs
+from .partner import Partner, Sight
+from .surface import Surface, bernstein
+
+# Contact fades in as the cosine between the two normals goes from 0 to minus this.
+_FACING = 0.25
+# Of two places on one surface, the one that lies further back along this carries the traction.
+_ORDER = np.array([0.53, 0.85, 0.31])
+
+
+def _unit(vector: Any) -> Any:
+    return vector / ufl.sqrt(ufl.dot(vector, vector))
+
+
+def _smooth_step(x: Any) -> Any:
+    x = ufl.min_value(ufl.max_value(x, 0), 1)
+    return x * x * (3 - 2 * x)
+
+
+def _area_vector(space: Space, u: Any) -> Any:
+    """The deformed outward normal times the stretch of the area."""
+    return ufl.cofac(ufl.Identity(space.dim) + ufl.grad(u)) * ufl.FacetNormal(space.mesh)
+
+
+class Opponent(Partner, Term):
+    """The second region of a contact, and the term for its normals.
+
+    Attributes:
+        facets: Its facets.
+        x: Its nodes' positions, and ``m`` their normals, whole on every rank.
+        old: The same two, and the displacement, at the start of the step.
+        epoch: Changes whenever ``old`` may have.
+    """
+
+    def __init__(self, first: Surface, surface: Surface, frictional: bool) -> None:
+        super().__init__(space := surface.space)
+        self.surface, mesh, dim = surface, space.mesh, space.dim
+        self.alone = not anywhere(space.comm, not np.array_equal(first.facets, surface.facets))
+        if not self.alone and anywhere(space.comm, first.mask & surface.mask):
+            raise InputError(
+                "The two regions of a Contact share nodes. Mesh the bodies apart, with "
+                "Geometry.AutoCoherence = 0 if a transform merges them. For self-contact, name one "
+                "region twice."
+            )
+        self.normals, self._areas = surface.field(dim), surface.field(1)
+        self.unknowns = self.auxiliary = [self.normals]
+        work = self._areas.test[0] - ufl.dot(_area_vector(space, space.u.symbol), self.normals.test)
+        self._form = Form(
+            surface.points, work * surface.points.measure, [self._areas, self.normals], [space.u]
+        )
+
+        owned = np.flatnonzero(surface.mask)[: surface.halo.owned]
+        self.of_nodes = Gather(space.comm, owned, space.halo.size)
+        self.of_normals = Gather(space.comm, np.arange(len(owned)), surface.halo.size)
+        element = basix.create_element(
+            basix.ElementFamily.P, facet_type(mesh), space.degree, basix.LagrangeVariant.equispaced
+        )
+        at = Points.on_each_facet(mesh, surface.facets, element.points, np.ones(element.dim))
+        numbers = surface.halo.indices[(np.cumsum(surface.mask) - 1)[at.nodes(space.functions)]]
+        nodes = np.concatenate(space.comm.allgather(numbers)).reshape(-1, element.dim)
+        self.facets = Facets(element, nodes, bernstein(element.cell_type, element.points))
+
+        count = self.of_nodes.size
+        self.x = Field(mesh, count, (dim,), derive=self._position_rates)
+        self.m = Field(
+            mesh, count, (dim,), derive=lambda d: self.of_normals(self._own(self.normals, d))
+        )
+        self.old = Field(mesh, count, (dim,)), Field(mesh, count, (dim,)), Field.on(space.functions)
+        # Without friction the old state only tells the search where to start.
+        self.history, self.outputs = (self.old, ()) if frictional else ((), self.old)
+        self.epoch = 0
+
+    @staticmethod
+    def _own(field: Field, directions: Directions) -> np.ndarray:
+        return directions.get(field, np.zeros((*field.array.shape, directions.count)))
+
+    def _position_rates(self, directions: Directions) -> np.ndarray:
+        return self.of_nodes(
+            self.space.velocities(directions) + self._own(self.space.u, directions)
+        )
+
+    def sight(self, points: Points) -> Sight:
+        return Pairing(self, points)
+
+    def refresh(self) -> None:
+        self.X, self.epoch = self.of_nodes(self.space.positions()), self.epoch + 1
+        self._gather()
+
+    def _gather(self) -> None:
+        self.x.array[:] = self.X + self.of_nodes(self.space.u.array)
+        self.m.array[:] = self.of_normals(self.normals.array)
+
+    def reset(self) -> dict[Field, Units]:
+        self._area, vectors = (self.surface.halo.combine(sums) for sums in self._form.evaluate())
+        self.normals.array[:] = -vectors / self._area
+        self.refresh()
+        self.commit()
+        return {self.normals: Units(1.0, self._area[:, 0])}
+
+    def residual(self) -> Shares:
+        self._gather()
+        self._share, vectors = self._form.evaluate()
+        return [(self.normals, self._share * self.normals.array + vectors)]
+
+    def tangent(self) -> list[Block]:
+        nodes = np.arange(self.surface.halo.size)[:, None]
+        own = (self._share[:, :, None] * np.eye(self.space.dim))[..., None, None]
+        blocks = [block for block in self._form.blocks() if block.test is self.normals]
+        return [*blocks, Block(self.normals, self.normals, nodes, nodes, own)]
+
+    def forward(self, directions: Directions) -> Shares:
+        areas, vectors = self._form.forward(directions)
+        return [(self.normals, areas * self.normals.array[:, :, None] + vectors)]
+
+    def commit(self) -> None:
+        for old, new in zip(self.old, (self.x, self.m, self.space.u), strict=True):
+            old.array[:] = new.array
+        self.epoch += 1
+
+    def initial(self, directions: Directions) -> dict[Field, np.ndarray]:
+        if self.history:
+            change = self.surface.halo.combine(self.forward(directions)[0][1])
+            directions[self.normals] = -change / self._area[:, :, None]
+        return self.advance(directions)
+
+    def advance(self, directions: Directions) -> dict[Field, np.ndarray]:
+        if not self.history:
+            return {}
+        new = (
+            directions.of_field(self.x),
+            directions.of_field(self.m),
+            self._own(self.space.u, directions),
+        )
+        return {old: np.asarray(rate) for old, rate in zip(self.old, new, strict=True)}
+
+
+class Pairing(Sight):
+    """An opponent as seen from points of the first region, along the opponent's normals."""
+
+    def __init__(self, opponent: Opponent, points: Points) -> None:
+        self._opponent, self._points, space = opponent, points, opponent.space
+        mesh, dim, edges = space.mesh, space.dim, opponent.facets.inside
+        u, u_old = space.u.symbol, opponent.old[2].symbol
+        self._y = PairedField(points, opponent.x, (space.u, opponent.of_nodes))
+        self._m = PairedField(points, opponent.m, (opponent.normals, opponent.of_normals))
+        self._old = [PairedField(points, field) for field in opponent.old[:2]]
+        self.moving, self.unknowns = [self._y], [self._y, self._m]
+        # The root (xi..., gamma), whether there is one, and which edges bound the surface.
+        self._root = Field(mesh, points.size, (dim + 1 + len(edges),), fixed=True)
+        root, y, m, x = self._root.symbol, self._y.symbol, self._m.symbol, space.X + u
+
+        # One Newton step from the root has the root's value and its exact first derivatives.
+        gamma, found = root[dim - 1], ufl.gt(root[dim], 0)
+        ray = y + gamma * m
+        J = ufl.as_matrix([[*(ray[1 + a, i] for a in range(dim - 1)), m[0, i]] for i in range(dim)])
+        step = ufl.conditional(found, ufl.inv(J) * (x - ray[0, :]), ufl.zero(dim))
+        self._there = ufl.as_vector([1, *(step[a] for a in range(dim - 1))])
+        normal, away = ufl.dot(self._there, m), x - y[0, :]
+        self.normal, self.motion = _unit(normal), ufl.dot(self._there, self._y.test)
+        along = (gamma + step[dim - 1]) * ufl.sqrt(ufl.dot(normal, normal))
+        self.gap = ufl.conditional(found, along, ufl.sqrt(ufl.dot(away, away) + 1e-100))
+
+        cover = root[dim] * _smooth_step(-ufl.dot(_unit(self._outward(u)), self.normal) / _FACING)
+        for e, (offset, *slope) in enumerate(edges.tolist()):
+            inside = offset + sum(b * (root[a] + step[a]) for a, b in enumerate(slope))
+            cover *= _smooth_step(1 + root[dim + 1 + e] * inside / FRINGE)
+        self.cover = cover
+
+        height = abs(ufl.det(ufl.Jacobian(mesh.ufl_domain()))) / points.density
+        self._now, self._before = (
+            Pointwise(
+                points, ufl.as_vector([*(space.X + w), *_unit(self._outward(w)), *space.X, height])
+            )
+            for w in (u, u_old)
+        )
+        self._check = Pointwise(points, ufl.as_vector([self.gap, cover]))
+        self._epoch, self._start = -1, np.zeros(0, dtype=int)
+
+    def _outward(self, u: Any) -> Any:
+        return _area_vector(self._opponent.space, u)
+
+    def _seeds(self, y: np.ndarray, m: np.ndarray, own: np.ndarray) -> np.ndarray:
+        """The facets from which to walk, chosen at an equilibrium, where nothing overlaps."""
+        opponent, dim = self._opponent, self._opponent.space.dim
+        facets, (x, normals, X, height) = (
+            opponent.facets,
+            np.split(own, dim * np.arange(1, 4), axis=1),
+        )
+        if not opponent.alone:
+            return facets.nearest(y, m, x)
+        seeds = facets.facing(y, m, x, normals, 0.4 * height[:, 0])
+        # Both sides carrying a traction would over-constrain the contact.
+        ahead = (opponent.X[facets.nodes[seeds]].mean(axis=1) - X) @ _ORDER[:dim] > 0
+        return np.where(ahead, seeds, -1)
+
+    def _pair(self, seeds: np.ndarray) -> None:
+        opponent, facets = self._opponent, self._opponent.facets
+        x = self._now.values()[:, : opponent.space.dim]
+        pairs: Pairs = facets.walk(opponent.x.array, opponent.m.array, x, seeds)
+        self._root.array[:] = np.column_stack(
+            [pairs.places, pairs.found, facets.beyond[pairs.facets] < 0]
+        )
+        tables = facets.tables(pairs.places[:, :-1])
+        for field, table in zip((self._y, self._m, *self._old), tables * 2, strict=True):
+            field.sampler.move(facets.nodes[pairs.facets], table, np.where(pairs.found, pairs.facets, -1))
+
+    def refresh(self) -> None:
+        opponent = self._opponent
+        if self._epoch != opponent.epoch:
+            old = opponent.old[0].array, opponent.old[1].array, self._before.values()
+            self._epoch, self._start = opponent.epoch, self._seeds(*old)
+        with np.errstate(all="ignore"):
+            self._pair(self._start)
+
+    def _turn(self) -> tuple[Any, Any]:
+        """The old normal opposite a point, and in 3D the rotation of the tangent plane since."""
+        space, n = self._opponent.space, self.normal
+        n_old = _unit(ufl.dot(self._there, self._old[1].symbol))
+        if space.dim == 2:
+            return n_old, None
+        I = ufl.Identity(3)
+        F, F_old = (I + ufl.grad(u.symbol) for u in (space.u, self._opponent.old[2]))
+        A = (I - ufl.outer(n, n)) * F * ufl.inv(F_old) * (I - ufl.outer(n_old, n_old))
+        # Between planes, a map plus its cofactor is a multiple of its polar rotation.
+        spin, old_spin = (
+            ufl.as_matrix([[0, -v[2], v[1]], [v[2], 0, -v[0]], [-v[1], v[0], 0]])
+            for v in (n, n_old)
+        )
+        B = A - spin * A * old_spin
+        return n_old, B / ufl.sqrt(ufl.inner(B, B) / 2 + 1e-100)
+
+    def slip(self) -> Any:
+        """From where the point was, to where its present opposite was: zero in a rigid motion."""
+        opponent, (n_old, turn) = self._opponent, self._turn()
+        way = ufl.dot(self._there, self._old[0].symbol) - opponent.space.X - opponent.old[2].symbol
+        return opponent.tangents(n_old).T * way if turn is None else turn * way
+
+    def carried(self, shear: Any) -> Any:
+        turn = self._turn()[1]
+        return shear if turn is None else turn * shear
+
+    def reset(self) -> float:
+        self.refresh()
+        return float(np.abs(self._opponent.X).max())
+
+    def accept(self) -> None:
+        opponent, dim, now = self._opponent, self._opponent.space.dim, self._now.values()
+        comm, height = opponent.space.comm, now[:, -1]
+        if opponent.alone:
+            # A point that faces nothing at the start of a step finds nothing in it.
+            turned = np.linalg.norm((now - self._before.values())[:, dim : 2 * dim], axis=1)
+            missed = largest(comm, turned) > 0.5
+        else:
+            gap, cover = self._check.values().T
+            with np.errstate(all="ignore"):
+                self._pair(self._seeds(opponent.x.array, opponent.m.array, now))
+            fresh, covered = self._check.values().T
+            self.refresh()
+            missed = anywhere(
+                comm,
+                (covered > 0.5) & (fresh < np.where(cover > 0, np.minimum(gap, 0), 0) - height / 2),
+            )
+        if missed:
+            raise StepTooLargeError(
+                "Two surfaces pass through each other. Refine them, or list more times."
+            )
