@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -52,6 +53,22 @@ class Points:
     def in_facets(cls, mesh: Any, facets: np.ndarray, degree: int) -> Points:
         """A quadrature rule on facets, given as rows (cell, local facet)."""
         return cls.on_each_facet(mesh, facets, *_rule(facet_type(mesh), degree))
+
+    @classmethod
+    def spread_on_facets(cls, mesh: Any, facets: np.ndarray, degree: int) -> Points:
+        """A rule for products of two meshes' shape functions of a degree, which have kinks.
+
+        Its error falls with the square of the widest spacing, so the points are many and even.
+        """
+        cell = facet_type(mesh)
+        if cell == basix.CellType.triangle:
+            return cls.in_facets(mesh, facets, 7 + 6 * degree)
+        pieces = 12 if cell == basix.CellType.interval else 4 * degree
+        x, w = _rule(basix.CellType.interval, 3)
+        x, w = (x[:, 0] + np.arange(pieces)[:, None]).ravel() / pieces, np.tile(w, pieces) / pieces
+        count = mesh.topology.dim - 1
+        points, weights = (np.array(list(itertools.product(a, repeat=count))) for a in (x, w))
+        return cls.on_each_facet(mesh, facets, points, weights.prod(axis=1))
 
     @classmethod
     def on_each_facet(

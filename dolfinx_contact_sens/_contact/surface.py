@@ -10,7 +10,6 @@ from .._errors import InputError
 from .._solid.space import Space
 
 
-DEG=[19]
 def bernstein(cell: basix.CellType, x: np.ndarray) -> np.ndarray:
     """The Bernstein polynomials in terms of the Lagrange polynomials with nodes x.
 
@@ -42,9 +41,8 @@ class Surface:
     def __init__(self, space: Space, region: Region, paired: bool = False) -> None:
         self.space = space
         self.facets = space.surface(region, "a Contact")
-        # Opposite another mesh the integrands have kinks, which only many points resolve.
-        dense = Points.in_facets(space.mesh, self.facets, 39 if space.dim == 2 else DEG[0])
-        self.points = dense if paired else space.facet_points(self.facets)
+        spread = Points.spread_on_facets(space.mesh, self.facets, space.degree)
+        self.points = spread if paired else space.facet_points(self.facets)
         self.mask = space.halo.mark(space.facet_nodes(self.facets).ravel())
         self.halo = space.halo.subset(self.mask)
         weights = bernstein(space.mesh.basix_cell(), space.functions.element.interpolation_points)
