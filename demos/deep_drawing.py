@@ -54,7 +54,11 @@ if __name__ == "__main__":
     stages: list[cs.Result] = []
     result = problem.solve(times, responses, wrt=PARAMETERS, callback=stages.append)
     stages[-2].plot_deformed(output / "formed.png", colour="plastic_strain")
-    show(result.value, result.stats)
+    show(result.value)
     result.save(output / "result.json")
     result.plot_deformed(output / "released.png", colour="plastic_strain", outline=stages[-2])
-    show(cs.check_gradient(problem, times, responses, ["die_radius"] if small else PARAMETERS))
+    show(
+        cs.check_gradient(
+            problem, times, responses, ["die_radius"] if small else PARAMETERS, step=1e-7
+        )
+    )
