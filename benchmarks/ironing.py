@@ -17,10 +17,16 @@ problem = cs.Problem(
     contacts=[cs.Contact("surface", "face", friction=0.3)],
 )
 times = np.concatenate([np.linspace(0, 0.9, 10), np.linspace(1, 2, 101)])
-result = problem.solve(times, {"vertical": -cs.Reaction(grip, "y"), "horizontal": cs.Reaction(grip, "x")})
+result = problem.solve(
+    times, {"vertical": -cs.Reaction(grip, "y"), "horizontal": cs.Reaction(grip, "x")}
+)
 if MPI.COMM_WORLD.rank == 0:
     for name, published in (("vertical", "337 to 421"), ("horizontal", "102 to 189")):
         middle = result.history[name][np.abs(times - 1.5) < 0.15]
-        ripple = np.ptp(middle - np.polyval(np.polyfit(range(len(middle)), middle, 2), range(len(middle))))
-        print(f"{name}: {result.history[name][60]:.1f} (published {published}), ripple {ripple / middle.mean():.1%}")
+        ripple = np.ptp(
+            middle - np.polyval(np.polyfit(range(len(middle)), middle, 2), range(len(middle)))
+        )
+        print(
+            f"{name}: {result.history[name][60]:.1f} (published {published}), ripple {ripple / middle.mean():.1%}"
+        )
     print(result.stats)

@@ -54,7 +54,8 @@ class Analysis:
         self.model, self.request, self._comm = model, request, model.space.comm
         self._seconds = {"analysis": 0.0, "sensitivity": 0.0}
         # With a history the sensitivity is solved in every step anyway.
-        self._every_time = (
+        # On several ranks, a history left for later would hang a script that reads it on one.
+        self._every_time = self._comm.size > 1 or (
             request.histories or bool(model.system.history) or request.output is not None
         )
         with self._timed("analysis"):

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import unknown
+from ._errors import InputError, unknown
 from ._output import files, plots
 from ._output.snapshot import Snapshot
 from ._parallel import on_root
@@ -100,11 +100,20 @@ class Result:
     def gradient_history(self) -> dict[str, dict[str, np.ndarray]]:
         """``{response: {parameter: array over the times}}``.
 
-        If the solve skipped times that no response needed, the first read solves again, and
-        must then happen on all ranks. ``method="direct"`` avoids that.
+        If the solve skipped times that no response needed, the first read solves again.
+        ``method="direct"`` avoids that.
         """
         if self._again is not None and len(self.times):
-            self._outcome, self._again = self._again()._outcome, None
+            outcome = self._again()._outcome
+            if not all(
+                np.allclose(outcome.values[name], values, rtol=1e-9, atol=0, equal_nan=True)
+                for name, values in self._outcome.values.items()
+            ):
+                raise InputError(
+                    "A constant or function of the model has changed since the solve, so its "
+                    'gradient history is lost. Solve with method="direct" to keep it.'
+                )
+            self._outcome, self._again = outcome, None
         return {
             name: {parameter: _defined(table[:, j]) for j, parameter in enumerate(self._wrt)}
             for name, table in self._outcome.gradients.items()

@@ -265,3 +265,48 @@ def test_lift_off_and_sliding_away_name_their_cause(traction):
     with pytest.raises(cs.ConvergenceError, match="Nothing holds") as caught:
         problem.solve([1, 2], {"F": cs.ContactForce(floor, "y")})
     assert caught.value.result.history["F"] == pytest.approx([0.2])
+
+
+@pytest.mark.parametrize(
+    ("make", "depth"),
+    [
+        (lambda **motion: cs.Circle((1, 6.3), 0.3, **motion), 5.4),
+        (lambda **motion: cs.Circle((1, 1.3), 0.3, **motion), 0.7),
+        (
+            lambda **motion: cs.Profile(
+                [(0.6, 1), (1.4, 1), (1.4, 1.2), (0.6, 1.2), (0.6, 1)], 0.09, **motion
+            ),
+            0.15,
+        ),
+        (
+            lambda **motion: cs.Profile([(0.7, 3), (0.7, 1), (1.3, 1), (1.3, 3)], 0.15, **motion),
+            0.4,
+        ),
+    ],
+)
+def test_a_tool_does_not_tunnel_in_one_step(make, depth):
+    contact = cs.Contact(TOP, make(translation=(0, cs.Ramp({0: 0, 1: -depth}))))
+    problem = cs.Problem(
+        box("triangle", (16, 8)), cs.LinearElastic(10, 0.3), supports=[BASE], contacts=[contact]
+    )
+    leap, walk = (
+        problem.solve(t, {"F": cs.ContactForce(contact, "y")}).value
+        for t in ([1], np.linspace(0, 1, 61))
+    )
+    assert walk["F"] < -1
+    # Around a corner as small as a cell, the discrete equilibrium is not quite unique.
+    assert leap == pytest.approx(walk, rel=0.02)
+
+
+def test_a_field_times_the_time_survives_cutbacks():
+    design = box("quadrilateral", (20, 1), high=(10, 0.2))
+    q = -0.2 * ufl.SpatialCoordinate(design.mesh)[0]
+    clamp, tip = cs.Displacement(LEFT, 0, 0), {"tip": cs.PointValue(lambda s: s.u[1], (10, 0))}
+    results = [
+        cs.Problem(
+            design, cs.NeoHookean(1e3, 0.3), supports=[clamp], loads=[cs.Traction(TOP, (0, load))]
+        ).solve([1], tip)
+        for load in (lambda t: t * q, cs.Ramp({0: 0, 1: q}))
+    ]
+    assert results[0].stats.cutbacks > 0
+    assert results[0].value == pytest.approx(results[1].value)

@@ -100,6 +100,16 @@ WRONG = {
     "PETSc refused": lambda d: problem(
         d, loads=[cs.Pressure("top", 1)], petsc_options={"pc_type": "?"}
     ).solve([1]),
+    "must not fall, everywhere": lambda d: problem(
+        d, cs.J2Plasticity(10, 0.3, 1, [(0.1, -d["H"])])
+    ),
+    "at all times": lambda d: problem(
+        d, cs.NeoHookean(cs.Ramp({0: 1, 1: -1}) * (30 + ufl.SpatialCoordinate(d.mesh)[0]), 0.3)
+    ).solve([0.1, 1]),
+    "no normal": lambda d: touching(d, cs.Plane((0, 10), (0, d["H"] - 10))).solve([1]),
+    "use ufl.SpatialCoordinate": lambda d: problem(
+        d, loads=[cs.Traction("top", lambda x: (0, x[0]))]
+    ).solve([1]),
     "Cannot read": lambda d: cs.Design.from_gmsh("missing.geo"),
 }
 
@@ -130,6 +140,11 @@ def test_every_kind_of_value():
         (a**2 + fem.Constant(design.mesh, 0.01), 0.0104, 0.04),
         (cs.Ramp({1.5: 3 * a, 0.5: a}), 0.02 * ramp, ramp),
         (-(a * cs.Ramp({0.5: 1, 1.5: 3})), -0.02 * ramp, -ramp),
+        (
+            1 - (1 - cs.Ramp({0.5: a, 1.5: 3 * a}) / 2) + cs.Ramp({0: a / 2}),
+            0.01 * (ramp + 1),
+            (ramp + 1) / 2,
+        ),
         (lambda t: np.sin(t) * a, 0.02 * np.sin(times), np.sin(times)),
         (lambda t: t * a * x[0] ** 2, 0.08 / 3 * times, 4 / 3 * times),
         (
@@ -249,6 +264,26 @@ def test_frictionless_sensitivities_are_solved_only_where_needed(monkeypatch):
     assert lazy.gradient["F"] == pytest.approx(full.gradient["F"], rel=1e-10)
     assert lazy.gradient_history["F"]["R"] == pytest.approx(full.gradient_history["F"]["R"])
     assert design.parameters == {"R": 2.1}
+
+
+def test_a_late_gradient_history_notices_a_changed_model():
+    design = box("triangle", (2, 2))
+    scale, base = fem.Constant(design.mesh, 1.0), cs.Displacement(region_or_point=BOTTOM, x=0, y=0)
+    model = problem(
+        design, supports=[base], loads=[cs.Pressure(TOP, scale * design.parameter("p", 0.1))]
+    )
+    result = model.solve([1, 2], {"R": cs.Reaction(base, "y")}, wrt=["p"])
+    scale.value = 2
+    with pytest.raises(cs.InputError, match="has changed"):
+        result.gradient_history  # noqa: B018
+
+
+def test_a_norm_that_vanishes_in_places_has_a_gradient():
+    design = box("triangle", (8, 4))
+    contact = cs.Contact(TOP, cs.Circle((1, 2.9), 2), friction=design.parameter("mu", 0.05))
+    model = problem(design, supports=[cs.Displacement(BOTTOM, 0, 0)], contacts=[contact])
+    shear = cs.Integral(lambda s: ufl.sqrt(ufl.dot(s.shear, s.shear)), contact=contact)
+    assert cs.check_gradient(model, [1], {"shear": shear}, ["mu"]).error < 1e-6
 
 
 def test_other_petsc_solvers(design):

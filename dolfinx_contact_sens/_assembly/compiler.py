@@ -29,7 +29,7 @@ _FLAGS = ["-O1", "-fno-math-errno", "-fPIC", "-shared"]
 _LOADED: dict[str, Any] = {}
 _SLOW = 3000  # Operations whose compilation takes a second, so that the user is told.
 # Part of every file's name. Raise it when the same request would give other code.
-_VERSION = 1
+_VERSION = 2
 
 
 def _expression(node: tuple[Any, ...]) -> str:

@@ -148,7 +148,9 @@ class Form:
             _, first, which = np.unique(moving.pairs, return_index=True, return_inverse=True)
             merge = np.ones(len(which)), (which, np.arange(len(which)))
             flat = values.reshape(len(which), int(np.prod(values.shape[1:])))
-            values = (scipy.sparse.csr_array(merge, (len(first), len(which))) @ flat).reshape(len(first), *values.shape[1:])
+            values = (scipy.sparse.csr_array(merge, (len(first), len(which))) @ flat).reshape(
+                len(first), *values.shape[1:]
+            )
             return Block(test.field, trial.field, rows[first], columns[first], values)
         rows, columns = test.sampler.dofs, trial.sampler.dofs
         cells, q = len(rows), self.points.per_cell

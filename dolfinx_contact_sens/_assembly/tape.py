@@ -195,6 +195,10 @@ class Tape:
                 partial = self._partial(i, position)
                 for j, rate in rates[operand].items():
                     result[j] = self.add(result.get(j, ZERO), self.mul(partial, rate))
+        if operation == "sqrt":  # The norm of a vector that vanishes gets a slope of zero, not NaN.
+            for j, rate in rates[operands[0]].items():
+                flat = self.call("&&", self.call("==", i, ZERO), self.call("==", rate, ZERO))
+                result[j] = self.select(flat, ZERO, result[j])
         return result
 
     def _backwards(

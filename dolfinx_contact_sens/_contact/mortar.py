@@ -211,6 +211,13 @@ class ContactTerm(Term):
     def accept(self) -> None:
         self.sight.accept()
 
+    def samples(self) -> int:
+        return 1 if self.partner.released else self.sight.samples()
+
+    def tunnels(self) -> bool:
+        offset = (1 - float(self.space.bindings.ease)) * float(self._overlap)
+        return not self.partner.released and self.sight.tunnels(offset)
+
     def residual(self) -> Shares:
         self.sight.refresh()
         sums, *self._forces = self._form.evaluate()

@@ -223,7 +223,9 @@ class Pairing(Sight):
         )
         tables = facets.tables(pairs.places[:, :-1])
         for field, table in zip((self._y, self._m, *self._old), tables * 2, strict=True):
-            field.sampler.move(facets.nodes[pairs.facets], table, np.where(pairs.found, pairs.facets, -1))
+            field.sampler.move(
+                facets.nodes[pairs.facets], table, np.where(pairs.found, pairs.facets, -1)
+            )
 
     def refresh(self) -> None:
         opponent = self._opponent

@@ -98,6 +98,14 @@ class Sight:
     def accept(self) -> None:
         """Raise a StepTooLargeError if the step to this equilibrium was too large."""
 
+    def samples(self) -> int:
+        """As for a term."""
+        return 1
+
+    def tunnels(self, offset: float) -> bool:
+        """As for a term, with an offset that is added to the gap."""
+        return False
+
     def commit(self) -> None:
         """Make the present state the one from which slip is measured."""
 

@@ -1,6 +1,7 @@
 """An obstacle in a model: its shape and its rigid motion."""
 
 import bisect
+import functools
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from .._assembly.form import Pointwise
 from .._assembly.points import Points
 from .._design.values import is_function, is_number, is_sequence
 from .._errors import InputError
-from .._parallel import Halo, largest, total
+from .._parallel import Halo, anywhere, largest, total
 from .._solid.space import Space
 from .._solver.term import StepTooLargeError
 from .obstacles import Drive, Obstacle, Sphere
@@ -135,7 +136,7 @@ class ToolSight(Sight):
         self.gap, self.normal, self._search = view.gap, view.normal, view.search
         self._positions = Pointwise(points, self._position, [space.u])
         self._anchor, self._angles = Field(space.mesh, points.size, (space.dim,)), tool.angles()
-        self.history = [self._anchor]
+        self.history, self._seen = [self._anchor], np.zeros((0, 0))
         self.moving = self.unknowns = [tool.travel] if tool.travel else []
         self.motion = tool.travel.test * tool.direction if tool.travel else ufl.zero(space.dim)
 
@@ -151,12 +152,48 @@ class ToolSight(Sight):
             self._choose_side()
         self.refresh()
         self.commit()
+        self.accept()
+        if not anywhere(self.tool.space.comm, self._seen[:, 3] > 0.5):
+            raise InputError("An obstacle has no normal. Is one of its directions zero?")
         return largest(self.tool.space.comm, np.abs(self._anchor.array))
 
     def start_step(self, frictional: bool) -> None:
         turn = np.linalg.norm(self.tool.angles() - self._angles)
         if frictional and not self.tool.released and turn > _LARGEST_TURN:
             raise StepTooLargeError("A tool's rotation jumps. Let it turn gradually.")
+
+    @functools.cached_property
+    def _probe(self) -> Pointwise:
+        """The gap, the cosine between the normals, the facet's width, a check, and the position."""
+        space, points = self.tool.space, self._points
+        area = ufl.cofac(ufl.Identity(space.dim) + ufl.grad(space.u.symbol)) * ufl.FacetNormal(
+            space.mesh
+        )
+        facing = ufl.dot(self.tool.rotation * self.normal, area) / ufl.sqrt(ufl.dot(area, area))
+        width = points.density ** (1 / (space.dim - 1))
+        return Pointwise(
+            points,
+            ufl.as_vector(
+                [self.gap, facing, width, ufl.dot(self.normal, self.normal), *self._position]
+            ),
+        )
+
+    def accept(self) -> None:
+        self._seen = self._probe.values()
+
+    def samples(self) -> int:
+        now, before = self._probe.values(), self._seen
+        way = np.maximum(np.linalg.norm((now - before)[:, 4:], axis=1), np.abs(now - before)[:, 0])
+        near = (now + before)[:, 0] < way + 0.1 * now[:, 2]
+        widths = largest(self.tool.space.comm, (way / now[:, 2])[near])
+        return 1 if widths < 0.5 else int(min(4 * widths, 200))
+
+    def tunnels(self, offset: float) -> bool:
+        """Whether a point that faced the tool is now deep inside it, nearer to another side."""
+        self.refresh()
+        gap, facing, width = self._probe.values()[:, :3].T
+        lost = (gap + offset < -0.1 * width) & (facing > -0.1) & (self._seen[:, 1] < -0.3)
+        return anywhere(self.tool.space.comm, lost)
 
     def commit(self) -> None:
         self._anchor.array[:], self._angles = self._positions.values(), self.tool.angles()
@@ -171,10 +208,20 @@ class ToolSight(Sight):
         if (given := getattr(self.tool.obstacle, "side", None)) is not None:
             side.value = 1.0 if given in ("left", "outside") else -1.0
             return
-        side.value = 1.0
-        self.refresh()
-        facing = ufl.dot(self.tool.rotation * self.normal, ufl.FacetNormal(space.mesh))
-        votes = ufl.as_vector([facing * self._points.measure, self.gap])
-        facing, gap = Pointwise(self._points, votes).values().T
-        vote = total(space.comm, np.sum(facing / (np.abs(gap) + space.length) ** 4))
+        side.value, vote, bindings = 1.0, 0.0, space.bindings
+        now = float(bindings.time)
+        # A tool may swing into place, so look at it until it first comes near.
+        for time in [now, *bindings.listed[:: 1 + len(bindings.listed) // 30]]:
+            bindings.set_time(time)
+            self.tool.refresh()
+            self.refresh()
+            gap, facing, width = self._probe.values()[:, :3].T
+            vote += total(
+                space.comm,
+                np.sum(facing * width ** (space.dim - 1) / (np.abs(gap) + space.length) ** 4),
+            )
+            if anywhere(space.comm, np.abs(gap) < 2 * space.length):
+                break
         side.value = -1.0 if vote > 0 else 1.0
+        bindings.set_time(now)
+        self.tool.refresh()

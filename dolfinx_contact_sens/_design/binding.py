@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 import functools
+import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import ufl
@@ -99,6 +101,14 @@ def _fields(items: Iterable[tuple[float, Any]]) -> dict[Any, tuple[float, Any, l
     return found
 
 
+def _probed(read: Callable, times: Sequence[float]) -> Iterator[list[tuple[float, Any]]]:
+    """A value at the listed times, and at one between each two, where a cutback may need it."""
+    yield from map(read, (None, *times))
+    for before, after in itertools.pairwise(times):
+        with contextlib.suppress(LookupError):  # A table of the listed times alone.
+            yield read(before + 0.37 * (after - before))
+
+
 class _Binding:
     """One scalar value, as a uniform part plus weighted fields."""
 
@@ -108,8 +118,8 @@ class _Binding:
         self.read, self.label, self.limit = read, label, limit
         self.uniform = self.expression = Slot(mesh)
         self.fields: dict[Any, tuple[Any, list[Slot]]] = {}
-        for time in (None, *times):
-            for key, (_, item, parts) in _fields(read(time)).items():
+        for items in _probed(read, times):
+            for key, (_, item, parts) in _fields(items).items():
                 if key not in self.fields:
                     weight = Number(mesh, 0.0)
                     slots = [Slot(mesh, evaluate(part, label)[0]) for part in parts]
@@ -198,9 +208,9 @@ class Bindings:
         """Whether every function of time has a known form at these times."""
         with together(self.mesh.comm):
             return all(
-                _fields(binding.read(time)).keys() <= binding.fields.keys()
+                _fields(items).keys() <= binding.fields.keys()
                 for binding in self._bindings
-                for time in times
+                for items in _probed(binding.read, times)
             )
 
     def forget(self) -> None:

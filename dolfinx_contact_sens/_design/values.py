@@ -46,7 +46,8 @@ class Ramp:
         values: ``{time: value}``. Each value is a number, a parameter or a UFL expression, or
             a tuple of these where a vector is expected.
 
-    A ramp can be negated, and multiplied by a number or a parameter.
+    A ramp can be multiplied and divided by a number or a parameter. A scalar one can be added
+    to those, or to another.
     """
 
     __array_ufunc__ = None
@@ -81,6 +82,21 @@ class Ramp:
 
     __rmul__ = __mul__
 
+    def __truediv__(self, divisor: Value) -> Ramp:
+        return self * (1 / divisor)
+
+    def __add__(self, other: Value) -> Ramp:
+        second = other if isinstance(other, Ramp) else Ramp({self._times[0]: other})
+        return Ramp({time: self(time) + second(time) for time in {*self._times, *second._times}})
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Value) -> Ramp:
+        return self + -other
+
+    def __rsub__(self, other: Value) -> Ramp:
+        return -self + other
+
     def __neg__(self) -> Ramp:
         return self * -1.0
 
@@ -100,7 +116,14 @@ def summands(
         pairs = [(1.0, v) for v in value._values] if time is None else value._weights(time)
         return [(a * b, item) for a, v in pairs for b, item in summands(v, time, label, component)]
     if is_function(value):
-        return [] if time is None else summands(value(time), time, label, component)
+        try:
+            present = None if time is None else value(time)
+        except (IndexError, TypeError) as error:
+            raise InputError(
+                f"{label} is a function, so it was called with the time {time}, but: {error}. For "
+                "a value that varies in space, use ufl.SpatialCoordinate."
+            ) from error
+        return [] if time is None else summands(present, time, label, component)
     if component is not None:
         index, size = component
         shape = (len(value),) if is_sequence(value) else getattr(value, "ufl_shape", ())

@@ -120,7 +120,10 @@ def deformed(
 
         if not flat:
             axes = _paint_3d(
-                figure, body, colour.replace("_", " "), [_crossings(grid, g) for g in gaps]
+                figure,
+                body,
+                colour.replace("_", " ").replace("mises", "Mises stress"),
+                [_crossings(grid, g) for g in gaps],
             )
         else:
             axes, (values, triangles) = (
@@ -136,7 +139,9 @@ def deformed(
                 LineCollection(list(before), colors="crimson", linewidths=0.5, alpha=0.6)
             )
             axes.set(xlim=grid[[0, -1], 0, 0], ylim=grid[0, [0, -1], 1])
-            figure.colorbar(colours, label=colour.replace("_", " "))
+            figure.colorbar(
+                colours, label=colour.replace("_", " ").replace("mises", "Mises stress")
+            )
         axes.set_title(f"t = {snapshot.time:g}")
 
     _draw(space.comm, path, (7.5, 6), paint)

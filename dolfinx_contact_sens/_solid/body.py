@@ -59,6 +59,8 @@ class Solid(Term):
 
     def start_step(self) -> None:
         self._dt.value = float(self.space.bindings.time) - self._time
+        for part in self.parts:
+            part.sizes()  # Checks constants that vary in time.
 
     def residual(self) -> Shares:
         shares: Shares = []

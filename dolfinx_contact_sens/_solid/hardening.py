@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -137,19 +138,6 @@ def table(hardening: Any) -> list[tuple[float, Value]] | None:
     return [(0.0, 0.0)] * int(strains[0] > 0) + [(float(e), stress) for e, stress in rows]
 
 
-def _from_table(rows: list[tuple[float, Value]], bindings: Bindings, yield_stress: Any) -> Return:
-    mesh = bindings.mesh
-    stresses = [
-        Number(mesh, s)
-        if is_number(s) and np.isfinite(s)
-        else bindings.scalar(s, "A stress of a table")
-        for _, s in rows
-    ]
-    return _piecewise(
-        [(Number(mesh, e), s - stresses[0]) for (e, _), s in zip(rows, stresses, strict=True)]
-    )
-
-
 def check_table(hardening: Any, yield_stress: Value) -> None:
     """Raise if a table is not a hardening curve that starts at the yield stress."""
     if (rows := table(hardening)) is None:
@@ -169,23 +157,34 @@ def check_table(hardening: Any, yield_stress: Value) -> None:
         )
 
 
-def bind(hardening: Any, bindings: Bindings, yield_stress: Any) -> Return:
-    """The return for any kind of hardening."""
+def _from_table(rows: list[tuple[float, Value]], bindings: Bindings) -> tuple[Return, list[Any]]:
+    strains = [Number(bindings.mesh, e) for e, _ in rows]
+    stresses = [
+        Number(bindings.mesh, s) if is_number(s) else bindings.scalar(s, "A stress of a table")
+        for _, s in rows
+    ]
+    rises = [after - before for before, after in itertools.pairwise(stresses)]
+    return _piecewise([(e, s - stresses[0]) for e, s in zip(strains, stresses, strict=True)]), rises
+
+
+def _from_function(function: Callable[[Any], Any], mesh: Any) -> Callable[[Any], Any]:
+    e = ufl.Constant(mesh.ufl_domain())
+    try:
+        stress = with_constants(mesh, ufl.as_ufl(function(e)))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"hardening(e) must map a UFL scalar to another: {error}") from error
+    return lambda strain: ufl.replace(stress, {e: strain})
+
+
+def bind(hardening: Any, bindings: Bindings, yield_stress: Any) -> tuple[Return, list[Any]]:
+    """The return for any kind of hardening, and what must not be negative in it."""
     if (rows := table(hardening)) is not None:
-        return _from_table(rows, bindings, yield_stress)
+        return _from_table(rows, bindings)
+    failed = Number(bindings.mesh, np.nan)
     if isinstance(hardening, Voce | Swift):
         added = hardening._function(bindings, yield_stress)
-    elif is_function(hardening) and not isinstance(hardening, Ramp):
-        e = ufl.Constant(bindings.mesh.ufl_domain())
-        try:
-            stress = with_constants(bindings.mesh, ufl.as_ufl(hardening(e)))
-        except (TypeError, ValueError) as error:
-            raise InputError(
-                f"hardening(e) must give a UFL scalar for a UFL scalar: {error}"
-            ) from error
-
-        def added(strain: Any) -> Any:
-            return ufl.replace(stress, {e: strain})
-    else:
-        return _linear(bindings.scalar(hardening, "The hardening of J2Plasticity", NOT_NEGATIVE))
-    return _curved(added, yield_stress, Number(bindings.mesh, np.nan))
+        return _curved(added, yield_stress, failed), [added(ufl.as_ufl(e)) for e in (1e-3, 1.0)]
+    if is_function(hardening) and not isinstance(hardening, Ramp):
+        return _curved(_from_function(hardening, bindings.mesh), yield_stress, failed), []
+    modulus = bindings.scalar(hardening, "The hardening of J2Plasticity", NOT_NEGATIVE)
+    return _linear(modulus), [modulus]

@@ -42,9 +42,9 @@ class Material:
         """The shear and bulk moduli of the undeformed state."""
         raise NotImplementedError
 
-    def _strength(self) -> Any:
-        """A stress that must be positive for the material to make sense."""
-        return 1
+    def _margins(self) -> list[Any]:
+        """What must not be negative, beside the moduli, for the material to make sense."""
+        return []
 
     def _volume_change(self, H: Any) -> Any:
         """det(I + H) - 1 without the cancellation, or at small strain its linear part."""

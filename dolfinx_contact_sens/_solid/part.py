@@ -68,7 +68,7 @@ class Part:
         self.variables: dict[str, Any] = {}
         volume = ufl.det(ufl.Jacobian(space.mesh.ufl_domain())) * self.points.weight
         sizes = [self.shear_modulus, self.bulk_modulus, space.measure(self.points), volume]
-        self._sizes = Pointwise(self.points, ufl.as_vector([*sizes, self.material._strength()]))
+        self._sizes = Pointwise(self.points, ufl.as_vector([*sizes, *self.material._margins()]))
         self.fitted = self._fitted_basis()
 
     def _fitted_basis(self) -> Basis:
@@ -89,12 +89,14 @@ class Part:
 
     def sizes(self) -> np.ndarray:
         """(4, cells): the moduli, the volume, and the volume or area of the cell itself."""
-        values = self._sizes.values().reshape(len(self.cells), self.points.per_cell, 5)
-        constants = values[..., [0, 1, 4]]
-        if anywhere(self.space.comm, ~((constants > 0) & np.isfinite(constants))):
+        values = self._sizes.values()
+        values = values.reshape(len(self.cells), self.points.per_cell, values.shape[1])
+        sound = (values[..., :2] > 0).all() and (values[..., 4:] >= 0).all()
+        if anywhere(self.space.comm, not (sound and np.isfinite(values).all())):
             raise InputError(
                 f"The shear and bulk moduli of {type(self.material).__name__}, and any yield "
-                "stress, must be positive and finite everywhere at the start. Check its constants."
+                "stress, must be positive and finite, and its hardening must not fall, everywhere "
+                "and at all times. Check its constants."
             )
         if anywhere(self.space.comm, ~(values[..., 3] * values[:, :1, 3] > 0)):
             raise InputError("The mesh has a tangled or flat cell. Refine it where it is curved.")

@@ -74,7 +74,8 @@ class J2Plasticity(HistoryMaterial):
 
     def _bound(self, bindings: Bindings) -> Self:
         copy = super()._bound(bindings)
-        copy.__dict__["hardening"] = hardening.bind(self.hardening, bindings, copy.yield_stress)
+        law, slopes = hardening.bind(self.hardening, bindings, copy.yield_stress)
+        copy.__dict__.update(hardening=law, _slopes=slopes)
         if not self._shifts:
             copy.__dict__["kinematic"] = 0
         return copy
@@ -86,8 +87,8 @@ class J2Plasticity(HistoryMaterial):
     def _moduli(self) -> tuple[Any, Any]:
         return self.E / (2 * (1 + self.nu)), self.E / (3 * (1 - 2 * self.nu))
 
-    def _strength(self) -> Any:
-        return self.yield_stress
+    def _margins(self) -> list[Any]:
+        return [self.yield_stress - 1e-300, self.kinematic, *self.__dict__["_slopes"]]
 
     def _virgin(self, dim: int) -> np.ndarray:
         """The plastic strain; Fp^-1 - I, or at small strain -eps_p; and any back stress."""

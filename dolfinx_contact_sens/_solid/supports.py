@@ -34,7 +34,7 @@ class Displacement:
     Where supports overlap, the one that is listed last holds, and takes the reaction.
     """
 
-    region: Region | Point
+    region_or_point: Region | Point
     x: Value = None
     y: Value = None
     z: Value = None
@@ -153,10 +153,10 @@ def _requests(space: Space, support: Any) -> list[tuple[_Axis, Any, np.ndarray]]
         raise InputError(f"{support!r} is not a support. Valid choices: Displacement, Roller.")
     if support.z is not None and space.dim == 2:
         raise InputError("A Displacement of a 2D model has no z. Valid choices: x, y.")
-    if isinstance(support.region, Point):
-        mask = _node_at(space, support.region)
+    if isinstance(support.region_or_point, Point):
+        mask = _node_at(space, support.region_or_point)
     else:
-        mask = space.nodes(support.region, "a Displacement")
+        mask = space.nodes(support.region_or_point, "a Displacement")
     return [
         (
             _Axis(np.eye(space.dim)[i]),

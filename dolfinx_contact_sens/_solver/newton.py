@@ -39,6 +39,7 @@ class Failure(enum.Enum):
         "Nothing holds the body against its load: no support resists it, and contact is lost or "
         "friction is exceeded. Add a support, or prescribe a displacement instead of a force."
     )
+    TUNNELLED = "A tool passes through the body. Let it move gradually, or refine the mesh."
     STALLED = (
         "The iteration does not settle. The load may exceed the limit load, the body may buckle "
         "or snap, or the contact may be too coarsely meshed. Prescribe a displacement instead of "

@@ -1,11 +1,12 @@
 """Load stepping: the predictor, cutbacks, and the moment at which history is committed."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .newton import Newton, NoEquilibriumError
+from .newton import Failure, Newton, NoEquilibriumError
 from .term import StepTooLargeError
 
 _SMALLEST = 2.0**-10
@@ -33,6 +34,11 @@ class StuckError(ArithmeticError):
     def __init__(self, time: float, cause: Exception) -> None:
         super().__init__(str(cause))
         self.time = time
+
+
+def _between(start: Step, end: Step, share: float) -> Step:
+    time = start.time + share * (end.time - start.time)
+    return end if share == 1 else Step(time, start.ease + share * (end.ease - start.ease), None)
 
 
 def start_time(times: Sequence[float]) -> float:
@@ -82,12 +88,7 @@ class Stepper:
 
     def _advance(self, start: Step, target: Step) -> Step:
         """Reach the target, or else the furthest point on the way."""
-
-        def at(share: float) -> Step:
-            time = start.time + share * (target.time - start.time)
-            ease = start.ease + share * (target.ease - start.ease)
-            return target if share == 1 else Step(time, ease, None)
-
+        at = functools.partial(_between, start, target)
         span = target.time - start.time if start.ease == 1 else 1.0
         done, size = 0.0, min(1.0, 2.0 ** np.ceil(np.log2(self._reach / span)))
         size, failures = max(size, 1 / 16), 0
@@ -96,7 +97,10 @@ class Stepper:
             try:
                 self._move(at(share))
                 # Where smaller increments do not help, the path of equilibria has a jump.
-                self._equilibrate((share - done) * span, failures in _PATIENT_AFTER)
+                z = self._equilibrate((share - done) * span, failures in _PATIENT_AFTER)
+                self._inspect(z, at(done), at(share))
+                self._accept()
+                self._z, self._rate = z, (z - self._z) / ((share - done) * span)
             except (NoEquilibriumError, StepTooLargeError) as error:
                 self.cutbacks, failures = self.cutbacks + 1, failures + 1
                 size = (share - done) / 2
@@ -119,7 +123,7 @@ class Stepper:
             self._rate = rate / duration if rate is not None and duration else None
         return target
 
-    def _equilibrate(self, increment: float, patient: bool) -> None:
+    def _equilibrate(self, increment: float, patient: bool) -> np.ndarray:
         """Start from the last equilibrium or its extrapolation, whichever is nearer."""
         system, z = self.system, self._z
         system.set(z)
@@ -134,6 +138,17 @@ class Stepper:
                 r = system.residual()
         before = self.newton.iterations
         z = self.newton.solve(z, r, patient)
-        self._accept()
         self._quick = self.newton.iterations - before <= 8
-        self._z, self._rate = z, (z - self._z) / increment
+        return z
+
+    def _inspect(self, z: np.ndarray, start: Step, end: Step) -> None:
+        """Refuse an equilibrium on the far side of a tool."""
+        system = self.system
+        if (count := max(term.samples() for term in system.terms)) == 1:
+            return
+        for share in np.arange(1, count + 1) / count:
+            self._move(_between(start, end, share))
+            system.set(z - (1 - share) * (z - self._z))
+            if any(term.tunnels() for term in system.terms):
+                raise NoEquilibriumError(Failure.TUNNELLED)
+        system.residual()

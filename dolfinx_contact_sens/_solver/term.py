@@ -66,6 +66,14 @@ class Term:
     def accept(self) -> None:
         """Take note of an equilibrium, or raise a StepTooLargeError."""
 
+    def samples(self) -> int:
+        """How often to look at the way from the last equilibrium to this one; 1 for not at all."""
+        return 1
+
+    def tunnels(self) -> bool:
+        """Whether the present state, on that way, shows a body passing through a tool."""
+        return False
+
     def commit(self) -> None:
         """Replace h_old by h."""
 
