@@ -14,7 +14,7 @@ problem = cs.Problem(
     design,
     {"slab": cs.NeoHookean(689.6, 0.32), "indenter": cs.NeoHookean(6896, 0.32)},
     supports=[cs.Displacement("base", x=0, y=0), grip],
-    contacts=[cs.Contact("surface", "face", friction=0.3)],
+    contacts=[cs.Contact("face", "surface", friction=0.3)],
 )
 times = np.concatenate([np.linspace(0, 0.9, 10), np.linspace(1, 2, 101)])
 result = problem.solve(

@@ -56,6 +56,7 @@ def random_problem(seed: int) -> tuple[cs.Problem, np.ndarray, str]:
         cs.LinearElastic(E, nu),
         cs.NeoHookean(E, nu),
         cs.MooneyRivlin(E / 8, E / 24, 200 * E),
+        cs.J2Plasticity(E, min(nu, 0.45), E / 200, cs.Swift(0.02, 0.2), kinematic=E / 500),
     ]
     material = materials[rng.integers(len(materials))]
     friction = rng.choice([0, 0.1, 0.3, 0.6, 0.9, 1.0])

@@ -11,7 +11,7 @@ from common import show
 
 
 def measure(title: str, model: tuple, names: list[str], target: float) -> bool:
-    """Print the fastest of two runs, so as to leave out compilation. Returns whether it is on target."""
+    """Print the faster of two runs, which leaves out compilation. Returns whether on target."""
     problem, times, responses = model
     runs = [problem.solve(times, responses, wrt=names, method="direct").stats for _ in range(2)]
     analysis = min(stats.analysis_seconds for stats in runs)

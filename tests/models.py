@@ -301,11 +301,8 @@ def dome(count=12):
     flat = np.column_stack([x.ravel(), z.ravel()])
     triangles = scipy.spatial.Delaunay(flat).simplices
     flat += 0.3 / count * np.sin(40 * flat[:, ::-1])
-    return np.insert(flat, 1, -np.sqrt(4 - np.sum(flat**2, axis=1)), axis=1) + [
-        1,
-        3,
-        0.5,
-    ], triangles
+    cap = np.insert(flat, 1, -np.sqrt(4 - np.sum(flat**2, axis=1)), axis=1)
+    return cap + np.array([1, 3, 0.5]), triangles
 
 
 def triangulated(p):

@@ -88,6 +88,7 @@ report = {
     "resting": numbers(solve(models.resting("triangle"))[0]),
     "plastic": numbers(solve(models.formed("triangle", 2))[0]),
     "triangulated": numbers(solve(models.triangulated)[0]),
+    "two bodies": numbers(solve(models.stacked("triangle", 2))[0]),
     "errors": errors(),
 }
 if (reports := COMM.gather(report)) is not None:

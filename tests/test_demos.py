@@ -3,6 +3,7 @@
 import json
 import re
 
+import numpy as np
 import pytest
 from helpers import ROOT, run
 
@@ -14,6 +15,7 @@ EXPECTED = {
     "indenter": {"drag": 628.7, "load": 1257.4},
     "pad_3d": {"load": 8.92, "drag": 3.82},
     "embedded_forms": {},
+    "curved_beams": {},
     "deep_drawing": {"springback": 1},
     "viscoelastic": {"force": 1},
 }
@@ -26,6 +28,10 @@ def test_demo(name, tmp_path):
     assert ratios
     assert ratios == pytest.approx([1] * len(ratios), abs=1e-4)
     assert list(tmp_path.glob("*.png"))
+    if name == "curved_beams":
+        misses = [np.array(row.split(), float) for row in re.findall(r"peak: \[(.*)\]", printed)]
+        assert np.shape(misses) == (2, 9)
+        assert np.abs(misses).max() < 5
     if EXPECTED[name]:
         value = json.loads((tmp_path / "result.json").read_text())["value"]
         assert {key: value[key] for key in EXPECTED[name]} == pytest.approx(
