@@ -26,7 +26,6 @@ if MPI.COMM_WORLD.rank == 0:
         ripple = np.ptp(
             middle - np.polyval(np.polyfit(range(len(middle)), middle, 2), range(len(middle)))
         )
-        print(
-            f"{name}: {result.history[name][60]:.1f} (published {published}), ripple {ripple / middle.mean():.1%}"
-        )
+        print(f"{name}: {result.history[name][60]:.1f} (published {published}),", end=" ")
+        print(f"ripple {ripple / middle.mean():.1%}")
     print(result.stats)

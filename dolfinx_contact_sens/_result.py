@@ -136,7 +136,7 @@ class Result:
             colour: A scalar of a response's ``s``, such as "plastic_strain".
             outline: In 2D, a result whose shape to draw in place of the undeformed outline.
         """
-        plots.deformed(self._snapshot, path, colour, outline and outline._snapshot)
+        plots.deformed(self._snapshot, path, colour, outline._snapshot if outline else None)
 
     def plot_pressure(self, path: str | os.PathLike, contact: Any = None) -> None:
         """Draw the tractions at the last time, of one contact or of all."""

@@ -16,8 +16,8 @@ EXPECTED = {
     "pad_3d": {"load": 8.92, "drag": 3.82},
     "embedded_forms": {},
     "curved_beams": {},
-    "deep_drawing": {"springback": 1},
-    "viscoelastic": {"force": 1},
+    "deep_drawing": {"springback": -2.683, "strain, peak": 0.1233},
+    "viscoelastic": {"force": 3.766},
 }
 
 

@@ -64,7 +64,8 @@ class Tool(Partner):
             self.translation = obstacle._vector(bindings, "translation", dim)
         self._bind_drive()
         self.releases = obstacle.release is not None
-        if self.releases and not (is_number(obstacle.release) and np.isfinite(obstacle.release)):
+        release = obstacle.release
+        if release is not None and not (is_number(release) and np.isfinite(release)):
             raise InputError(f"The release of a {name} must be a time, not {obstacle.release!r}.")
         if obstacle.rotation is None:
             return

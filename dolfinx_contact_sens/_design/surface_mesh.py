@@ -129,6 +129,7 @@ class MovingSurface:
             (bindings.scalar(value, label, uniform=True), origin, self._nodal(velocity))
             for value, origin, velocity in velocities
         ]
+        self._velocities: np.ndarray | None = None
         self._design: list[float] | None = None
 
     def _nodal(self, velocity: Any) -> np.ndarray:

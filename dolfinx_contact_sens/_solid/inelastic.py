@@ -75,7 +75,7 @@ class Inelastic(HistoryMaterial):
         if not is_function(self.update):
             raise InputError(f"Inelastic takes a function update(F, old, dt), not {self.update!r}.")
         try:
-            valid = len(self._virgin(3)) and np.isfinite(self._virgin(3)).all()
+            valid = bool(len(self._virgin(3)) and np.isfinite(self._virgin(3)).all())
         except (AttributeError, TypeError, ValueError):
             valid = False
         if not valid:
@@ -104,7 +104,7 @@ class Inelastic(HistoryMaterial):
             raise InputError("update(F, old, dt) must return a 3 x 3 stress and a dictionary.")
         entries = [stress[index] for index in np.ndindex(3, 3)]
         for name, first in self.state.items():
-            value = ufl.as_ufl(float(new[name])) if is_number(new.get(name)) else new.get(name)
+            value: Any = ufl.as_ufl(float(new[name])) if is_number(new.get(name)) else new.get(name)
             if getattr(value, "ufl_shape", None) != np.shape(first):
                 raise InputError(f"update must return a new {name!r} of shape {np.shape(first)}.")
             entries += [value[index] if index else value for index in np.ndindex(np.shape(first))]

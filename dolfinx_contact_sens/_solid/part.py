@@ -151,7 +151,7 @@ class Part:
                 ufl.min_value(ufl.det(self.F), self.F[2, 2] if space.dim == 2 else 1), 0
             )
             measure *= ufl.conditional(upright, 1.0, Number(space.mesh, np.nan))
-        options = {
+        options: dict[str, Any] = {
             "formulation": formulation if finite else "total",
             "axisymmetric": space.axisymmetric,
         }

@@ -56,6 +56,7 @@ class LinearSolver:
         self.matrix.setType("aij")
         self.matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
         self._x, self._b = self.matrix.createVecs()
+        self._fresh = True
         self._blocks: dict[int, tuple[Any, Any]] = {}
         self._prefix = prefix or f"contact_sens_{next(_COUNT)}_"
         self._options = _direct_options() | {k.lstrip("-"): v for k, v in (options or {}).items()}

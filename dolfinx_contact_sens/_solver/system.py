@@ -76,8 +76,8 @@ class System:
         """The sum of all ranks' shares of a residual, as a block with ``count`` columns."""
         sums = {f: np.zeros((_halo(f).size, f.width, count)) for f in self.fields}
         for field, share in shares:
-            if field.source:
-                field, share = field.source[0], field.source[1].transposed(share)
+            if source := field.source:
+                field, share = source[0], source[1].transposed(share)
             sums[field] += share.reshape(sums[field].shape)
         parts = [
             _halo(f).accumulate(a)[: _halo(f).owned].reshape(-1, count) for f, a in sums.items()
