@@ -64,6 +64,8 @@ class Analysis:
             self.stepper = Stepper(model.newton, model.bindings.set_time)
         self.direct: Direct | None = None
         if request.wrt:
+            if self._comm.rank == 0 and not all(t.contact.geometric_terms for t in model.contacts):
+                _log.warning("With geometric_terms=False, the gradients are wrong.")
             with self._timed("sensitivity"):
                 self.direct = Direct(model.tangent, model.space.design._directions(request.wrt))
         self._design = model.space.design._state()

@@ -91,17 +91,23 @@ class Model:
         obstacles = dict.fromkeys(c.other for c in contacts if isinstance(c.other, Obstacle))
         self.tools = {obstacle: Tool(space, obstacle) for obstacle in obstacles}
         self.opponents: list[Opponent] = []
-        surfaces = [Surface(space, c.region, not isinstance(c.other, Obstacle)) for c in contacts]
+        # Each pass has a term: (contact, first side, second side).
+        passes: list[tuple[Contact, Any, Any]] = [(c, c.region, c.other) for c in contacts]
+        passes += [(c, c.other, c.region) for c in contacts if c.passes == 2]
+        surfaces = [
+            Surface(space, region, not isinstance(other, Obstacle), contact._nodal)
+            for contact, region, other in passes
+        ]
         terms: list[ContactTerm] = []
-        for contact, surface in zip(contacts, surfaces, strict=True):
-            if isinstance(contact.other, Obstacle):
-                partner: Partner = self.tools[contact.other]
+        for (contact, _, other), surface in zip(passes, surfaces, strict=True):
+            if isinstance(other, Obstacle):
+                partner: Partner = self.tools[other]
             else:
-                partner = Opponent(surface, Surface(space, contact.other), contact._frictional)
-                self.opponents.append(partner)
-            others, held = [other for other in surfaces if other is not surface], self.supports.held
+                partner = opponent = Opponent(surface, Surface(space, other), contact)
+                self.opponents.append(opponent)
+            rest, held = [s for s in surfaces if s is not surface], self.supports.held
             terms.append(
-                ContactTerm(space, contact, surface, partner, self._parts, held, terms, others)
+                ContactTerm(space, contact, surface, partner, self._parts, held, terms, rest)
             )
         return terms
 

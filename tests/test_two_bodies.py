@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import ufl
-from helpers import BOTTOM, CELLS, LEFT, RIGHT, TOP, boxes, dimension, gradient_error, solve
+from helpers import BOTTOM, CELLS, LEFT, RIGHT, TOP, Study, boxes, dimension, gradient_error, solve
 
 import dolfinx_contact_sens as cs
 
@@ -44,7 +44,10 @@ def test_patch(cell, degree, swap):
         ("triangle", 2, {}),
         ("quadrilateral", 1, {"penalty": 3e3, "plastic": True}),
         ("quadrilateral", 2, {"method": "lagrange", "axisymmetric": True}),
-        ("hexahedron", 1, {"penalty": 3e3}),
+        ("hexahedron", 1, {"penalty": 3e3, "discretization": "node_to_segment"}),
+        ("tetrahedron", 1, {}),
+        ("triangle", 1, {"discretization": "node_to_segment"}),
+        ("triangle", 2, {"discretization": "node_to_segment", "passes": 2, "penalty": 3e3}),
     ],
 )
 def test_gradients_with_friction_and_sliding(cell, degree, options):
@@ -66,6 +69,43 @@ def test_enforcements_agree_as_the_penalty_grows():
     assert errors[0] < 0.05
     assert errors[1] < 0.02 * errors[0]
     assert errors[2] < 1e-7
+
+
+def test_discretizations_agree_and_balance():
+    def run(**options):
+        problem, times, responses = models.stacked("quadrilateral", 2, penalty=3e3, **options)(
+            Study()
+        )
+        contact = responses["drag"].contact
+        return problem.solve(
+            times, {"base": responses["base"], "contact": cs.ContactForce(contact, "y")}
+        ).value
+
+    mortar = run()
+    for value in (mortar, *(run(discretization="node_to_segment", passes=n) for n in (1, 2))):
+        assert value["contact"] == pytest.approx(value["base"], rel=1e-11)
+        assert value["base"] == pytest.approx(mortar["base"], rel=0.03)
+
+
+def test_nodes_slide_smoothly_over_a_faceted_surface():
+    design = boxes("quadrilateral", ((6, 1), (0, 0), (3, 1)), ((1, 1), (0.7, 1), (0.7001, 1.2)))
+    x = design.mesh.geometry.x
+    x[:, 1] -= (x[:, 1] > 0.5) * 0.1 * (x[:, 0] - 1.5) ** 2
+    contact = cs.Contact(20 + BOTTOM, 10 + TOP, discretization="node_to_segment")
+    slide = design.parameter("shift", 0.0) + cs.Ramp({0: 0, 1: 1.6})
+    supports = [
+        cs.Displacement([10 + TOP, 10 + BOTTOM], 0, 0),
+        cs.Displacement([20 + TOP, 20 + BOTTOM], slide, 0.2),
+    ]
+    problem = cs.Problem(
+        design, cs.LinearElastic(1, 0), supports=supports, contacts=[contact], degree=1
+    )
+    gap = cs.Integral(lambda s: s.gap, contact=contact) / cs.Integral(lambda s: 1, contact=contact)
+    slopes = problem.solve(
+        np.linspace(0, 1, 81), {"gap": gap}, wrt=["shift"], method="direct"
+    ).gradient_history["gap"]["shift"]
+    # Over flat facets the slope would jump by 0.1 at each vertex.
+    assert np.abs(np.diff(slopes)).max() < 0.01
 
 
 def rings(p):

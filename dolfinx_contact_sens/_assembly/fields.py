@@ -249,9 +249,9 @@ class PairedField(Field):
     """
 
     def __init__(
-        self, points: Points, whole: Field, source: tuple[Field, Gather] | None = None
+        self, points: Points, whole: Field, rows: int, source: tuple[Field, Gather] | None = None
     ) -> None:
-        super().__init__(points.mesh, 0, (whole.width, whole.width))
+        super().__init__(points.mesh, 0, (rows, whole.width))
         self.array, self.width, self.source = whole.array, whole.width, source
-        self.sampler = MovingSampler(points, len(whole.array), whole.width)
+        self.sampler = MovingSampler(points, len(whole.array), rows)
         self.derive = lambda directions: directions.of_field(whole)

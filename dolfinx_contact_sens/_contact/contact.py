@@ -10,6 +10,7 @@ from .._errors import InputError, unknown
 from .obstacles import Obstacle
 
 _METHODS = ["augmented_lagrangian", "lagrange", "penalty"]
+_DISCRETIZATIONS = ["mortar", "node_to_segment"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,11 @@ class Contact:
         penalty: Pressure per penetration. Without it, contact is enforced exactly.
         tangential_penalty: Shear traction per elastic slip. By default it is ``penalty``.
         method: "penalty", or for exact contact "augmented_lagrangian" or "lagrange".
+        discretization: "mortar", which passes the patch test, or "node_to_segment".
+        passes: With 2, the nodes of each region are kept out of the other. It needs
+            "node_to_segment" and a penalty.
+        geometric_terms: False leaves the change of the normal and of the contact point out of the
+            tangent, to show what they do: Newton's method slows, and the gradients are wrong.
     """
 
     region: Region
@@ -32,12 +38,25 @@ class Contact:
     penalty: Value = None
     tangential_penalty: Value = None
     method: str | None = None
+    discretization: str = "mortar"
+    passes: int = 1
+    geometric_terms: bool = True
 
     def __post_init__(self) -> None:
         if self.method is not None and self.method not in _METHODS:
             raise unknown("contact method", self.method, _METHODS)
         if self.method == "penalty" and self.penalty is None:
             raise InputError('method="penalty" needs a penalty, such as 100 E / h.')
+        if self.discretization not in _DISCRETIZATIONS:
+            raise unknown("discretization", self.discretization, _DISCRETIZATIONS)
+        if self.passes not in (1, 2):
+            raise unknown("number of passes:", self.passes, [1, 2])
+        two_sided = self._nodal and not isinstance(self.other, Obstacle)
+        if self.passes == 2 and not (two_sided and self._penalties[0] is not None):
+            raise InputError(
+                'passes=2 needs two regions, discretization="node_to_segment" and a penalty: '
+                "exact constraints on both sides would lock."
+            )
         NOT_NEGATIVE.check("The friction of a Contact", self.friction)
         POSITIVE.check("The penalty of a Contact", self.penalty)
         POSITIVE.check("The tangential_penalty of a Contact", self.tangential_penalty)
@@ -47,6 +66,10 @@ class Contact:
         rigid = isinstance(self.other, Obstacle)
         other = type(self.other).__name__ if rigid else describe(self.other)
         return f"{describe(self.region)} against {other}"
+
+    @property
+    def _nodal(self) -> bool:
+        return self.discretization == "node_to_segment"
 
     @property
     def _frictional(self) -> bool:

@@ -17,7 +17,7 @@ import ufl
 from .._assembly.fields import Directions, Field, nodal
 from .._assembly.form import Block, Form, Pointwise
 from .._assembly.points import Points
-from .._assembly.symbolic import Number
+from .._assembly.symbolic import Number, frozen
 from .._design.values import NOT_NEGATIVE, POSITIVE
 from .._errors import InputError
 from .._parallel import anywhere, largest, smallest
@@ -113,7 +113,9 @@ class ContactTerm(Term):
         space, contact, sight, points = self.space, self.contact, self.sight, self.surface.points
         bindings, new, old = space.bindings, self.traction.symbol, self._old.symbol
         normal, tangential = [
-            0 if value is None else 1 / bindings.scalar(value, f"The {name} of a Contact", POSITIVE)
+            0
+            if value is None
+            else contact.passes / bindings.scalar(value, f"The {name} of a Contact", POSITIVE)
             for name, value in zip(
                 ("penalty", "tangential_penalty"), contact._penalties, strict=True
             )
@@ -144,7 +146,10 @@ class ContactTerm(Term):
                 + slack * shear
             )
         work = ufl.dot(ufl.as_vector(terms), self._sums.test)
-        work -= ufl.dot(self.force_density(sight), space.u.test - sight.motion)
+        seen = copy.copy(sight)
+        if not contact.geometric_terms:
+            seen.normal = frozen(sight.normal)
+        work -= ufl.dot(self.force_density(seen), space.u.test - sight.motion)
         self._checks = Pointwise(
             points, ufl.as_vector([cover * sight.gap, self._friction, normal, tangential])
         )

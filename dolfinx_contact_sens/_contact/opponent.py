@@ -8,23 +8,26 @@ from __future__ import annotations
 
 from typing import Any
 
-import basix
 import numpy as np
 import ufl
 
 from .._assembly.fields import Directions, Field, Gather, PairedField
 from .._assembly.form import Block, Form, Pointwise
-from .._assembly.points import Points, facet_type
+from .._assembly.points import Points
+from .._assembly.symbolic import frozen
 from .._errors import InputError
 from .._parallel import anywhere, largest
 from .._solid.space import Space
 from .._solver.term import Shares, StepTooLargeError, Term, Units
+from .contact import Contact
 from .pairing import FRINGE, Facets, Pairs
 from .partner import Partner, Sight
-from .surface import Surface, bernstein
+from .surface import Surface, bernstein, facet_element
 
 # Contact fades in as the cosine between the two normals goes from 0 to minus this.
 _FACING = 0.25
+# A facet whose normals differ by more than this angle lies beside a corner, and stays flat.
+_CREASE = 0.6
 # Of two places on one surface, the one that lies further back along this carries the traction.
 _ORDER = np.array([0.53, 0.85, 0.31])
 
@@ -50,10 +53,11 @@ class Opponent(Partner, Term):
         facets: Its facets.
         x: Its nodes' positions, and ``m`` their normals, whole on every rank.
         old: The same two, and the displacement, at the start of the step.
+        bulges: Whether its flat facets are curved to fit their normals, where they are ``smooth``.
         epoch: Changes whenever ``old`` may have.
     """
 
-    def __init__(self, first: Surface, surface: Surface, frictional: bool) -> None:
+    def __init__(self, first: Surface, surface: Surface, contact: Contact) -> None:
         super().__init__(space := surface.space)
         self.surface, mesh, dim = surface, space.mesh, space.dim
         self.alone = not anywhere(space.comm, not np.array_equal(first.facets, surface.facets))
@@ -63,6 +67,10 @@ class Opponent(Partner, Term):
                 "Geometry.AutoCoherence = 0 if a transform merges them. For self-contact, name one "
                 "region twice."
             )
+        if self.alone and contact.passes == 2:
+            raise InputError("Self-contact has one pass.")
+        # Against a mortar surface, which is as faceted as this one, a bulge would add to the error.
+        self.bulges, self.consistent = contact._nodal and space.degree == 1, contact.geometric_terms
         self.normals, self._areas = surface.field(dim), surface.field(1)
         self.unknowns = self.auxiliary = [self.normals]
         work = self._areas.test[0] - ufl.dot(_area_vector(space, space.u.symbol), self.normals.test)
@@ -73,13 +81,13 @@ class Opponent(Partner, Term):
         owned = np.flatnonzero(surface.mask)[: surface.halo.owned]
         self.of_nodes = Gather(space.comm, owned, space.halo.size)
         self.of_normals = Gather(space.comm, np.arange(len(owned)), surface.halo.size)
-        element = basix.create_element(
-            basix.ElementFamily.P, facet_type(mesh), space.degree, basix.LagrangeVariant.equispaced
-        )
+        element = facet_element(space)
         at = Points.on_each_facet(mesh, surface.facets, element.points, np.ones(element.dim))
         numbers = surface.halo.indices[(np.cumsum(surface.mask) - 1)[at.nodes(space.functions)]]
         nodes = np.concatenate(space.comm.allgather(numbers)).reshape(-1, element.dim)
-        self.facets = Facets(element, nodes, bernstein(element.cell_type, element.points))
+        self.facets = Facets(
+            element, nodes, bernstein(element.cell_type, element.points), self.bulges
+        )
 
         count = self.of_nodes.size
         self.x = Field(mesh, count, (dim,), derive=self._position_rates)
@@ -88,7 +96,7 @@ class Opponent(Partner, Term):
         )
         self.old = Field(mesh, count, (dim,)), Field(mesh, count, (dim,)), Field.on(space.functions)
         # Without friction the old state only tells the search where to start.
-        self.history, self.outputs = (self.old, ()) if frictional else ((), self.old)
+        self.history, self.outputs = (self.old, ()) if contact._frictional else ((), self.old)
         self.epoch = 0
 
     @staticmethod
@@ -116,6 +124,9 @@ class Opponent(Partner, Term):
         self.normals.array[:] = -vectors / self._area
         self.refresh()
         self.commit()
+        m = self.m.array[self.facets.nodes]
+        m /= np.linalg.norm(m, axis=2, keepdims=True)
+        self.smooth = (m @ m.transpose(0, 2, 1)).min(axis=(1, 2)) > np.cos(_CREASE)
         return {self.normals: Units(1.0, self._area[:, 0])}
 
     def residual(self) -> Shares:
@@ -161,13 +172,13 @@ class Pairing(Sight):
     def __init__(self, opponent: Opponent, points: Points) -> None:
         self._opponent, self._points, space = opponent, points, opponent.space
         mesh, dim, edges = space.mesh, space.dim, opponent.facets.inside
-        u, u_old = space.u.symbol, opponent.old[2].symbol
-        self._y = PairedField(points, opponent.x, (space.u, opponent.of_nodes))
-        self._m = PairedField(points, opponent.m, (opponent.normals, opponent.of_normals))
-        self._old = [PairedField(points, field) for field in opponent.old[:2]]
+        u, u_old, rows = space.u.symbol, opponent.old[2].symbol, len(opponent.facets.rows)
+        self._y = PairedField(points, opponent.x, rows, (space.u, opponent.of_nodes))
+        self._m = PairedField(points, opponent.m, rows, (opponent.normals, opponent.of_normals))
+        self._old = [PairedField(points, field, rows) for field in opponent.old[:2]]
         self.moving, self.unknowns = [self._y], [self._y, self._m]
-        # The root (xi..., gamma), whether there is one, and which edges bound the surface.
-        self._root = Field(mesh, points.size, (dim + 1 + len(edges),), fixed=True)
+        # The root (xi..., gamma), whether there is one, whether it is smooth, and the bounding edges.
+        self._root = Field(mesh, points.size, (dim + 2 + len(edges),), fixed=True)
         root, y, m, x = self._root.symbol, self._y.symbol, self._m.symbol, space.X + u
 
         # One Newton step from the root has the root's value and its exact first derivatives.
@@ -175,16 +186,20 @@ class Pairing(Sight):
         ray = y + gamma * m
         J = ufl.as_matrix([[*(ray[1 + a, i] for a in range(dim - 1)), m[0, i]] for i in range(dim)])
         step = ufl.conditional(found, ufl.inv(J) * (x - ray[0, :]), ufl.zero(dim))
-        self._there = ufl.as_vector([1, *(step[a] for a in range(dim - 1))])
+        self._there = ufl.as_vector([1, *(step[a] for a in range(dim - 1)), 0][: y.ufl_shape[0]])
         normal, away = ufl.dot(self._there, m), x - y[0, :]
         self.normal, self.motion = _unit(normal), ufl.dot(self._there, self._y.test)
+        if not opponent.consistent:
+            self.motion = ufl.dot(frozen(self._there), self._y.test)
         along = (gamma + step[dim - 1]) * ufl.sqrt(ufl.dot(normal, normal))
+        if opponent.bulges:
+            along -= root[dim + 1] * self._bulge(root, step) / ufl.sqrt(ufl.dot(normal, normal))
         self.gap = ufl.conditional(found, along, ufl.sqrt(ufl.dot(away, away) + 1e-100))
 
         cover = root[dim] * _smooth_step(-ufl.dot(_unit(self._outward(u)), self.normal) / _FACING)
         for e, (offset, *slope) in enumerate(edges.tolist()):
             inside = offset + sum(b * (root[a] + step[a]) for a, b in enumerate(slope))
-            cover *= _smooth_step(1 + root[dim + 1 + e] * inside / FRINGE)
+            cover *= _smooth_step(1 + root[dim + 2 + e] * inside / FRINGE)
         self.cover = cover
 
         height = abs(ufl.det(ufl.Jacobian(mesh.ufl_domain()))) / points.density
@@ -196,6 +211,18 @@ class Pairing(Sight):
         )
         self._check = Pointwise(points, ufl.as_vector([self.gap, cover]))
         self._epoch, self._start = -1, np.zeros(0, dtype=int)
+
+    def _bulge(self, root: Any, step: Any) -> Any:
+        """The height of the quadratic patch over a linear facet, times the normal's length."""
+        y, m, dim = self._y.symbol, self._m.symbol, self._opponent.space.dim
+        xi = [root[a] + step[a] for a in range(dim - 1)]
+        dy, dm = ([f[1 + a, :] for a in range(dim - 1)] for f in (y, m))
+        if twisted := y.ufl_shape[0] > dim:
+            dy, dm = ([d[a] + f[3, :] * step[1 - a] for a in (0, 1)] for d, f in ((dy, y), (dm, m)))
+        if dim == 2 or twisted:
+            return sum(x * (1 - x) * ufl.dot(a, b) for x, a, b in zip(xi, dy, dm, strict=True)) / 2
+        sides = sum(x * ufl.dot(a, b) for x, a, b in zip(xi, dy, dm, strict=True))
+        return ((1 - sum(xi)) * sides + xi[0] * xi[1] * ufl.dot(dy[1] - dy[0], dm[1] - dm[0])) / 2
 
     def _outward(self, u: Any) -> Any:
         return _area_vector(self._opponent.space, u)
@@ -219,7 +246,12 @@ class Pairing(Sight):
         x = self._now.values()[:, : opponent.space.dim]
         pairs: Pairs = facets.walk(opponent.x.array, opponent.m.array, x, seeds)
         self._root.array[:] = np.column_stack(
-            [pairs.places, pairs.found, facets.beyond[pairs.facets] < 0]
+            [
+                pairs.places,
+                pairs.found,
+                opponent.smooth[pairs.facets],
+                facets.beyond[pairs.facets] < 0,
+            ]
         )
         tables = facets.tables(pairs.places[:, :-1])
         for field, table in zip((self._y, self._m, *self._old), tables * 2, strict=True):

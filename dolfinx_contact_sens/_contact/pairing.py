@@ -46,16 +46,24 @@ class Facets:
         element: The Lagrange element of a facet.
         nodes: (facets, nodes of that element).
         bernstein: The basis of the normals, in terms of that element's.
+        twist: Whether a quadrilateral's tables also hold the mixed derivative.
     """
 
     def __init__(
-        self, element: basix.finite_element.FiniteElement, nodes: np.ndarray, bernstein: np.ndarray
+        self,
+        element: basix.finite_element.FiniteElement,
+        nodes: np.ndarray,
+        bernstein: np.ndarray,
+        twist: bool,
     ) -> None:
         self.nodes, self._element, self._bernstein = nodes, element, bernstein
         corners, inside = EDGES[element.cell_type.name]
         self.inside = np.array(inside, dtype=float)
         self.beyond = twins(nodes[:, corners]) // len(corners)
         self.centre = basix.geometry(element.cell_type).mean(axis=0)
+        self.rows = list(range(1 + len(self.centre)))
+        if twist and element.cell_type == basix.CellType.quadrilateral:
+            self.rows.append(basix.index(1, 1))
         self._samples = np.vstack(
             [self.centre, (basix.geometry(element.cell_type) * 0.7 + 0.3 * self.centre)]
         )
@@ -63,8 +71,10 @@ class Facets:
     def tables(self, xi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(points, value and derivatives, nodes), for the positions and for the normals."""
         if not len(xi):
-            return (np.zeros((0, 1 + xi.shape[1], self.nodes.shape[1])),) * 2
-        table = self._element.tabulate(1, np.ascontiguousarray(xi))[..., 0].transpose(1, 0, 2)
+            return (np.zeros((0, len(self.rows), self.nodes.shape[1])),) * 2
+        table = self._element.tabulate(2, np.ascontiguousarray(xi))[self.rows, :, :, 0].transpose(
+            1, 0, 2
+        )
         return table, table @ self._bernstein
 
     def _sampled(self, y: np.ndarray, m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -115,7 +125,7 @@ class Facets:
             here, (first, second) = places[active], self.tables(places[active, :-1])
             normal = second @ m[active]
             ray = first @ y[active] + here[:, -1, None, None] * normal
-            J = np.concatenate([ray[:, 1:], normal[:, :1]], axis=1).transpose(0, 2, 1)
+            J = np.concatenate([ray[:, 1 : x.shape[1]], normal[:, :1]], axis=1).transpose(0, 2, 1)
             J[~(np.abs(np.linalg.det(J)) > 0)] = np.nan
             step = np.linalg.solve(J, (x[active] - ray[:, 0])[:, :, None])[:, :, 0]
             places[active] += step

@@ -4,9 +4,10 @@ import basix
 import numpy as np
 
 from .._assembly.fields import Basis, Field
-from .._assembly.points import Points
+from .._assembly.points import Points, facet_type
 from .._design.regions import Region
 from .._errors import InputError
+from .._parallel import anywhere
 from .._solid.space import Space
 
 
@@ -28,8 +29,22 @@ def bernstein(cell: basix.CellType, x: np.ndarray) -> np.ndarray:
     return values
 
 
+def facet_element(space: Space) -> basix.finite_element.FiniteElement:
+    """The displacement's element on a facet."""
+    variant = basix.LagrangeVariant.equispaced
+    return basix.create_element(
+        basix.ElementFamily.P, facet_type(space.mesh), space.degree, variant
+    )
+
+
 class Surface:
     """The facets of a contact region, with a traction coefficient at each displacement node.
+
+    Args:
+        space: The space.
+        region: The region.
+        paired: Whether another mesh lies opposite.
+        nodal: Whether to integrate at the nodes, with Lagrange functions, in place of the mortar.
 
     Attributes:
         facets: Rows (cell, local facet).
@@ -38,7 +53,9 @@ class Surface:
         halo: The distribution of those nodes.
     """
 
-    def __init__(self, space: Space, region: Region, paired: bool = False) -> None:
+    def __init__(
+        self, space: Space, region: Region, paired: bool = False, nodal: bool = False
+    ) -> None:
         self.space = space
         self.facets = space.surface(region, "a Contact")
         spread = Points.spread_on_facets(space.mesh, self.facets, space.degree)
@@ -46,6 +63,13 @@ class Surface:
         self.mask = space.halo.mark(space.facet_nodes(self.facets).ravel())
         self.halo = space.halo.subset(self.mask)
         weights = bernstein(space.mesh.basix_cell(), space.functions.element.interpolation_points)
+        if nodal:
+            if anywhere(space.comm, self.mask & space.on_axis()):
+                raise InputError('A node on the axis has no area. Use discretization="mortar".')
+            x = facet_element(space).points
+            share = basix.cell.volume(facet_type(space.mesh)) / len(x)
+            self.points = Points.on_each_facet(space.mesh, self.facets, x, np.full(len(x), share))
+            weights = np.eye(len(weights))
 
         def tabulate(order: int, x: np.ndarray) -> np.ndarray:
             if order:

@@ -86,15 +86,16 @@ class Samples:
 
 
 class _Sum:
-    def __init__(self, samples: Samples) -> None:
+    def __init__(self, *samples: Samples) -> None:
         self._samples = samples
 
     def value(self) -> float:
-        self._table = self._samples.values()
-        return total(self._samples.comm, float(self._table[:, 0] @ self._table[:, 1]))
+        self._tables = [samples.values() for samples in self._samples]
+        return total(self._samples[0].comm, float(sum(t[:, 0] @ t[:, 1] for t in self._tables)))
 
     def derivatives(self) -> Covector:
-        return self._samples.pull(self._table[:, ::-1])
+        pairs = zip(self._samples, self._tables, strict=True)
+        return sum((samples.pull(table[:, ::-1]) for samples, table in pairs), Covector())
 
 
 class _SoftMaximum:
@@ -208,6 +209,14 @@ def _over_region(model: Mechanics, reading: responses.OverRegion) -> Samples:
     return Samples(model.solid, points, _scalar(reading.f), space.measure, term)
 
 
+def _force(model: Mechanics, term: ContactTerm, component: int, first: bool) -> Samples:
+    """The force on a contact's first region, which a second pass bears with the other sign."""
+    sign, solid = 1 if first else -1, model.solid
+    return Samples(
+        solid, term.surface.points, lambda s: sign * s._force[component], solid.space.measure, term
+    )
+
+
 def _of_tool(model: Mechanics, obstacle: Any, component: int) -> Samples:
     """A tool's displacement, which is the same at all the points that see it."""
     for term in model.contacts:
@@ -231,9 +240,9 @@ def gauge(model: Mechanics, reading: responses.Reading) -> Gauge:
             return _SupportForce(model.supports, reading.support, i)
         if isinstance(reading, responses.ToolDisplacement):
             return _Sum(_of_tool(model, reading.obstacle, i))
-        term = contact_term(model, reading.contact)
+        first = contact_term(model, reading.contact)
         return _Sum(
-            Samples(model.solid, term.surface.points, lambda s: s._force[i], space.measure, term)
+            *(_force(model, t, i, t is first) for t in model.contacts if t.contact is first.contact)
         )
     if isinstance(reading, responses.PointValue):
         return _Sum(_at_point(model, reading))

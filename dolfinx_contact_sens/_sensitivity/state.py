@@ -88,12 +88,12 @@ class State:
     @property
     def pressure(self) -> Any:
         """The contact pressure per undeformed area, positive in compression."""
-        return self._term.tractions(self._sight)[0]
+        return self._term.contact.passes * self._term.tractions(self._sight)[0]
 
     @property
     def shear(self) -> Any:
         """The friction traction on the body per undeformed area, a vector."""
-        return self._term.tractions(self._sight)[1]
+        return self._term.contact.passes * self._term.tractions(self._sight)[1]
 
     @property
     def shear_norm(self) -> Any:

@@ -236,7 +236,10 @@ class Newton:
     ) -> tuple[np.ndarray, np.ndarray, bool]:
         """Take one more step with the same factorisation. It also measures the error."""
         system = self.system
-        step = self.tangent.solve(-r[:, None])[:, 0]
+        try:
+            step = self.tangent.solve(-r[:, None])[:, 0]
+        except SingularError:
+            raise NoEquilibriumError(Failure.SINGULAR) from None
         change = system.peak(step)
         if change > 1e-2 * size:
             return z, r, False
