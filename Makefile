@@ -15,7 +15,8 @@ demo: $(ENVIRONMENT)
 	$(PYTHON) demos/door_seal.py
 
 test: $(ENVIRONMENT)
-	$(PYTHON) -m pytest -n 2 --dist worksteal
+	$(PYTHON) -m pytest -n 2 --dist worksteal --ignore tests/test_parallel.py
+	$(PYTHON) -m pytest tests/test_parallel.py
 
 lint: $(ENVIRONMENT)
 	$(PYTHON) -m ruff check .

@@ -30,7 +30,7 @@ roller = cs.Circle((0, height), 5.0)
 
 R = forms.energy_form(cs.NeoHookean(10.0, 0.3), u, v, dx)
 R += forms.penalty_contact_form(roller, u, v, ds, penalty=penalty)
-options = {"snes_rtol": 1e-12, "snes_linesearch_type": "none", "snes_error_if_not_converged": True}
+options = {"snes_rtol": 1e-12, "snes_atol": 1e-11, "snes_error_if_not_converged": True}
 options |= {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 newton = petsc.NonlinearProblem(R, u, bcs=bcs, petsc_options=options, petsc_options_prefix="block_")
 

@@ -142,6 +142,7 @@ def run(script, *arguments, ranks=1, seconds=600, cwd=None):
         "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM",
     ]
     environment = os.environ | dict.fromkeys(allow, "1")
+    environment["MPIR_CVAR_CH4_PROGRESS_THROTTLE"] = "1"  # MPICH then yields while it waits.
     environment["PRTE_MCA_rmaps_default_mapping_policy"] = ":oversubscribe"
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(command, text=True, cwd=cwd, env=environment, **pipes) as process:

@@ -177,7 +177,7 @@ class Pairing(Sight):
         self._m = PairedField(points, opponent.m, rows, (opponent.normals, opponent.of_normals))
         self._old = [PairedField(points, field, rows) for field in opponent.old[:2]]
         self.moving, self.unknowns = [self._y], [self._y, self._m]
-        # The root (xi..., gamma), whether there is one, whether it is smooth, and the bounding edges.
+        # The root (xi..., gamma), whether it was found, whether it is smooth, and the open edges.
         self._root = Field(mesh, points.size, (dim + 2 + len(edges),), fixed=True)
         root, y, m, x = self._root.symbol, self._y.symbol, self._m.symbol, space.X + u
 

@@ -219,7 +219,7 @@ class Part:
         else:
             change, size = (np.linalg.norm(t, axis=1) for t in (trial - self._last_trial, trial))
             share = np.minimum(change, size) / (size + 1e-300)
-            self._doubt.array[:, 0] = np.minimum(share, 30 * share**2)
+            self._doubt.array[:, 0] = np.minimum(share, (30 if cautious else 1) * share**2)
         self._last_trial = trial
         self.form.resample(self._doubt)
         self._doubt.array[:] = 0
