@@ -4,8 +4,7 @@ L = 60;      // the upper leaf's length
 along = 10;  // cells
 
 // Each row: the length and the lower face's z.
-leaves[] = {40, 0,  L, 2};
-Geometry.AutoCoherence = 0;
+leaves[] = {40, 0,  L, 2.01};
 For k In {0:1}
   o = 100 * (k + 1);
   Point(o) = {0, 0, leaves[2 * k + 1]};

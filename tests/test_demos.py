@@ -18,6 +18,9 @@ EXPECTED = {
     "curved_beams": {},
     "deep_drawing": {"springback": -2.683, "strain, peak": 0.1233},
     "viscoelastic": {"force": 3.766},
+    "cantilevers": {"deflection": 36.08},
+    "tube_expansion": {"grip": 20051, "axial stress": 188.0, "hoop stress": 155.8},
+    "leaf_spring": {"force": 382.9},
 }
 
 
@@ -32,6 +35,10 @@ def test_demo(name, tmp_path):
         misses = [np.array(row.split(), float) for row in re.findall(r"peak: \[(.*)\]", printed)]
         assert np.shape(misses) == (2, 9)
         assert np.abs(misses).max() < 5
+    if name == "cantilevers":
+        full, cut = np.array(re.findall(r"(\d+) iterations.* sensitivity (\S+)", printed), float)
+        assert cut[0] > full[0]
+        assert abs(cut[1] / full[1] - 1) > 0.1
     if EXPECTED[name]:
         value = json.loads((tmp_path / "result.json").read_text())["value"]
         assert {key: value[key] for key in EXPECTED[name]} == pytest.approx(

@@ -133,7 +133,7 @@ def rounded_punch(p):
     edges = gmsh.model.getEntitiesInBoundingBox(0, 0.9, -1, 2, 1.1, 2, 1)
     occ.fillet([1], [tag for _, tag in edges if abs(occ.getMass(1, tag) - 2) < 1e-6], [p["r"]])
     occ.synchronize()
-    gmsh.option.setNumber("Mesh.MeshSizeMax", 0.07)
+    gmsh.option.setNumber("Mesh.MeshSizeMax", 0.035)
 
 
 def test_gmsh_surface_follows_its_cad():

@@ -57,6 +57,17 @@ def test_gradients_with_friction_and_sliding(cell, degree, options):
     assert result.value["out"] < 0 < result.value["drag"]
 
 
+@pytest.mark.parametrize("options", [{}, {"penalty": 3e3}])
+def test_newton_converges_quadratically(options, caplog):
+    with caplog.at_level("DEBUG", "dolfinx_contact_sens"):
+        solve(models.stacked("triangle", 2, **options))
+    runs = [record.args for record in caplog.records if "residual" in record.msg]
+    ends = [(a[1], b[1]) for a, b, c in zip(runs, runs[1:], runs[2:]) if c[0] == 0 < b[0]]  # noqa: B905
+    print(ends)
+    assert len(ends) >= 4
+    assert all(after < 1e5 * before**2 + 1e-14 and after < 1e-2 * before for before, after in ends)
+
+
 def test_enforcements_agree_as_the_penalty_grows():
     exact = solve(models.stacked("triangle", 2))[0]
     errors = [
@@ -179,7 +190,7 @@ def test_hertz_between_two_cylinders():
             axes.append(curves[2])
         gmsh.model.addPhysicalGroup(1, axes, name="axis")
         field.setString(
-            size := field.add("MathEval"), "F", "0.025 + 0.35 * Sqrt(Max(x - 1.2, 0)^2 + y*y)"
+            size := field.add("MathEval"), "F", "0.008 + 0.35 * Sqrt(Max(x - 1.2, 0)^2 + y*y)"
         )
         field.setAsBackgroundMesh(size)
         gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
