@@ -59,11 +59,16 @@ def test_gradients_with_friction_and_sliding(cell, degree, options):
 
 @pytest.mark.parametrize("options", [{}, {"penalty": 3e3}])
 def test_newton_converges_quadratically(options, caplog):
+    ends = []
+
+    def note_the_last_two_residuals(result):
+        runs = [record.args for record in caplog.records if "residual" in record.msg]
+        if runs and runs[-1][0] > 0:
+            ends.append((runs[-2][1], runs[-1][1]))
+        caplog.clear()
+
     with caplog.at_level("DEBUG", "dolfinx_contact_sens"):
-        solve(models.stacked("triangle", 2, **options))
-    runs = [record.args for record in caplog.records if "residual" in record.msg]
-    ends = [(a[1], b[1]) for a, b, c in zip(runs, runs[1:], runs[2:]) if c[0] == 0 < b[0]]  # noqa: B905
-    print(ends)
+        solve(models.stacked("triangle", 2, **options), callback=note_the_last_two_residuals)
     assert len(ends) >= 4
     assert all(after < 1e5 * before**2 + 1e-14 and after < 1e-2 * before for before, after in ends)
 
