@@ -10,6 +10,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 import dolfinx
+import gmsh
 import numpy as np
 import pytest
 import ufl
@@ -119,6 +120,20 @@ def gradient_error(model, step=1e-5, histories=False, fourth_order=False, **opti
     worst = max(errors, key=errors.get)
     print(f"gradient error {errors[worst]:.1e} for {worst}")
     return errors[worst], result
+
+
+def add_quarter_ring(centre, low, high, size=0.0):
+    """Add a quarter ring to gmsh. Returns its face, and its curves: on x, outer, on y and inner."""
+    geo = gmsh.model.geo
+    corners = [(low, 0), (high, 0), (0, high), (0, low)]
+    a, b, c, d = (geo.addPoint(x, y, 0, size) for x, y in corners)
+    curves = [
+        geo.addLine(a, b),
+        geo.addCircleArc(b, centre, c),
+        geo.addLine(c, d),
+        geo.addCircleArc(d, centre, a),
+    ]
+    return geo.addPlaneSurface([geo.addCurveLoop(curves)]), curves
 
 
 def bulge(x):

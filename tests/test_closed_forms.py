@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 import ufl
-from helpers import BACK, BOTTOM, CELLS, FRONT, LEFT, RIGHT, TOP, box, dimension
+from helpers import BACK, BOTTOM, CELLS, FRONT, LEFT, RIGHT, TOP, add_quarter_ring, box, dimension
 
 import dolfinx_contact_sens as cs
 
@@ -144,15 +144,7 @@ def test_stick_does_not_creep(penalty):
 def quarter_ring(quads):
     def build(p):
         geo = gmsh.model.geo
-        centre = geo.addPoint(0, 0, 0)
-        a, b, c, d = (geo.addPoint(x, y, 0) for x, y in [(p["a"], 0), (2, 0), (0, 2), (0, p["a"])])
-        curves = [
-            geo.addLine(a, b),
-            geo.addCircleArc(b, centre, c),
-            geo.addLine(c, d),
-            geo.addCircleArc(d, centre, a),
-        ]
-        face = geo.addPlaneSurface([geo.addCurveLoop(curves)])
+        face, curves = add_quarter_ring(geo.addPoint(0, 0, 0), p["a"], 2)
         for curve in curves:
             geo.mesh.setTransfiniteCurve(curve, 17)
         if quads:

@@ -6,7 +6,19 @@ import numpy as np
 import pytest
 import scipy.linalg
 import ufl
-from helpers import BOTTOM, CELLS, LEFT, RIGHT, TOP, Study, boxes, dimension, gradient_error, solve
+from helpers import (
+    BOTTOM,
+    CELLS,
+    LEFT,
+    RIGHT,
+    TOP,
+    Study,
+    add_quarter_ring,
+    boxes,
+    dimension,
+    gradient_error,
+    solve,
+)
 
 import dolfinx_contact_sens as cs
 
@@ -129,16 +141,7 @@ def rings(p):
     gmsh.option.setNumber("Geometry.AutoCoherence", 0)
     centre, sides = geo.addPoint(0, 0, 0), {"x": [], "y": []}
     for name, low, high, size in (("shaft", 1, 2 + p["fit"], 0.2), ("hub", 2, 3, 0.27)):
-        a, b, c, d = (
-            geo.addPoint(x, y, 0, size) for x, y in [(low, 0), (high, 0), (0, high), (0, low)]
-        )
-        curves = [
-            geo.addLine(a, b),
-            geo.addCircleArc(b, centre, c),
-            geo.addLine(c, d),
-            geo.addCircleArc(d, centre, a),
-        ]
-        face = geo.addPlaneSurface([geo.addCurveLoop(curves)])
+        face, curves = add_quarter_ring(centre, low, high, size)
         geo.synchronize()
         gmsh.model.addPhysicalGroup(2, [face], name=name)
         gmsh.model.addPhysicalGroup(1, [curves[1 if name == "shaft" else 3]], name=f"{name} fit")
