@@ -74,7 +74,7 @@ def test_values_and_derivatives(integrand, on_facets):
     )
     block, product = form.blocks()[0], np.zeros_like(field.array)
     nodal = direction.x.array.reshape(-1, 2)
-    np.add.at(product, block.rows, np.einsum("eijIJ,eJj->eIi", block.values, nodal[block.columns]))
+    np.add.at(product, block.rows, np.einsum("eij,ej->ei", block.values, nodal[block.columns]))
     assert product.ravel() == expected(ufl.derivative(reference, u, direction))
     seeds[field] = nodal[:, :, None]
     forward = np.sum(form.forward(seeds)[0][:, :, 0] * nodal[::-1])

@@ -1,11 +1,12 @@
-"""Turns a tape into machine code, which is cached on disk beside DOLFINx's forms."""
+"""Turns C into machine code, which is cached on disk beside DOLFINx's forms."""
 
 import ctypes
 import functools
+import hashlib
 import logging
-import math
 import os
 import platform
+import re
 import shlex
 import shutil
 import subprocess
@@ -14,58 +15,28 @@ import sysconfig
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
 import dolfinx
-import numpy as np
 
 from .._parallel import on_root, together
-from .tape import COMPARISONS, Tape
 
 _log = logging.getLogger("dolfinx_contact_sens")
-_FLAGS = ["-O1", "-fno-math-errno", "-fPIC", "-shared"]
-_LOADED: dict[str, Any] = {}
-_SLOW = 3000  # Operations whose compilation takes a second, so that the user is told.
+_LOADED: dict[str, ctypes.CDLL] = {}
+_SLOW = 3000  # Lines whose compilation takes a second, so that the user is told.
 # Part of every file's name. Raise it when the same request would give other code.
-_VERSION = 2
+_VERSION = 3
 
 
-def _expression(node: tuple[Any, ...]) -> str:
-    operation, *operands = node
-    if operation == "input":
-        return f"x[{operands[0]}]"
-    if operation == "number":
-        value = operands[0]
-        return (
-            repr(value) if math.isfinite(value) else repr(value).upper().replace("INF", "INFINITY")
-        )
-    names = [f"t{operand}" for operand in operands]
-    if operation in ("+", "*", "/", *COMPARISONS):
-        return f" {operation} ".join(names)
-    if operation == "frozen":
-        return names[0]
-    if operation == "?":
-        return "{} ? {} : {}".format(*names)
-    return f"{'-' if operation == 'neg' else operation}({', '.join(names)})"
-
-
-def _source(tape: Tape, outputs: Sequence[int]) -> str:
-    stores: dict[int, str] = {}
-    for column, node in enumerate(outputs):
-        stores[node] = stores.get(node, "") + f" y[{column}] = t{node};"
-    lines = [
-        f"double t{i} = {_expression(tape.nodes[i])};{stores.get(i, '')}"
-        for i in tape.needed(outputs)
-    ]
-    return "\n".join([
-        "#include <math.h>",
-        "void kernel(long n, long width, const double* restrict x, double* restrict y) {",
-        f"for (; n > 0; n--, x += width, y += {len(outputs)}) {{",
-        *lines,
-        "}}\n",
-    ])  # fmt: skip
+@functools.cache
+def _target() -> tuple[str, list[str]]:
+    """A name for this processor's instructions, and the flags that use them."""
+    info = Path("/proc/cpuinfo")
+    found = re.search(r"^flags.*\bavx2\b.*$", info.read_text(), re.M) if info.exists() else None
+    if not found:
+        return platform.machine(), []
+    return hashlib.sha256(found[0].encode()).hexdigest()[:8], ["-march=native"]
 
 
 def _compiler() -> list[str]:
@@ -82,19 +53,20 @@ def _announce() -> None:
     )
 
 
-def _build(path: Path, program: Callable[[], tuple[Tape, Sequence[int]]]) -> None:
+def _build(path: Path, source: Callable[[], str], flags: Sequence[str]) -> None:
     if path.exists():
         return
-    source = _source(*program())
+    text = source()
     _log.info("Compiling %s", path)
-    if source.count("\n") > _SLOW:
+    if text.count("\n") > _SLOW:
         _announce()
     path.parent.mkdir(parents=True, exist_ok=True)
     # The finished file appears in one step, so neither a rival nor a killed process does harm.
     with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        code, draft = Path(folder, "kernel.c"), Path(folder, "kernel.so")
-        code.write_text(source)
-        command = [*_compiler(), *_FLAGS, str(code), "-o", str(draft), "-lm"]
+        code, draft = Path(folder, "code.c"), Path(folder, "code.so")
+        code.write_text(text)
+        options = [*flags, *_target()[1], "-fno-math-errno", "-fPIC", "-shared"]
+        command = [*_compiler(), *options, str(code), "-o", str(draft), "-lm"]
         run = subprocess.run(command, capture_output=True, text=True)
         if run.returncode:
             raise OSError(f"The C compiler failed: {shlex.join(command)}\n{run.stderr[-2000:]}")
@@ -102,31 +74,21 @@ def _build(path: Path, program: Callable[[], tuple[Tape, Sequence[int]]]) -> Non
 
 
 def compiled(
-    comm: MPI.Comm, key: str, count: int, program: Callable[[], tuple[Tape, Sequence[int]]]
-) -> Callable[[np.ndarray], np.ndarray]:
-    """The function that maps (points, inputs) to (points, count). Collective.
+    comm: MPI.Comm, key: str, source: Callable[[], str], flags: Sequence[str]
+) -> ctypes.CDLL:
+    """A loaded library. Collective.
 
     Args:
         comm: The ranks that want it.
-        key: A name that identifies the program.
-        count: The number of its outputs.
-        program: Gives the tape and its outputs. It is called only if nothing is cached.
+        key: A name that identifies the source.
+        source: Gives the C source. It is called only if nothing is cached.
+        flags: For the compiler.
     """
     if not comm.allreduce(key in _LOADED, MPI.LAND):
-        name = f"{key}-{platform.machine()}-{_VERSION}.so"
+        name = f"{key}-{_target()[0]}-{_VERSION}.so"
         path = dolfinx.jit.get_options()["cache_dir"] / "dolfinx_contact_sens" / name
-        on_root(comm, lambda: _build(path, program))
+        on_root(comm, lambda: _build(path, source, flags))
         with together(comm):
-            _build(path, program)  # Does nothing where the ranks share a file system.
-            function = ctypes.CDLL(str(path)).kernel
-        function.argtypes, function.restype = [ctypes.c_long] * 2 + [ctypes.c_void_p] * 2, None
-        _LOADED[key] = function
-    function = _LOADED[key]
-
-    def run(inputs: np.ndarray) -> np.ndarray:
-        assert inputs.flags.c_contiguous and inputs.dtype == np.float64
-        outputs = np.empty((len(inputs), count))
-        function(*inputs.shape, inputs.ctypes.data, outputs.ctypes.data)
-        return outputs
-
-    return run
+            _build(path, source, flags)  # Does nothing where the ranks share a file system.
+            _LOADED[key] = ctypes.CDLL(str(path))
+    return _LOADED[key]

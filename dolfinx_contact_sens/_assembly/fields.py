@@ -3,45 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import basix
 import basix.ufl
 import numpy as np
-import scipy.sparse
 import ufl
 
 from .._errors import InputError
 from .._parallel import Halo, offset, total
 from .points import Points
-
-
-@dataclass(frozen=True)
-class Basis:
-    """Scalar shape functions.
-
-    Attributes:
-        dofs: (cells, functions): the node of each function.
-        tabulate: Maps (order, reference points) to (derivatives, points, functions).
-        on_facet: For each local facet, the functions that do not vanish on it.
-    """
-
-    dofs: np.ndarray
-    tabulate: Callable[[int, np.ndarray], np.ndarray]
-    on_facet: Sequence[Sequence[int]] | None = None
-
-    @classmethod
-    def of(cls, element: Any, dofs: np.ndarray) -> Basis:
-        """The shape functions of a Basix Lagrange element."""
-        closures = None if element.discontinuous else element.entity_closure_dofs[-2]
-        return cls(dofs, lambda order, x: element.tabulate(order, x)[..., 0], closures)
-
-
-def geometry_basis(mesh: Any) -> Basis:
-    """The shape functions of the mesh nodes."""
-    element = mesh.ufl_domain().ufl_coordinate_element().basix_element
-    return Basis.of(element, mesh.geometry.dofmaps[0])
+from .samplers import Basis, MovingSampler
 
 
 class Field:
@@ -143,81 +115,6 @@ class Directions(dict[Field, np.ndarray]):
         return row
 
 
-class Sampler:
-    """The linear map from a field's nodes to its value and reference gradient at points.
-
-    At a point the rows run over the value (if wanted) and then the derivatives (if wanted),
-    and within each over the components.
-    """
-
-    def __init__(self, points: Points, basis: Basis, size: int, value: bool, slope: bool) -> None:
-        self.tables: list[np.ndarray] = []  # (points, rows, functions) for each group
-        dofs = []
-        for group in points.groups:
-            table = basis.tabulate(int(slope), group.points)[0 if value else 1 :]
-            keep: Any = slice(None)
-            if group.facet is not None and basis.on_facet and not slope:
-                keep = basis.on_facet[group.facet]
-            self.tables.append(table[:, :, keep].transpose(1, 0, 2))
-            dofs.append(basis.dofs[group.cells][:, keep])
-        self.dofs = np.concatenate(dofs)
-        _, self.rows, functions = self.tables[0].shape
-        data = [np.tile(t.ravel(), len(d)) for t, d in zip(self.tables, dofs, strict=True)]
-        columns = np.repeat(self.dofs, points.per_cell * self.rows, axis=0).ravel()
-        count = points.size * self.rows
-        self.matrix = scipy.sparse.csr_array(
-            (np.concatenate(data), columns, np.arange(count + 1) * functions), shape=(count, size)
-        )
-        self.matrix.eliminate_zeros()
-        self._transpose = self.matrix.T
-        self._points = points.size
-        self._cells = [len(group.cells) for group in points.groups]
-
-    def at_points(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The nodes (points, functions) and the table (points, rows, functions) of some points."""
-        cells, local = np.divmod(chosen, len(self.tables[0]))
-        groups = np.searchsorted(np.cumsum(self._cells), cells, side="right")
-        return self.dofs[cells], np.array(self.tables)[groups, local]
-
-    def sample(self, array: np.ndarray) -> np.ndarray:
-        """Map (nodes, components, ...) to (points, rows x components, ...)."""
-        flat = array.reshape(len(array), int(np.prod(array.shape[1:])))
-        shape = (self._points, self.rows * array.shape[1], *array.shape[2:])
-        return (self.matrix @ flat).reshape(shape)
-
-    def gather(self, array: np.ndarray) -> np.ndarray:
-        """The transpose of ``sample``."""
-        shape = (array.shape[1] // self.rows, *array.shape[2:])
-        flat = array.reshape(self._points * self.rows, int(np.prod(shape)))
-        return (self._transpose @ flat).reshape(self.matrix.shape[1], *shape)
-
-
-class MovingSampler(Sampler):
-    """A sampler in which each point has nodes of its own, which change.
-
-    Attributes:
-        coupled: The points at which an integrand depends on the field.
-        pairs: For each of them, a number for the pair of its own facet and the one opposite.
-    """
-
-    def __init__(self, points: Points, size: int, rows: int) -> None:
-        self.rows, self._points, self._size = rows, points.size, size
-        self.coupled = self.pairs = np.zeros(0, dtype=int)
-        self._per_cell = points.per_cell
-
-    def move(self, dofs: np.ndarray, table: np.ndarray, facets: np.ndarray) -> None:
-        """Take new nodes (points, functions), a new table, and each point's facet or else -1."""
-        self.dofs, self._table, self.coupled = dofs, table, np.flatnonzero(facets >= 0)
-        self.pairs = (self.coupled // self._per_cell << 32) + facets[self.coupled]
-        count, columns = self._points * self.rows, np.repeat(dofs, self.rows, axis=0).ravel()
-        entries = table.ravel(), columns, np.arange(count + 1) * dofs.shape[1]
-        self.matrix = scipy.sparse.csr_array(entries, shape=(count, self._size))
-        self._transpose = self.matrix.T
-
-    def at_points(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.dofs[chosen], self._table[chosen]
-
-
 class Gather:
     """Copies some owned rows of a distributed array to every rank.
 
@@ -253,5 +150,5 @@ class PairedField(Field):
     ) -> None:
         super().__init__(points.mesh, 0, (rows, whole.width))
         self.array, self.width, self.source = whole.array, whole.width, source
-        self.sampler = MovingSampler(points, len(whole.array), rows)
+        self.sampler = MovingSampler(points, rows)
         self.derive = lambda directions: directions.of_field(whole)

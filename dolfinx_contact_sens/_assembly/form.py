@@ -2,28 +2,32 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Iterable, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 import ufl
 
 from .fields import Directions, Field
+from .loops import routine
 from .lowering import Channel, Lowered
 from .points import Points
+from .samplers import Coupling
+
+# The numbers in the jacobian of one batch of points, which then stays in the processor's cache.
+_BATCH = 200_000
 
 
 @dataclass
 class Block:
-    """Element matrices between two fields.
+    """Entries of the matrix between two fields, for pairs of their nodes.
 
     Attributes:
-        rows: (elements, I): the test nodes.
-        columns: (elements, J): the trial nodes.
-        values: (elements, i, j, I, J), where i and j are components.
+        rows: The test node of each pair.
+        columns: Its trial node.
+        values: (pairs, test components, trial components).
     """
 
     test: Field
@@ -77,137 +81,156 @@ class Form:
         self._unknowns = [channel for channel in variable if channel.field in unknowns]
         self._others = [channel for channel in variable if channel.field not in unknowns]
         self._constants = [(c, column) for c, column in lowered.constants if hasattr(c, "slopes")]
-        self._jacobians: dict[tuple[int, ...], np.ndarray] = {}
+        self._push, self._pull = (routine(points.mesh.comm, name) for name in ("push", "pull"))
+        self._couplings: dict[tuple[Field, Field], Coupling] = {}
 
-    def _jacobian(self, channels: list[Channel], constants: list) -> list[np.ndarray]:
-        """(points, inputs, outputs) for each channel, and then for the constants."""
+    def _batches(self, size: int, numbers: int) -> Iterator[slice]:
+        """Ranges of points that hold so many numbers each; one even if there are no points."""
+        step = 32 * (1 + _BATCH // (32 * numbers + 1))
+        return (slice(start, min(start + step, size)) for start in range(0, size or 1, step))
+
+    def _jacobian(self, chosen: Any, channels: list[Channel], constants: list) -> np.ndarray:
+        """(points, inputs of the channels and then the constants, outputs)."""
         columns = [j for c in channels for j in range(c.columns.start, c.columns.stop)]
         key = (*columns, *(column for _, column in constants))
-        if key not in self._jacobians:
-            self._jacobians[key] = self._lowered.kernel.jacobian(self._inputs, key)
-        return np.split(self._jacobians[key], np.cumsum([c.width for c in channels], dtype=int), 1)
+        return self._lowered.kernel.jacobian(self._inputs[chosen], key)
 
-    def _gather(self, outputs: np.ndarray) -> list[np.ndarray]:
-        return [channel.gather(outputs[:, channel.columns]) for channel in self._lowered.outputs]
-
-    def evaluate(self) -> list[np.ndarray]:
-        """(nodes, components) for each test field."""
+    def load(self) -> None:
+        """Let the linearisations see the present state."""
         for channel in self._lowered.inputs:
-            self._inputs[:, channel.columns] = channel.sample(channel.field.array)
+            channel.sample(channel.field.array, self._inputs[:, channel.columns])
         for constant, column in self._lowered.constants:
             value = constant.value.ravel()
             self._inputs[:, column : column + len(value)] = value
-        self._jacobians.clear()
-        return self._gather(self._lowered.kernel.values(self._inputs))
+
+    def evaluate(self) -> list[np.ndarray]:
+        """(nodes, components) for each test field."""
+        self.load()
+        kernel, outputs = self._lowered.kernel, self._lowered.outputs
+        results = [channel.zeros() for channel in outputs]
+        for batch in self._batches(self.points.size, kernel.count):
+            values = kernel.values(self._inputs[batch])
+            for channel, result in zip(outputs, results, strict=True):
+                channel.gather(values[:, channel.columns], result, batch.start)
+        return results
 
     def resample(self, source: Field) -> None:
         """Let the linearisations see new values of one field."""
         for channel in self._lowered.inputs:
             if channel.field is source:
-                self._inputs[:, channel.columns] = channel.sample(source.array)
-        self._jacobians.clear()
+                channel.sample(source.array, self._inputs[:, channel.columns])
 
     def point_jacobian(self, source: Field) -> np.ndarray:
         """(points, outputs, inputs): the derivative of the outputs by one field of unknowns."""
         index = [channel.field for channel in self._unknowns].index(source)
-        return self._jacobian(self._unknowns, [])[index].transpose(0, 2, 1)
+        jacobian = self._jacobian(slice(None), self._unknowns, [])
+        return jacobian[:, _ranges(self._unknowns)[index]].transpose(0, 2, 1)
 
     def blocks(self) -> list[Block]:
         """The derivative by the unknowns, for the test fields that have shape functions."""
-        jacobians = self._jacobian(self._unknowns, [])
-        return [
-            self._block(test, trial, jacobian[:, :, test.columns])
+        size, per_cell = self.points.size, self.points.per_cell
+        pairs = [
+            (test, trial, inputs)
             for test in self._lowered.outputs
             if test.sampler
-            for trial, jacobian in zip(self._unknowns, jacobians, strict=False)
+            for trial, inputs in zip(self._unknowns, _ranges(self._unknowns), strict=False)
         ]
-
-    @functools.cached_property
-    def _products(self) -> dict[tuple[Field, Field], list[np.ndarray]]:
-        """For each group, the products of test and trial functions: (q a b, I J)."""
-        return {
-            (test.field, trial.field): [
-                np.einsum("qaI,qbJ->qabIJ", A, B).reshape(-1, A.shape[2] * B.shape[2])
-                for A, B in zip(test.sampler.tables, trial.sampler.tables, strict=True)
-            ]
-            for test in self._lowered.outputs
-            for trial in self._unknowns
-            if test.sampler and trial.sampler and not (test.field.sampler or trial.field.sampler)
-        }
-
-    def _block(self, test: Channel, trial: Channel, jacobian: np.ndarray) -> Block:
-        assert test.sampler and trial.sampler
-        i, j, a, b = test.field.width, trial.field.width, test.sampler.rows, trial.sampler.rows
-        if moving := test.field.sampler or trial.field.sampler:
-            (rows, A), (columns, B) = (
-                c.at_points(moving.coupled) for c in (test.sampler, trial.sampler)
-            )
-            D = jacobian[moving.coupled].reshape(len(rows), b, j, a, i).transpose(0, 4, 2, 3, 1)
-            values = A.transpose(0, 2, 1)[:, None, None] @ D @ B[:, None, None]
-            # Merged by their nodes, the elements change only when facets meet or part.
-            _, first, which = np.unique(moving.pairs, return_index=True, return_inverse=True)
-            merge = np.ones(len(which)), (which, np.arange(len(which)))
-            flat = values.reshape(len(which), int(np.prod(values.shape[1:])))
-            values = (scipy.sparse.csr_array(merge, (len(first), len(which))) @ flat).reshape(
-                len(first), *values.shape[1:]
-            )
-            return Block(test.field, trial.field, rows[first], columns[first], values)
-        rows, columns = test.sampler.dofs, trial.sampler.dofs
-        cells, q = len(rows), self.points.per_cell
-        D = jacobian.reshape(cells, q, b, j, a, i).transpose(0, 5, 3, 1, 4, 2)
-        D = D.reshape(cells * i * j, q * a * b)
-        values = np.empty((len(D), rows.shape[1] * columns.shape[1]))
-        start = 0
-        products = self._products[test.field, trial.field]
-        for group, product in zip(self.points.groups, products, strict=True):
-            part = slice(start, start := start + len(group.cells) * i * j)
-            np.matmul(D[part], product, out=values[part])
-        values = values.reshape(cells, i, j, rows.shape[1], columns.shape[1])
-        return Block(test.field, trial.field, rows, columns, values)
+        # Points that lie opposite another surface are summed by pairs of facets, and the
+        # others by cells. The matrix changes its pattern only when facets meet or part.
+        moving = next((c.field.sampler for c in self._unknowns if c.field.sampler), None)
+        firsts = np.arange(0, size, per_cell)
+        elements = {False: (firsts, firsts)}
+        order = which = np.zeros(0, dtype=int)
+        if moving:
+            keys, starts, which = np.unique(moving.pairs, return_index=True, return_inverse=True)
+            order, elements[True] = moving.coupled, (keys, moving.coupled[starts])
+        work = []
+        for test, trial, inputs in pairs:
+            if (key := (test.field, trial.field)) not in self._couplings:
+                assert test.sampler and trial.sampler
+                widths = test.field.width, trial.field.width
+                self._couplings[key] = Coupling(self.points, test.sampler, trial.sampler, widths)
+            paired = bool(test.field.sampler or trial.field.sampler)
+            self._couplings[key].start(*elements[paired])
+            work.append((self._couplings[key], paired, inputs, test.columns))
+        coupled = len(order)
+        order = np.concatenate([order, np.setdiff1d(np.arange(size), order)]) if moving else order
+        numbers = sum(c.width for c in self._unknowns) * self._lowered.kernel.count
+        for batch in self._batches(size, numbers):
+            points = order[batch] if moving else np.arange(batch.start, batch.stop)
+            jacobian = self._jacobian(points if moving else batch, self._unknowns, [])
+            for coupling, paired, inputs, outputs in work:
+                own = which[batch] if paired else points // per_cell
+                if not paired or batch.start < coupled:
+                    coupling.add(points[: len(own)], own, jacobian[:, inputs, outputs])
+        return [Block(*key, c.rows, c.columns, c.values) for key, c in self._couplings.items()]
 
     def forward(self, directions: Directions) -> list[np.ndarray]:
         """(nodes, components, parameters) for each test field: the derivative along directions."""
-        result = np.zeros((self.points.size, self._lowered.kernel.count, directions.count))
+        lowered, count = self._lowered, directions.count
+        results = [channel.zeros(count) for channel in lowered.outputs]
+        work = []
         for channels, constants in ((self._unknowns, []), (self._others, self._constants)):
             seeds = [
-                directions.velocity
-                if c.field is self._lowered.geometry
-                else directions.of_field(c.field)
+                directions.velocity if c.field is lowered.geometry else directions.of_field(c.field)
                 for c in channels
             ]
             rates = np.array([directions.of_constant(constant) for constant, _ in constants])
-            if all(seed is None for seed in seeds) and not rates.any():
-                continue
-            *jacobians, by_constants = self._jacobian(channels, constants)
-            for channel, seed, jacobian in zip(channels, seeds, jacobians, strict=True):
-                if seed is not None:
-                    result += jacobian.transpose(0, 2, 1) @ channel.sample(seed)
-            if (used := np.flatnonzero(rates.any(axis=-1))).size:
-                result += np.tensordot(by_constants[:, used], rates[used], (1, 0))
-        return self._gather(result)
+            if rates.any() or any(seed is not None for seed in seeds):
+                work.append((channels, constants, seeds, rates))
+        numbers = lowered.width * max(lowered.kernel.count, count)
+        for batch in self._batches(self.points.size, numbers) if work else ():
+            total = np.zeros((n := batch.stop - batch.start, lowered.kernel.count, count))
+            for channels, constants, seeds, rates in work:
+                jacobian = self._jacobian(batch, channels, constants)
+                at = [
+                    s if s is None else c.sample(s, np.empty((n, c.width, count)), batch.start)
+                    for c, s in zip(channels, seeds, strict=True)
+                ]
+                at.append(np.broadcast_to(rates, (n, *rates.shape)) if rates.any() else None)
+                for inputs, seed in zip(_ranges(channels), at, strict=True):
+                    if seed is not None:
+                        sizes = n, seed.shape[1], lowered.kernel.count, count
+                        part = jacobian[:, inputs], jacobian.strides[0] // 8
+                        self._push(*sizes, *part, seed, seed.strides[0] // 8, total)
+            for channel, result in zip(lowered.outputs, results, strict=True):
+                channel.gather(total[:, channel.columns], result, batch.start)
+        return results
 
-    def transposed(self, seeds: dict[Field, np.ndarray]) -> Covector:
-        """The derivatives of the sum of ``seeds`` times the results."""
-        weights = np.zeros((self.points.size, self._lowered.kernel.count))
-        for channel in self._lowered.outputs:
-            if channel.field in seeds:
-                weights[:, channel.columns] = channel.sample(seeds[channel.field])
-        result = Covector()
-        for channels, constants in ((self._unknowns, []), (self._others, self._constants)):
-            *pulled, by_constants = (
-                np.einsum("pio,po->pi", jacobian, weights)
-                for jacobian in self._jacobian(channels, constants)
-            )
-            for channel, part in zip(channels, pulled, strict=True):
-                if channel.field is self._lowered.geometry:
-                    result.nodes.append(channel.gather(part))
+    def transposed(self, seeds: dict[Field, np.ndarray], unknowns: bool = True) -> Covector:
+        """The derivatives of the sum of ``seeds`` times the results.
+
+        Without ``unknowns``, those by the form's unknowns are left out.
+        """
+        lowered, result = self._lowered, Covector()
+        count = lowered.kernel.count
+        work = [(self._others, self._constants), *[(self._unknowns, [])] * unknowns]
+        sums = [([c.zeros() for c in channels], np.zeros(len(rest))) for channels, rest in work]
+        for batch in self._batches(self.points.size, lowered.width * count):
+            weights = np.zeros((n := batch.stop - batch.start, count))
+            for channel in (c for c in lowered.outputs if c.field in seeds):
+                channel.sample(seeds[channel.field], weights[:, channel.columns], batch.start)
+            for (channels, constants), (nodal, by_constants) in zip(work, sums, strict=True):
+                jacobian = self._jacobian(batch, channels, constants)
+                pulled, (*ranges, rest) = np.empty(jacobian.shape[:2]), _ranges(channels)
+                self._pull(n, jacobian.shape[1], count, jacobian, weights, pulled)
+                for channel, inputs, array in zip(channels, ranges, nodal, strict=True):
+                    channel.gather(pulled[:, inputs], array, batch.start)
+                by_constants += pulled[:, rest].sum(axis=0)
+        for (channels, constants), (nodal, by_constants) in zip(work, sums, strict=True):
+            for channel, array in zip(channels, nodal, strict=True):
+                if channel.field is lowered.geometry:
+                    result.nodes.append(array)
                 else:
-                    result.fields.append((channel.field, channel.gather(part)))
-            sums = by_constants.sum(axis=0)
-            result.constants += [
-                (c, weight) for (c, _), weight in zip(constants, sums, strict=True)
-            ]
+                    result.fields.append((channel.field, array))
+            result.constants += zip((c for c, _ in constants), by_constants, strict=True)
         return result
+
+
+def _ranges(channels: list[Channel]) -> list[slice]:
+    """The places of channels in a jacobian, and then of what follows them."""
+    starts = [0, *itertools.accumulate(channel.width for channel in channels)]
+    return [slice(a, b) for a, b in zip(starts, [*starts[1:], None], strict=True)]
 
 
 class Pointwise(Form):

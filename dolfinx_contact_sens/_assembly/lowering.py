@@ -12,9 +12,10 @@ from ufl.algorithms import expand_derivatives
 from ufl.classes import Grad, Jacobian, Label, QuadratureWeight, ReferenceNormal
 
 from .._errors import InputError
-from .fields import Field, Sampler, Symbol, geometry_basis
+from .fields import Field, Symbol
 from .kernel import Kernel
 from .points import Points, normal_direction
+from .samplers import Sampler, geometry_basis
 from .symbolic import rewrite
 from .tape import Tape
 from .translation import Translator
@@ -32,13 +33,23 @@ class Channel:
     def width(self) -> int:
         return self.columns.stop - self.columns.start
 
-    def sample(self, array: np.ndarray) -> np.ndarray:
-        """Map nodal values to values at the points."""
-        return self.sampler.sample(array) if self.sampler else array
+    def sample(self, nodal: np.ndarray, out: np.ndarray, first: int = 0) -> np.ndarray:
+        """Map nodal values to values at the points from the first."""
+        if self.sampler:
+            return self.sampler.sample(nodal, out, first)
+        out[:] = nodal[first : first + len(out)]
+        return out
 
-    def gather(self, array: np.ndarray) -> np.ndarray:
-        """The transpose of ``sample``."""
-        return self.sampler.gather(array) if self.sampler else array
+    def gather(self, at: np.ndarray, out: np.ndarray, first: int = 0) -> None:
+        """The transpose of ``sample``, into an array that started as ``zeros``."""
+        if self.sampler:
+            self.sampler.gather(at, out, first)
+        else:
+            out[first : first + len(at)] = at
+
+    def zeros(self, *tail: int) -> np.ndarray:
+        """Nodal values of zero."""
+        return np.zeros((*self.field.array.shape, *tail))
 
 
 def _expand(node: Any) -> Any:
@@ -182,7 +193,7 @@ class Lowered:
             slope, sampler = symbol in self._gradients, field.sampler
             if field.basis is not None:
                 value = symbol in self._values or not slope
-                sampler = Sampler(self._points, field.basis, len(field.array), value, slope)
+                sampler = Sampler(self._points, field.basis, value, slope)
             elif slope:
                 raise InputError("This quantity exists only at points, and has no gradient.")
             stop = start + field.width * (sampler.rows if sampler else 1)

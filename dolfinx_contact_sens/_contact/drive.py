@@ -20,7 +20,7 @@ class DriveTerm(Term):
     def __init__(self, tool: Tool) -> None:
         assert tool.travel and tool.travel.halo
         self._tool, self._travel, space = tool, tool.travel, tool.space
-        self._owned = np.arange(tool.travel.halo.owned)[:, None]
+        self._owned = np.arange(tool.travel.halo.owned)
         self._old = Field(space.mesh, 1)
         self.unknowns, self.history = [tool.travel], [self._old] if tool.releases else []
         self._force = Pointwise(
@@ -42,7 +42,7 @@ class DriveTerm(Term):
         return self._share(held if self._tool.released else -force)
 
     def tangent(self) -> list[Block]:
-        values = np.full((len(self._owned), 1, 1, 1, 1), self._stiffness * self._tool.released)
+        values = np.full((len(self._owned), 1, 1), self._stiffness * self._tool.released)
         return [Block(self._travel, self._travel, self._owned, self._owned, values)]
 
     def forward(self, directions: Directions) -> Shares:

@@ -277,14 +277,13 @@ class ContactTerm(Term):
         blocks = self._form.blocks()
         for block in blocks:
             if block.test is self._sums:
-                by_sums = slope[:, :, :count][block.rows]
-                block.values = np.einsum("eIiw,ewjIJ->eijIJ", by_sums, block.values, optimize=True)
+                block.values = slope[block.rows, :, :count] @ block.values
                 block.test = self.traction
         own = (1 + self._damping) * np.eye(width) + slope[:, :, count : count + width]
-        nodes = np.arange(self.surface.halo.owned)[:, None]
+        nodes = np.arange(self.surface.halo.owned)
         return [
             *blocks,
-            Block(self.traction, self.traction, nodes, nodes, own[nodes[:, 0], :, :, None, None]),
+            Block(self.traction, self.traction, nodes, nodes, own[nodes]),
         ]
 
     def forward(self, directions: Directions) -> Shares:
@@ -323,9 +322,7 @@ class ContactTerm(Term):
         sums, approach = self._nodal.array, np.zeros(self.surface.halo.size)
         for block in (block for block in self._form.blocks() if block.test is self._sums):
             moves = nodal(motion, block.trial)[block.columns]
-            np.subtract.at(
-                approach, block.rows, np.einsum("ejIJ,eJj->eI", block.values[:, _GAP], moves)
-            )
+            np.subtract.at(approach, block.rows, np.sum(block.values[:, _GAP] * moves, axis=1))
         self.surface.halo.combine(approach)
         closing = (self._status == law.OPEN) & (approach > 1e-6 * self.space.length * self._area)
         gaps = np.maximum(sums[:, _GAP], 0) + 1e-9 * self._reach * self._area

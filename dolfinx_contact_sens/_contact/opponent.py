@@ -85,9 +85,11 @@ class Opponent(Partner, Term):
         at = Points.on_each_facet(mesh, surface.facets, element.points, np.ones(element.dim))
         numbers = surface.halo.indices[(np.cumsum(surface.mask) - 1)[at.nodes(space.functions)]]
         nodes = np.concatenate(space.comm.allgather(numbers)).reshape(-1, element.dim)
-        self.facets = Facets(
-            element, nodes, bernstein(element.cell_type, element.points), self.bulges
-        )
+        rounded = None
+        if dim == 2 and not contact._nodal:
+            rounded = self.of_nodes(space.first_positions())
+        basis = bernstein(element.cell_type, element.points)
+        self.facets = Facets(mesh, element, nodes, basis, self.bulges, rounded)
 
         count = self.of_nodes.size
         self.x = Field(mesh, count, (dim,), derive=self._position_rates)
@@ -135,8 +137,8 @@ class Opponent(Partner, Term):
         return [(self.normals, self._share * self.normals.array + vectors)]
 
     def tangent(self) -> list[Block]:
-        nodes = np.arange(self.surface.halo.size)[:, None]
-        own = (self._share[:, :, None] * np.eye(self.space.dim))[..., None, None]
+        nodes = np.arange(self.surface.halo.size)
+        own = self._share[:, :, None] * np.eye(self.space.dim)
         blocks = [block for block in self._form.blocks() if block.test is self.normals]
         return [*blocks, Block(self.normals, self.normals, nodes, nodes, own)]
 
@@ -172,7 +174,7 @@ class Pairing(Sight):
     def __init__(self, opponent: Opponent, points: Points) -> None:
         self._opponent, self._points, space = opponent, points, opponent.space
         mesh, dim, edges = space.mesh, space.dim, opponent.facets.inside
-        u, u_old, rows = space.u.symbol, opponent.old[2].symbol, len(opponent.facets.rows)
+        u, u_old, rows = space.u.symbol, opponent.old[2].symbol, opponent.facets.rows
         self._y = PairedField(points, opponent.x, rows, (space.u, opponent.of_nodes))
         self._m = PairedField(points, opponent.m, rows, (opponent.normals, opponent.of_normals))
         self._old = [PairedField(points, field, rows) for field in opponent.old[:2]]
@@ -253,10 +255,10 @@ class Pairing(Sight):
                 facets.beyond[pairs.facets] < 0,
             ]
         )
-        tables = facets.tables(pairs.places[:, :-1])
+        tables = facets.tables(pairs.places[:, :-1], pairs.facets)
         for field, table in zip((self._y, self._m, *self._old), tables * 2, strict=True):
             field.sampler.move(
-                facets.nodes[pairs.facets], table, np.where(pairs.found, pairs.facets, -1)
+                facets.support[pairs.facets], table, np.where(pairs.found, pairs.facets, -1)
             )
 
     def refresh(self) -> None:

@@ -3,8 +3,9 @@
 import basix
 import numpy as np
 
-from .._assembly.fields import Basis, Field
+from .._assembly.fields import Field
 from .._assembly.points import Points, facet_type
+from .._assembly.samplers import Basis
 from .._design.regions import Region
 from .._errors import InputError
 from .._parallel import anywhere

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import ufl
 
-from .._assembly.fields import Basis, Directions, Field
+from .._assembly.fields import Directions, Field
 from .._assembly.form import Pointwise
 from .._assembly.points import Points
+from .._assembly.samplers import Basis
 from .._design.values import is_function, is_number, is_sequence
 from .._errors import InputError
 from .._parallel import Halo, anywhere, largest, total

@@ -18,7 +18,8 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from .._assembly.fields import Directions, geometry_basis
+from .._assembly.fields import Directions
+from .._assembly.samplers import geometry_basis
 from .._errors import InputError, unknown
 from .._parallel import Halo, anywhere, together
 from .binding import Slot

@@ -5,7 +5,7 @@ from typing import Any
 import basix
 import numpy as np
 
-from .._assembly.fields import geometry_basis
+from .._assembly.samplers import geometry_basis
 from .._errors import InputError
 from .._parallel import Halo, together
 from .._solver.linear import LinearSolver

@@ -9,8 +9,8 @@ from typing import Any
 import basix
 import numpy as np
 
-from .._assembly.fields import geometry_basis
 from .._assembly.points import Points
+from .._assembly.samplers import geometry_basis
 from .._errors import InputError
 from .._parallel import smallest, total
 from .values import is_number

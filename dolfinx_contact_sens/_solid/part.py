@@ -8,8 +8,9 @@ import ufl
 from dolfinx import fem
 
 from .. import forms
-from .._assembly.fields import Basis, Field
+from .._assembly.fields import Field
 from .._assembly.form import Form, Pointwise
+from .._assembly.samplers import Basis
 from .._assembly.symbolic import Number, frozen
 from .._errors import InputError
 from .._parallel import Halo, anywhere, largest

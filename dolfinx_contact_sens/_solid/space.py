@@ -9,6 +9,7 @@ from dolfinx import fem
 from .._assembly.fields import Directions, Field
 from .._assembly.form import Pointwise
 from .._assembly.points import Points
+from .._assembly.samplers import Sampler, geometry_basis
 from .._design.binding import Bindings
 from .._design.design import Design
 from .._design.location import Point, locate, outside
@@ -62,6 +63,14 @@ class Space:
         """The undeformed coordinates of the nodes."""
         X = np.empty((self.halo.size, self.dim))
         X[self._node_order] = self._node_positions.values()
+        return X
+
+    def first_positions(self) -> np.ndarray:
+        """The same at the parameters' first values, which no update changes."""
+        X, nodes = np.empty((self.halo.size, self.dim)), self.design._reference
+        points = self._node_positions.points
+        sampler = Sampler(points, geometry_basis(self.mesh), True, False)
+        X[self._node_order] = sampler.sample(nodes, np.empty_like(X))
         return X
 
     def velocities(self, directions: Directions) -> np.ndarray:

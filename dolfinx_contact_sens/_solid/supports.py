@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import ufl
 
-from .._assembly.fields import Directions, Field, Sampler, geometry_basis
+from .._assembly.fields import Directions, Field
 from .._assembly.form import Block, Covector, Pointwise
 from .._assembly.points import Points
 from .._design.extension import facet_normals
@@ -120,17 +120,13 @@ class _Constraint:
         self.support, self.axis, self.pivots = support, axis, pivots[self.nodes]
         self.target = Pointwise(points, space.bindings.ease * value)
         self.reaction = Field(space.mesh, len(nodes), halo=Halo(space.comm, len(nodes)))
-        self.rows = np.arange(len(nodes))[:, None]
-        self.columns = self.nodes[:, None]
+        self.rows = np.arange(len(nodes))
         self.values = np.zeros((len(nodes), 1))
 
 
 def _node_at(space: Space, point: Point) -> np.ndarray:
     """A mask of the node at a material point."""
-    points, nodes = Points.at_nodes(space.functions, np.arange(space.halo.size))
-    X = Sampler(points, geometry_basis(space.mesh), len(space.design._X), True, False).sample(
-        space.design._reference
-    )
+    X = space.first_positions()
     distances = np.linalg.norm(X - coordinates(point, space.dim), axis=1)
     nearest = smallest(space.comm, distances)
     found = distances <= nearest + 1e-12 * space.extent()
@@ -141,7 +137,7 @@ def _node_at(space: Space, point: Point) -> np.ndarray:
             f"A Displacement at a point needs a node there, but the nearest to {point} is at "
             f"{tuple(place.round(9).tolist())}. Use that one, or embed the point in the geometry."
         )
-    return space.halo.mark(nodes[found])
+    return space.halo.mark(np.flatnonzero(found))
 
 
 def _requests(space: Space, support: Any) -> list[tuple[_Axis, Any, np.ndarray]]:
@@ -215,9 +211,7 @@ class Supports(Term):
 
     def swaps(self) -> list[tuple[Field, np.ndarray, Field, np.ndarray]]:
         u = self.space.u
-        return [
-            (u, c.nodes * u.width + c.pivots, c.reaction, c.rows[:, 0]) for c in self.constraints
-        ]
+        return [(u, c.nodes * u.width + c.pivots, c.reaction, c.rows) for c in self.constraints]
 
     def reset(self) -> dict[Field, Units]:
         for constraint in self.constraints:
@@ -245,8 +239,8 @@ class Supports(Term):
         u, blocks = self.space.u, []
         for c in self.constraints:
             n = np.tile(c.axis.vector, (len(c.nodes), 1))
-            blocks.append(Block(u, c.reaction, c.columns, c.rows, -n[:, :, None, None, None]))
-            blocks.append(Block(c.reaction, u, c.rows, c.columns, n[:, None, :, None, None]))
+            blocks.append(Block(u, c.reaction, c.nodes, c.rows, -n[:, :, None]))
+            blocks.append(Block(c.reaction, u, c.rows, c.nodes, n[:, None]))
         return blocks
 
     def forward(self, directions: Directions) -> Shares:

@@ -54,7 +54,7 @@ class LinearSolver:
         self.matrix = PETSc.Mat().create(self._comm)
         self.matrix.setSizes(((owned, None), (owned, None)))
         self.matrix.setType("aij")
-        self.matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
+        self.matrix.setPreallocationCOO(*(np.asarray(a, PETSc.IntType) for a in (rows, columns)))
         self._x, self._b = self.matrix.createVecs()
         self._fresh = True
         self._blocks: dict[int, tuple[Any, Any]] = {}

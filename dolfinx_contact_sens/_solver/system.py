@@ -6,6 +6,7 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
+from petsc4py import PETSc
 
 from .._assembly.fields import Field, nodal
 from .._assembly.form import Block
@@ -145,14 +146,10 @@ class System:
         if new := self.linear is None or not self._same_pattern(blocks):
             rows, columns = [], []
             for b in blocks:
-                row = nodal(self._rows, b.test)[b.rows, :, 0].transpose(0, 2, 1)[
-                    :, :, None, :, None
-                ]
-                column = nodal(self._columns, b.trial)[b.columns, :, 0].transpose(0, 2, 1)[
-                    :, None, :, None
-                ]
-                rows.append(np.broadcast_to(row.astype(np.int64), b.values.shape).ravel())
-                columns.append(np.broadcast_to(column.astype(np.int64), b.values.shape).ravel())
+                row = nodal(self._rows, b.test).astype(PETSc.IntType)[b.rows]
+                column = nodal(self._columns, b.trial).astype(PETSc.IntType)[b.columns]
+                rows.append(np.broadcast_to(row, b.values.shape).ravel())
+                columns.append(np.broadcast_to(column.transpose(0, 2, 1), b.values.shape).ravel())
             self.linear = LinearSolver(
                 self.comm, self.size, np.concatenate(rows), np.concatenate(columns), *self._settings
             )

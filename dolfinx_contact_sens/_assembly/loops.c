@@ -1,0 +1,111 @@
+/* Loops over points that NumPy could run only through large temporary arrays.
+
+   A point p lies in the element p / per. Its shape functions are the entry
+   kind[element] * per + p % per of a table (entries, rows, functions), and belong to the nodes
+   dofs[element]. Each routine takes the points from first to first + n. */
+
+#include <string.h>
+
+#define INLINE static inline __attribute__((always_inline))
+#define FOR(i, n) for (long i = 0; i < (n); i++)
+
+#ifndef FUNCTIONS_A
+
+INLINE void transfer(const int back, const long width, long first, long n, long per, long rows,
+                     long functions, const double* table, const int* kind, const int* dofs,
+                     double* restrict nodal, double* restrict at, long stride) {
+    long e = first / per, q = first % per;
+    FOR(p, n) {
+        const double* t = table + (kind[e] * per + q) * rows * functions;
+        FOR(r, rows) {
+            double* restrict row = at + p * stride + r * width;
+            if (!back) FOR(w, width) row[w] = 0;
+            FOR(f, functions) {
+                const double weight = t[r * functions + f];
+                double* restrict node = nodal + dofs[e * functions + f] * width;
+                if (weight == 0) continue;
+                if (back) FOR(w, width) node[w] += weight * row[w];
+                else FOR(w, width) row[w] += weight * node[w];
+            }
+        }
+        if (++q == per) q = 0, e++;
+    }
+}
+
+#define WITH(back, w) transfer(back, w, first, n, per, rows, functions, table, kind, dofs, nodal, at, stride)
+#define BY_WIDTH(name, back)                                                                  \
+    void name(long width, long first, long n, long per, long rows, long functions,            \
+              const double* table, const int* kind, const int* dofs, double* nodal,           \
+              double* at, long stride) {                                                      \
+        if (width == 1) WITH(back, 1);                                                        \
+        else if (width == 2) WITH(back, 2);                                                   \
+        else if (width == 3) WITH(back, 3);                                                   \
+        else WITH(back, width);                                                               \
+    }
+
+/* at[point, row] = table . nodal, and its transpose, which adds to nodal. */
+BY_WIDTH(sample, 0)
+BY_WIDTH(gather, 1)
+
+/* result[p, o, :] += jacobian[p, i, o] * seeds[p, i, :]. A seed of zero hides any NaN. */
+void push(long n, long inputs, long outputs, long count, const double* jacobian, long stride,
+          const double* restrict seeds, long seed_stride, double* restrict result) {
+    FOR(p, n) FOR(i, inputs) {
+        const double* seed = seeds + p * seed_stride + i * count;
+        int moves = 0;
+        FOR(k, count) moves |= seed[k] != 0;
+        if (moves) FOR(o, outputs) {
+            const double slope = jacobian[p * stride + i * outputs + o];
+            if (slope != 0) FOR(k, count) result[(p * outputs + o) * count + k] += slope * seed[k];
+        }
+    }
+}
+
+/* result[p, i] = jacobian[p, i, o] * weights[p, o]. A weight of zero hides any NaN. */
+void pull(long n, long inputs, long outputs, const double* jacobian, const double* weights,
+          double* restrict result) {
+    FOR(p, n) {
+        double* restrict sums = result + p * inputs;
+        FOR(i, inputs) sums[i] = 0;
+        FOR(o, outputs) {
+            const double weight = weights[p * outputs + o];
+            if (weight != 0) FOR(i, inputs) sums[i] += weight * jacobian[(p * inputs + i) * outputs + o];
+        }
+    }
+}
+
+#else
+
+#define PAIR (WIDTH_A * WIDTH_B)
+#define LINE (FUNCTIONS_B * PAIR)
+
+/* Add A^T D B of each point to values[slots[element, I, J], i, j], where D[b, j, a, i] is in a row
+   of the jacobian. Each point has its element, and its entry in either table. */
+void couple(long n, const int* element, const double* A, const int* in_a, const double* B,
+            const int* in_b, const double* jacobian, long stride, long outputs, const int* slots,
+            double* restrict values) {
+    double sum[FUNCTIONS_A][LINE], half[ROWS_A][LINE], D[ROWS_A][ROWS_B][PAIR];
+    FOR(p, n) {
+        const double* a = A + (long)in_a[p] * ROWS_A * FUNCTIONS_A;
+        const double* b = B + (long)in_b[p] * ROWS_B * FUNCTIONS_B;
+        if (!p || element[p] != element[p - 1]) memset(sum, 0, sizeof sum);
+        FOR(s, ROWS_B) FOR(j, WIDTH_B) FOR(r, ROWS_A) FOR(i, WIDTH_A)
+            D[r][s][i * WIDTH_B + j] = jacobian[p * stride + (s * WIDTH_B + j) * outputs + r * WIDTH_A + i];
+        FOR(r, ROWS_A) FOR(J, FUNCTIONS_B) FOR(k, PAIR) {
+            double x = 0;
+            FOR(s, ROWS_B) x += D[r][s][k] * b[s * FUNCTIONS_B + J];
+            half[r][J * PAIR + k] = x;
+        }
+        FOR(I, FUNCTIONS_A) FOR(k, LINE) {
+            double x = sum[I][k];
+            FOR(r, ROWS_A) x += a[r * FUNCTIONS_A + I] * half[r][k];
+            sum[I][k] = x;
+        }
+        if (p + 1 < n && element[p + 1] == element[p]) continue;
+        const int* slot = slots + (long)element[p] * FUNCTIONS_A * FUNCTIONS_B;
+        FOR(I, FUNCTIONS_A) FOR(J, FUNCTIONS_B) FOR(k, PAIR)
+            values[(long)slot[I * FUNCTIONS_B + J] * PAIR + k] += sum[I][J * PAIR + k];
+    }
+}
+
+#endif
