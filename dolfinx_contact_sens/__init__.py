@@ -23,6 +23,9 @@ from ._design.design import Design
 from ._design.location import Point
 from ._design.values import Ramp
 from ._errors import ConvergenceError, InputError
+from ._optimization.functional import value_and_gradient
+from ._optimization.optimize import optimize
+from ._optimization.optimum import Optimum
 from ._problem import Problem
 from ._result import Result
 from ._sensitivity.responses import (
@@ -46,6 +49,7 @@ from ._solid.materials import (
 )
 from ._solid.plasticity import J2Plasticity
 from ._solid.supports import Displacement, Roller
+from ._taylor import TaylorTest, taylor_test
 
 __version__ = "0.1.0"
 
@@ -70,6 +74,7 @@ __all__ = [
     "LinearElastic",
     "MooneyRivlin",
     "NeoHookean",
+    "Optimum",
     "Plane",
     "Point",
     "PointValue",
@@ -86,6 +91,7 @@ __all__ = [
     "Spline",
     "StVenantKirchhoff",
     "Swift",
+    "TaylorTest",
     "ToolDisplacement",
     "Traction",
     "TriangulatedSurface",
@@ -93,4 +99,7 @@ __all__ = [
     "WeakForm",
     "check_gradient",
     "forms",
+    "optimize",
+    "taylor_test",
+    "value_and_gradient",
 ]

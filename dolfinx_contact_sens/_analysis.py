@@ -12,21 +12,26 @@ from typing import Any
 import dolfinx
 import numpy as np
 
-from ._errors import ConvergenceError, InputError
+from ._assembly.fields import Directions
+from ._errors import ConvergenceError, InputError, not_finite
 from ._model import Model
 from ._output.fields import FieldWriter
 from ._output.progress import progress
 from ._output.snapshot import Snapshot
-from ._parallel import largest, together, total
+from ._parallel import Halo, anywhere, largest, together, total
 from ._result import Result, Stats
+from ._sensitivity.adjoint import Adjoint
 from ._sensitivity.direct import Direct
-from ._sensitivity.record import Record
+from ._sensitivity.record import Outcome, Record
 from ._sensitivity.responses import Reading
 from ._solver.linear import SingularError
 from ._solver.newton import Failure
-from ._solver.stepper import Step, Stepper, StuckError
+from ._solver.stepper import Step, Stepper, StuckError, start_time
 
 _log = logging.getLogger("dolfinx_contact_sens")
+# What the way back costs, in parameters of the direct method, without and with a history.
+_ADJOINT_OVERHEAD = {False: 8, True: 24}
+_SINGULAR = "The sensitivity equation has no finite solution there. " + Failure.SINGULAR.value
 
 
 @dataclass(frozen=True)
@@ -34,17 +39,27 @@ class Request:
     """The arguments of a solve.
 
     Attributes:
-        histories: Whether gradients are wanted at every listed time.
+        method: "auto", "direct" or "adjoint".
+        memory_budget: The bytes of states that each rank may hold for the adjoint method.
         replay: The steps of an earlier run, to be taken again.
     """
 
     times: list[float]
     responses: Mapping[str, Any]
     wrt: list[str]
-    histories: bool = False
+    method: str = "auto"
+    memory_budget: float = 2e9
     output: Any = None
     callback: Callable[[Result], Any] | None = None
     replay: Sequence[Step] | None = None
+
+
+def _cheaper(model: Model, request: Request) -> str:
+    """The method that "auto" stands for."""
+    if request.output is not None or request.callback or not isinstance(request.responses, Mapping):
+        return "direct"
+    spare = _ADJOINT_OVERHEAD[bool(model.system.history)]
+    return "adjoint" if 0 < len(request.responses) < len(request.wrt) - spare else "direct"
 
 
 class Analysis:
@@ -56,18 +71,24 @@ class Analysis:
         # With a history the sensitivity is solved in every step anyway.
         # On several ranks, a history left for later would hang a script that reads it on one.
         self._every_time = self._comm.size > 1 or (
-            request.histories or bool(model.system.history) or request.output is not None
+            request.method == "direct" or bool(model.system.history) or request.output is not None
         )
         with self._timed("analysis"):
             model.reset(request.times)
             self.record = Record(model, request.responses, request.times, len(request.wrt))
             self.stepper = Stepper(model.newton, model.bindings.set_time)
+        self.method = _cheaper(model, request) if request.method == "auto" else request.method
         self.direct: Direct | None = None
-        if request.wrt:
-            if self._comm.rank == 0 and not all(t.contact.geometric_terms for t in model.contacts):
-                _log.warning("With geometric_terms=False, the gradients are wrong.")
+        self.adjoint: Adjoint | None = None
+        if self.method == "adjoint" and request.responses:
+            budget = request.memory_budget
+            self.adjoint = Adjoint(model.tangent, model.bindings.set_time, self.record, budget)
+        elif request.wrt and self.method != "adjoint":
             with self._timed("sensitivity"):
                 self.direct = Direct(model.tangent, model.space.design._directions(request.wrt))
+        exact = all(term.contact.geometric_terms for term in model.contacts)
+        if (self.direct or self.adjoint) and self._comm.rank == 0 and not exact:
+            _log.warning("With geometric_terms=False, the gradients are wrong.")
         self._design = model.space.design._state()
         self._snapshot = Snapshot(model, self._design, None)
         self._rates: np.ndarray | None = None
@@ -86,9 +107,12 @@ class Analysis:
         """Solve, and return the result."""
         request = self.request
         with contextlib.ExitStack() as stack:
-            writer = None
+            stack.enter_context(self.model.running())
+            if self.adjoint:
+                stack.callback(self.adjoint.store.close)
+            writer, wrt = None, request.wrt if self.direct else []
             if request.output is not None:
-                writer = stack.enter_context(FieldWriter(self.model, request.output, request.wrt))
+                writer = stack.enter_context(FieldWriter(self.model, request.output, wrt))
             tick = stack.enter_context(progress(self._comm, len(request.times)))
             for step in self._steps():
                 self._differentiate(step)
@@ -102,14 +126,14 @@ class Analysis:
                     partial = self.result()
                     with together(self._comm):
                         request.callback(partial)
-        result = self.result()
-        for name in request.responses:
-            if name not in result.value or (request.wrt and name not in result.gradient):
-                what = "derivative" if name in result.value else "value"
-                raise InputError(
-                    f"The {what} of the response {name!r} is not finite. Look for a division by "
-                    "zero, or a root or logarithm of zero or less."
-                )
+            outcome = self.record.outcome(not self.adjoint)
+            if self.adjoint and all(np.isfinite(v[-1]) for v in outcome.values.values()):
+                with self._timed("sensitivity"):
+                    self._walk_back(self.adjoint, outcome)
+        result = self.result(outcome)
+        for what, found in (("value", result.value), ("derivative", result.gradient)):
+            for name in (name for name in request.responses if name not in found):
+                raise not_finite(what, name)
         return result
 
     def _steps(self) -> Iterator[Step]:
@@ -143,6 +167,9 @@ class Analysis:
 
     def _differentiate(self, step: Step) -> None:
         self._rates, record = None, self.record
+        if self.adjoint:
+            with self._timed("sensitivity"):
+                self.adjoint.keep(step)
         if self.direct is None:
             return
         readings: list[Reading] = []
@@ -154,9 +181,27 @@ class Analysis:
                 try:
                     self.direct.step(record, readings)
                 except SingularError:
-                    cause = "The sensitivity equation has no finite solution there. "
-                    raise self._failure(step.time, cause + Failure.SINGULAR.value) from None
+                    raise self._failure(step.time, _SINGULAR) from None
             self._rates = self.direct.rates[self.model.space.u]
+
+    def _walk_back(self, adjoint: Adjoint, outcome: Outcome) -> None:
+        design, wrt = self.model.space.design, self.request.wrt
+        seeds = Directions([design[name] for name in wrt], None)
+        try:
+            shares, by_nodes = adjoint.run(start_time(self.request.times), seeds, design._X.shape)
+        except SingularError:
+            raise self._failure(adjoint.step.time, _SINGULAR) from None
+        # A node without a derivative spoils only the parameters that move it.
+        undefined = ~np.isfinite(by_nodes)
+        shares += design._pull(wrt, np.where(undefined, 0, by_nodes))
+        if anywhere(self._comm, undefined):
+            weights = undefined * np.random.default_rng(0).uniform(1, 2, undefined.shape)
+            shares[design._pull(wrt, weights) != 0] = np.nan
+        gradients = total(self._comm, shares)
+        Halo.of(self._comm, design.mesh.geometry.index_map()).combine(by_nodes)
+        names = list(self.request.responses)
+        outcome.gradients = {name: gradients[None, :, k] for k, name in enumerate(names)}
+        outcome.by_nodes = {name: by_nodes[:, :, k] for k, name in enumerate(names)}
 
     def _failure(self, at: float, cause: str) -> ConvergenceError:
         times, count = self.request.times, self.record.count
@@ -167,7 +212,7 @@ class Analysis:
         )
         return ConvergenceError(message, self.result(), at)
 
-    def result(self) -> Result:
+    def result(self, outcome: Outcome | None = None) -> Result:
         """The result up to the last listed time that was reached."""
         model, request = self.model, self.request
         stats = Stats(
@@ -178,14 +223,17 @@ class Analysis:
             sensitivity_seconds=largest(self._comm, self._seconds["sensitivity"]),
         )
         times = request.times[: self.record.count]
-        again = (
-            None
-            if self._every_time or not request.wrt
-            else functools.partial(_with_histories, self._snapshot, request, times)
-        )
         result = Result(
-            times, request.wrt, self.record.outcome(), stats, self._snapshot, self._rates, again
+            times,
+            request.wrt,
+            outcome or self.record.outcome(not self.adjoint),
+            stats,
+            self._snapshot,
+            self._rates,
+            functools.partial(_again, self._snapshot, request, times),
         )
+        result.method = self.method
+        result._has_histories = not request.wrt or (self._every_time and not self.adjoint)
         result._steps, result._branches = (
             list(self.stepper.steps),
             total(self._comm, self._branches),
@@ -193,8 +241,13 @@ class Analysis:
         return result
 
 
-def _with_histories(snapshot: Snapshot, request: Request, times: list[float]) -> Result:
-    """Solve again, at the design of an earlier run, for the gradients at every time."""
+def _again(snapshot: Snapshot, request: Request, times: list[float], method: str) -> Result:
+    """Solve again, at the design of an earlier run, by another method."""
+    if snapshot.model.busy and snapshot.model.system.history:
+        raise InputError(
+            "The adjoint method has no derivatives before the last time, and the direct method no "
+            "shape gradient. Read them after the solve, or choose the other method."
+        )
     reached = {
         name: response
         for name, response in request.responses.items()
@@ -203,4 +256,6 @@ def _with_histories(snapshot: Snapshot, request: Request, times: list[float]) ->
         )
     }
     with snapshot.restored() as model:
-        return Analysis(model, Request(times, reached, request.wrt, histories=True)).run()
+        return Analysis(
+            model, Request(times, reached, request.wrt, method, request.memory_budget)
+        ).run()

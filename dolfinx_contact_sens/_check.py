@@ -56,7 +56,7 @@ class GradientCheck(list[Row]):
     __repr__ = __str__
 
 
-def _size(problem: Problem, name: str) -> float:
+def parameter_size(problem: Problem, name: str) -> float:
     """A change of a parameter that would alter the model a great deal."""
     design = problem.design
     size = abs(design.parameters[name]) or 1.0
@@ -78,7 +78,7 @@ def _compare(
     problem: Problem, base: Result, responses: Mapping[str, Response], name: str, step: float
 ) -> _Comparison:
     """The central differences by one parameter, over the steps of the base run."""
-    design, change, runs = problem.design, step * _size(problem, name), []
+    design, change, runs = problem.design, step * parameter_size(problem, name), []
     request = Request(base.times.tolist(), responses, [], replay=base._steps)
     for sign in (1, -1):
         with design._at(design._state()):
@@ -104,6 +104,7 @@ def check_gradient(
     wrt: Iterable[str],
     *,
     step: float | None = None,
+    method: str = "auto",
 ) -> GradientCheck:
     """Compare the gradients with central differences, at two more analyses for each step tried.
 
@@ -117,12 +118,13 @@ def check_gradient(
         step: The step of the differences, relative to each parameter's size. By default it is
             1e-5; where that agrees to worse than 1e-6, up to three other steps are tried, and the
             closest is shown.
+        method: As for ``problem.solve``.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"check_gradient takes a Problem, not {problem!r}.")
     POSITIVE.check("The step of check_gradient", step)
     names = problem._names(wrt)
-    base = problem.solve(times, responses, wrt=names)
+    base = problem.solve(times, responses, wrt=names, method=method)
     table, columns = GradientCheck(), []
     for name in names:
         best = _compare(problem, base, responses, name, step or _STEPS[0])

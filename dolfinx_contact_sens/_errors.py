@@ -28,5 +28,14 @@ def unknown(kind: str, name: object, choices: Iterable[object]) -> InputError:
     choices = list(choices)
     close = difflib.get_close_matches(str(name), [str(choice) for choice in choices], n=1)
     hint = f" Did you mean {close[0]!r}?" if close and isinstance(name, str) else ""
-    listed = ", ".join(repr(choice) for choice in choices) or "none"
+    listed = ", ".join(repr(choice) for choice in choices[:60]) or "none"
+    listed += f" and {len(choices) - 60} more" if len(choices) > 60 else ""
     return InputError(f"Unknown {kind} {name!r}.{hint} Valid choices: {listed}.")
+
+
+def not_finite(what: str, response: str) -> InputError:
+    """The error for a response whose value or derivative is not defined."""
+    return InputError(
+        f"The {what} of the response {response!r} is not finite. Look for a division by zero, or "
+        "a root or logarithm of zero or less."
+    )

@@ -1,6 +1,7 @@
 """Wires the description of a problem into terms and a solver."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -60,7 +61,7 @@ class Model:
     """
 
     def __init__(self, description: Description, times: Sequence[float] = ()) -> None:
-        self.description = d = description
+        self.description, self.busy, d = description, False, description
         self.bindings = Bindings(d.design.mesh, _probes(times))
         self.space = space = Space(
             d.design, d.regions, self.bindings, d.degree, d.axisymmetric, d.plane_stress
@@ -126,6 +127,15 @@ class Model:
     def suits(self, times: Sequence[float]) -> bool:
         """Whether a model built now, for these times, would be the same."""
         return self.bindings.cover(_probes(times)) and self._choose_mixed(times) == self._mixed
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        """Be ``busy`` with an analysis."""
+        before, self.busy = self.busy, True
+        try:
+            yield
+        finally:
+            self.busy = before
 
     def reset(self, times: Sequence[float]) -> None:
         """Take the virgin state of the present design."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
@@ -40,6 +41,28 @@ def on_root(comm: MPI.Comm, function: Callable[[], T]) -> T:
         if comm.rank == 0:
             value = function()
     return comm.bcast(value)
+
+
+def led_by_root(comm: MPI.Comm, lead: Callable[..., T], *tasks: Callable[[Any], Any]) -> T:
+    """Run ``lead(*tasks)`` on rank 0 alone, but each call of a task on every rank.
+
+    The ranks then cannot part ways over a last bit. A task must raise on all of them or on none.
+    """
+
+    def shared(index: int, argument: Any) -> Any:
+        comm.bcast((index, argument))
+        return tasks[index](argument)
+
+    def guide() -> T:
+        try:
+            return lead(*(functools.partial(shared, index) for index in range(len(tasks))))
+        finally:
+            comm.bcast(None)
+
+    while comm.rank and (order := comm.bcast(None)) is not None:
+        with contextlib.suppress(Exception):  # Rank 0 meets the same error, and reports it.
+            tasks[order[0]](order[1])
+    return on_root(comm, guide)
 
 
 def total(comm: MPI.Comm, value: Any) -> Any:

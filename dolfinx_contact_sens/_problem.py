@@ -9,12 +9,15 @@ import numpy as np
 from ._analysis import Analysis, Request
 from ._contact.contact import Contact
 from ._design.design import Design
+from ._design.values import is_number
 from ._errors import InputError, unknown
 from ._model import Description, Model
 from ._result import Result
 from ._sensitivity.responses import Response
 from ._solid.loads import Load
 from ._solid.supports import Displacement, Roller
+
+_METHODS = ["auto", "direct", "adjoint"]
 
 
 def _listed(items: Any, kind: Any, name: str, choices: str) -> list:
@@ -25,7 +28,8 @@ def _listed(items: Any, kind: Any, name: str, choices: str) -> list:
     return list(dict.fromkeys(members)) if kind is Contact else members
 
 
-def _times(times: Any) -> list[float]:
+def listed_times(times: Any) -> list[float]:
+    """The times of a solve, checked."""
     try:
         array = np.atleast_1d(
             np.asarray(list(times) if isinstance(times, Iterable) else times, float)
@@ -129,6 +133,7 @@ class Problem:
         method: str = "auto",
         output: str | os.PathLike | None = None,
         callback: Callable[[Result], Any] | None = None,
+        memory_budget: float = Request.memory_budget,
     ) -> Result:
         """Find the equilibrium at each listed time, from the undeformed, virgin state.
 
@@ -137,24 +142,30 @@ class Problem:
                 first listed time if that is negative.
             responses: ``{name: response}``.
             wrt: The names of the parameters by which to differentiate.
-            method: "direct" gives the gradients at every listed time. "auto" does only the work
-                that the final gradients need.
+            method: "direct" gives the gradients at every listed time, at a cost for each
+                parameter. "adjoint" gives the final ones and the shape gradient, at a cost for
+                each response. "auto" takes the cheaper way to the final gradients.
             output: A folder, a .pvd file or a .bp file, for fields to view in ParaView.
             callback: Called on every rank after each listed time, with the result so far.
+            memory_budget: The bytes of states that each rank may hold for the adjoint method.
+                The rest go to a temporary file.
 
         Raises:
             InputError: If an input is wrong.
             ConvergenceError: If no equilibrium is found.
         """
-        if method not in ("auto", "direct"):
-            raise unknown("method", method, ["auto", "direct"])
+        if method not in _METHODS:
+            raise unknown("method", method, _METHODS)
+        if not (is_number(memory_budget) and memory_budget >= 0):
+            raise InputError(f"memory_budget must be a number of bytes, not {memory_budget!r}.")
         if callback is not None and not callable(callback):
             raise InputError(f"callback must be a function of the result, not {callback!r}.")
         request = Request(
-            _times(times),
+            listed_times(times),
             {} if responses is None else responses,
             self._names(wrt),
-            histories=method == "direct",
+            method=method,
+            memory_budget=min(memory_budget, 1e30),
             output=output,
             callback=callback,
         )

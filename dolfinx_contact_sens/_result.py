@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -10,16 +11,31 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import InputError, unknown
-from ._output import files, plots
+from ._design.descent import descent
+from ._design.regions import Region
+from ._errors import InputError, not_finite, unknown
+from ._output import files, plots, shape_plot
 from ._output.snapshot import Snapshot
-from ._parallel import on_root
+from ._parallel import anywhere, on_root
 from ._sensitivity.record import Outcome
 from ._solver.stepper import Step
 
 
+class Fields(Mapping[str, Any]):
+    """Lets a dataclass be read as a dictionary too."""
+
+    def __getitem__(self, name: str) -> Any:
+        return self.__dict__[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.__dict__)
+
+    def __len__(self) -> int:
+        return len(self.__dict__)
+
+
 @dataclasses.dataclass(frozen=True)
-class Stats(Mapping[str, float]):
+class Stats(Fields):
     """The cost of a solve. Read it as attributes or as a dictionary.
 
     The seconds include any compilation, and exclude output.
@@ -31,15 +47,6 @@ class Stats(Mapping[str, float]):
     analysis_seconds: float
     sensitivity_seconds: float
 
-    def __getitem__(self, name: str) -> float:
-        return self.__dict__[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.__dict__)
-
-    def __len__(self) -> int:
-        return len(self.__dict__)
-
 
 def _defined(history: np.ndarray) -> np.ndarray:
     """The history, with entries that are not defined masked."""
@@ -50,6 +57,9 @@ def _defined(history: np.ndarray) -> np.ndarray:
 class Result:
     """Values and gradients, equal on all ranks. Its methods are collective.
 
+    What the method that ran does not give is found on its first read, by solving again with the
+    other method. That read is collective too.
+
     Attributes:
         times: The listed times that were reached.
         parameters: ``{name: value}`` of the design that was solved.
@@ -58,7 +68,7 @@ class Result:
             ratio of two forces before contact, is masked.
         gradient: ``{response: {parameter: derivative}}``.
         displacement: A ``fem.Function``, at the last time.
-        displacement_sensitivity: ``{parameter: fem.Function}``: its material derivatives.
+        method: The method that gave the gradients.
         stats: The cost.
     """
 
@@ -70,7 +80,7 @@ class Result:
         stats: Stats,
         snapshot: Snapshot,
         rates: np.ndarray | None,
-        again: Callable[[], Result] | None,
+        again: Callable[[str], Result],
     ) -> None:
         self.times, self.stats = np.array(times), stats
         self.parameters: dict[str, float] = dict(snapshot.design[0])
@@ -85,45 +95,100 @@ class Result:
         self._again = again
         space = snapshot.model.space
         self.displacement = space.function(snapshot.arrays[space.u], "displacement")
-        self.displacement_sensitivity = {
-            name: space.function(rates[:, :, j], f"d(displacement)/d({name})")
-            for j, name in enumerate(wrt)
-            if rates is not None
-        }
+        self.method, self._rates, self._has_histories = "direct", rates, True
         self._steps: list[Step] = []
         self._branches = 0  # A checksum of the contact status in every step.
 
     def __repr__(self) -> str:
         return f"Result(value={self.value}, gradient={self.gradient})"
 
+    def _solve_again(self, method: str) -> Result:
+        result = self._again(method)
+        for name, values in self._outcome.values.items():
+            noise = 1e-9 * np.abs(values[np.isfinite(values)]).max(initial=0)
+            if not np.allclose(result._outcome.values[name], values, 0, noise, equal_nan=True):
+                raise InputError(
+                    "A constant or function of the model has changed since the solve, so these "
+                    f'derivatives are lost. Solve with method="{method}" to keep them.'
+                )
+        return result
+
+    def _differentiate_directly(self) -> None:
+        if self._wrt and len(self.times):
+            result = self._solve_again("direct")
+            self._outcome.gradients, self._rates = result._outcome.gradients, result._rates
+            self._has_histories = True
+
     @property
     def gradient_history(self) -> dict[str, dict[str, np.ndarray]]:
-        """``{response: {parameter: array over the times}}``.
-
-        If the solve skipped times that no response needed, the first read solves again.
-        ``method="direct"`` avoids that.
-        """
-        if self._again is not None and len(self.times):
-            outcome = self._again()._outcome
-            if not all(
-                np.allclose(outcome.values[name], values, rtol=1e-9, atol=0, equal_nan=True)
-                for name, values in self._outcome.values.items()
-            ):
-                raise InputError(
-                    "A constant or function of the model has changed since the solve, so its "
-                    'gradient history is lost. Solve with method="direct" to keep it.'
-                )
-            self._outcome, self._again = outcome, None
+        """``{response: {parameter: array over the times}}``, from the direct method."""
+        if not self._has_histories:
+            self._differentiate_directly()
         return {
             name: {parameter: _defined(table[:, j]) for j, parameter in enumerate(self._wrt)}
             for name, table in self._outcome.gradients.items()
         }
 
+    @functools.cached_property
+    def displacement_sensitivity(self) -> dict[str, Any]:
+        """``{parameter: fem.Function}``: the material derivatives, from the direct method."""
+        if self._rates is None:
+            self._differentiate_directly()
+        space = self._snapshot.model.space
+        return {
+            name: space.function(self._rates[:, :, j], f"d(displacement)/d({name})")
+            for j, name in enumerate(self._wrt)
+            if self._rates is not None
+        }
+
+    def _by_nodes(self) -> dict[str, np.ndarray]:
+        if self._outcome.by_nodes is None and self.value:
+            self._outcome.by_nodes = self._solve_again("adjoint")._outcome.by_nodes
+        for name, array in (by_nodes := self._outcome.by_nodes or {}).items():
+            if anywhere(self._snapshot.model.space.comm, ~np.isfinite(array)):
+                raise not_finite("shape gradient", name)
+        return by_nodes
+
+    @functools.cached_property
+    def shape_gradient(self) -> dict[str, Any]:
+        """``{response: fem.Function}``: the adjoint method's derivatives by the mesh nodes."""
+        design, pairs = self._snapshot.model.space.design, self._by_nodes().items()
+        return {name: design._function(array, f"d({name})/dX") for name, array in pairs}
+
+    def _descent(self, response: str, fixed: Any, sliding: Any, length: float) -> np.ndarray:
+        if response not in self.value:
+            raise unknown("response", response, self.value)
+        gradient, regions = self._by_nodes()[response], self._snapshot.model.space.regions
+        return descent(regions, self._snapshot.design[1], gradient, fixed, sliding, length)
+
+    def descent(
+        self,
+        response: str,
+        *,
+        fixed: Region | None = None,
+        sliding: Region | None = None,
+        length: float | None = None,
+    ) -> Any:
+        """A smooth design velocity along which a response falls, as a ``fem.Function``.
+
+        It is the steepest descent in the H1 norm, scaled so that its largest vector has length 1.
+
+        Args:
+            response: The response's name.
+            fixed: A region whose nodes stay.
+            sliding: A boundary that keeps its shape, such as a plane of symmetry.
+            length: The length over which it is smoothed; by default a tenth of the model's size.
+        """
+        space = self._snapshot.model.space
+        length = space.extent() / 10 if length is None else length
+        nodal = self._descent(response, fixed, sliding, length)
+        return space.design._function(nodal, f"descent of {response}")
+
     def save(self, path: str | os.PathLike) -> None:
         """Write the numbers to a .json file, or the histories to a .csv file."""
         names = ("times", "parameters", "value", "history", "gradient", "stats")
         content = {name: getattr(self, name) for name in names}
-        content["gradient_history"] = {} if self._again else self.gradient_history
+        content["gradient_history"] = self.gradient_history if self._has_histories else {}
         on_root(self._snapshot.model.space.comm, lambda: files.save(content, Path(path)))
 
     def plot_deformed(
@@ -141,6 +206,15 @@ class Result:
     def plot_pressure(self, path: str | os.PathLike, contact: Any = None) -> None:
         """Draw the tractions at the last time, of one contact or of all."""
         plots.pressure(self._snapshot, path, contact)
+
+    def plot_shape_gradient(
+        self, path: str | os.PathLike, response: str, *, fixed: Region | None = None
+    ) -> None:
+        """Draw where to add material and where to remove it, in order to lower a response."""
+        space = self._snapshot.model.space
+        shape_plot.draw(
+            self._snapshot, path, response, self._descent(response, fixed, None, space.length)
+        )
 
     def plot_history(
         self, path: str | os.PathLike, response: str, wrt: Sequence[str] | None = None

@@ -91,8 +91,25 @@ def solve(model, **options):
     return problem.solve(times, responses, wrt=list(study.sizes), **options), study.sizes
 
 
+def adjoint_error(adjoint, direct, sizes):
+    """The largest relative difference of two results' gradients, with the floor used below."""
+    assert (adjoint.method, direct.method) == ("adjoint", "direct")
+    errors = []
+    for response, gradient in direct.gradient.items():
+        a, b = (
+            np.array([g[n] * sizes[n] for n in sizes])
+            for g in (adjoint.gradient[response], gradient)
+        )
+        errors.append(np.max(np.abs(a - b) / np.maximum(np.abs(b), 1e-3 * np.abs(b).max())))
+    print(f"adjoint error {max(errors):.1e}")
+    return max(errors)
+
+
 def gradient_error(model, step=1e-5, histories=False, fourth_order=False, **options):
-    """The largest relative error of a model's gradients against rebuilt models, and its result."""
+    """The largest relative error of a model's gradients against rebuilt models, and its result.
+
+    It also asserts that the adjoint method gives the same gradients.
+    """
     result, sizes = solve(model, **{"method": "direct"} | options)
     exact = result.gradient_history if histories else result.gradient
     differences = {response: {} for response in result.value}
@@ -119,6 +136,7 @@ def gradient_error(model, step=1e-5, histories=False, fourth_order=False, **opti
         assert any(np.abs(row[name]).max() > 0 for row in differences.values()), f"{name} is idle"
     worst = max(errors, key=errors.get)
     print(f"gradient error {errors[worst]:.1e} for {worst}")
+    assert adjoint_error(solve(model, **options | {"method": "adjoint"})[0], result, sizes) < 1e-9
     return errors[worst], result
 
 

@@ -78,4 +78,6 @@ def test_values_and_derivatives(integrand, on_facets):
     assert product.ravel() == expected(ufl.derivative(reference, u, direction))
     seeds[field] = nodal[:, :, None]
     forward = np.sum(form.forward(seeds)[0][:, :, 0] * nodal[::-1])
-    assert form.transposed({field: nodal[::-1]}).along(seeds) == pytest.approx(forward, rel=1e-12)
+    assert form.transposed({field: nodal[::-1, :, None]}).along(seeds) == pytest.approx(
+        forward, rel=1e-12
+    )

@@ -58,6 +58,7 @@ def test_patch(cell, degree, swap):
         ("quadrilateral", 2, {"method": "lagrange", "axisymmetric": True}),
         ("hexahedron", 1, {"penalty": 3e3, "discretization": "node_to_segment"}),
         ("tetrahedron", 1, {}),
+        ("hexahedron", 1, {"plastic": True}),
         ("triangle", 1, {"discretization": "node_to_segment"}),
         ("triangle", 2, {"discretization": "node_to_segment", "passes": 2, "penalty": 3e3}),
     ],
@@ -229,9 +230,9 @@ def test_hertz_between_two_cylinders():
     print(result, width, slopes)
     assert result.value == pytest.approx({"peak": 20 / (np.pi * width), "width": width}, rel=0.01)
     assert result.gradient["width"] == pytest.approx(slopes, rel=0.02)
-    # R slides the meshes past each other, which makes the derivative of a point's pressure noisy.
-    assert result.gradient["peak"]["E"] == pytest.approx(
-        -20 / (np.pi * width**2) * slopes["E"], rel=0.02
+    # R slides the meshes past each other, which is the hard case for the pressure at a point.
+    assert result.gradient["peak"] == pytest.approx(
+        {name: -20 / (np.pi * width**2) * slope for name, slope in slopes.items()}, rel=0.02
     )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import basix
@@ -12,6 +12,7 @@ import ufl
 
 from .._errors import InputError
 from .._parallel import Halo, offset, total
+from .covector import Covector
 from .points import Points
 from .samplers import Basis, MovingSampler
 
@@ -25,6 +26,7 @@ class Field:
         test: What stands for its test function.
         halo: The distribution of the nodes, for a field of unknowns.
         derive: Gives the design derivative of a field that follows from the parameters.
+        revert: The transpose of ``derive``.
         fixed: Whether the field never has a derivative.
         sampler: Its own sampler, in place of one from a basis.
         source: For a copy of some nodes of an unknown: that unknown, and the gather that copies.
@@ -42,11 +44,14 @@ class Field:
         basis: Basis | None = None,
         halo: Halo | None = None,
         derive: Callable[[Directions], Any] | None = None,
+        revert: Callable[[np.ndarray], Covector] | None = None,
         fixed: bool = False,
     ) -> None:
         self.shape, self.width = shape, int(np.prod(shape))
         self.array = np.zeros((size, self.width))
-        self.basis, self.halo, self.derive, self.fixed = basis, halo, derive, fixed
+        assert (derive is None) == (revert is None)
+        self.basis, self.halo, self.fixed = basis, halo, fixed
+        self.derive, self.revert = derive, revert
         # The element is a placeholder: of it UFL needs only the shape.
         element = basix.ufl.element("P", mesh.basix_cell(), 2, shape=shape or None)
         space = ufl.FunctionSpace(mesh.ufl_domain(), element)
@@ -101,9 +106,8 @@ class Directions(dict[Field, np.ndarray]):
             self[field] = field.derive(self)
         return self.get(field)
 
-    def of_constant(self, constant: Any) -> np.ndarray:
-        """The derivative of a scalar constant that may depend on parameters."""
-        row = np.zeros(self.count)
+    def slopes(self, constant: Any) -> Iterator[tuple[int, float]]:
+        """The index of each parameter on which a scalar constant depends, and the derivative."""
         for parameter, slope in getattr(constant, "slopes", {}).items():
             if (j := self._columns.get(parameter.name)) is not None:
                 if self.parameters[j] is not parameter:
@@ -111,7 +115,13 @@ class Directions(dict[Field, np.ndarray]):
                         f"The model uses the parameter {parameter.name!r} of another design. "
                         f"Use design[{parameter.name!r}] of the problem's own design."
                     )
-                row[j] = slope
+                yield j, slope
+
+    def of_constant(self, constant: Any) -> np.ndarray:
+        """The derivative of a scalar constant that may depend on parameters."""
+        row = np.zeros(self.count)
+        for j, slope in self.slopes(constant):
+            row[j] = slope
         return row
 
 
@@ -152,3 +162,4 @@ class PairedField(Field):
         self.array, self.width, self.source = whole.array, whole.width, source
         self.sampler = MovingSampler(points, rows)
         self.derive = lambda directions: directions.of_field(whole)
+        self.revert = lambda weights: Covector([(whole, weights)])

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import ufl
 
+from .covector import Covector
 from .fields import Directions, Field
 from .loops import routine
 from .lowering import Channel, Lowered
@@ -35,32 +36,6 @@ class Block:
     rows: np.ndarray
     columns: np.ndarray
     values: np.ndarray
-
-
-@dataclass
-class Covector:
-    """This rank's share of the derivatives of a scalar by fields, constants and mesh nodes."""
-
-    fields: list[tuple[Field, np.ndarray]] = field(default_factory=list)
-    constants: list[tuple[Any, float]] = field(default_factory=list)
-    nodes: list[np.ndarray] = field(default_factory=list)
-
-    def __add__(self, other: Covector) -> Covector:
-        return Covector(
-            self.fields + other.fields, self.constants + other.constants, self.nodes + other.nodes
-        )
-
-    def along(self, directions: Directions) -> np.ndarray:
-        """This rank's share of the derivative by each parameter."""
-        pairs = [(weights, directions.of_field(source)) for source, weights in self.fields]
-        pairs += [(weights, directions.velocity) for weights in self.nodes]
-        result = np.zeros(directions.count)
-        for weights, direction in pairs:
-            if direction is not None:
-                result += np.tensordot(weights, direction, 2)
-        for constant, weight in self.constants:
-            result += weight * directions.of_constant(constant)
-        return result
 
 
 class Form:
@@ -198,22 +173,28 @@ class Form:
         return results
 
     def transposed(self, seeds: dict[Field, np.ndarray], unknowns: bool = True) -> Covector:
-        """The derivatives of the sum of ``seeds`` times the results.
+        """The transpose of ``forward``, with seeds (nodes, components, scalars) for some tests.
 
-        Without ``unknowns``, those by the form's unknowns are left out.
+        Without ``unknowns``, the derivatives by the form's unknowns may be left out.
         """
         lowered, result = self._lowered, Covector()
-        count = lowered.kernel.count
+        count, scalars = lowered.kernel.count, next(iter(seeds.values())).shape[2]
+        unknowns |= any(channel.field.derive for channel in self._unknowns)
         work = [(self._others, self._constants), *[(self._unknowns, [])] * unknowns]
-        sums = [([c.zeros() for c in channels], np.zeros(len(rest))) for channels, rest in work]
+        sums = [
+            ([c.zeros(scalars) for c in cs], np.zeros((len(rest), scalars))) for cs, rest in work
+        ]
         for batch in self._batches(self.points.size, lowered.width * count):
-            weights = np.zeros((n := batch.stop - batch.start, count))
+            weights = np.zeros((n := batch.stop - batch.start, count, scalars))
             for channel in (c for c in lowered.outputs if c.field in seeds):
                 channel.sample(seeds[channel.field], weights[:, channel.columns], batch.start)
             for (channels, constants), (nodal, by_constants) in zip(work, sums, strict=True):
                 jacobian = self._jacobian(batch, channels, constants)
-                pulled, (*ranges, rest) = np.empty(jacobian.shape[:2]), _ranges(channels)
-                self._pull(n, jacobian.shape[1], count, jacobian, weights, pulled)
+                pulled, (*ranges, rest) = (
+                    np.empty((*jacobian.shape[:2], scalars)),
+                    _ranges(channels),
+                )
+                self._pull(n, jacobian.shape[1], count, scalars, jacobian, weights, pulled)
                 for channel, inputs, array in zip(channels, ranges, nodal, strict=True):
                     channel.gather(pulled[:, inputs], array, batch.start)
                 by_constants += pulled[:, rest].sum(axis=0)
@@ -246,8 +227,8 @@ class Pointwise(Form):
         return self.evaluate()[0]
 
     def pull(self, weights: np.ndarray) -> Covector:
-        """The derivatives of the sum of ``weights`` times the values."""
-        return self.transposed({self.output: np.broadcast_to(weights, self.output.array.shape)})
+        """The derivatives of the sum of ``weights`` times the values, for one scalar or more."""
+        return self.transposed({self.output: np.atleast_3d(weights)})
 
 
 class RowFunction:

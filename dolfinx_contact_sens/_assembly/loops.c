@@ -61,16 +61,14 @@ void push(long n, long inputs, long outputs, long count, const double* jacobian,
     }
 }
 
-/* result[p, i] = jacobian[p, i, o] * weights[p, o]. A weight of zero hides any NaN. */
-void pull(long n, long inputs, long outputs, const double* jacobian, const double* weights,
-          double* restrict result) {
-    FOR(p, n) {
-        double* restrict sums = result + p * inputs;
-        FOR(i, inputs) sums[i] = 0;
-        FOR(o, outputs) {
-            const double weight = weights[p * outputs + o];
-            if (weight != 0) FOR(i, inputs) sums[i] += weight * jacobian[(p * inputs + i) * outputs + o];
-        }
+/* result[p, i, :] = jacobian[p, i, o] * weights[p, o, :]. A weight of zero hides any NaN. */
+void pull(long n, long inputs, long outputs, long count, const double* jacobian,
+          const double* weights, double* restrict result) {
+    memset(result, 0, n * inputs * count * sizeof(double));
+    FOR(p, n) FOR(o, outputs) FOR(k, count) {
+        const double weight = weights[(p * outputs + o) * count + k];
+        if (weight != 0) FOR(i, inputs)
+            result[(p * inputs + i) * count + k] += weight * jacobian[(p * inputs + i) * outputs + o];
     }
 }
 

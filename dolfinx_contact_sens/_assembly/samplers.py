@@ -137,7 +137,7 @@ class Coupling:
     ) -> None:
         self._samplers, self._widths = (test, trial), widths
         self._elements: np.ndarray | None = None
-        sizes = {}
+        sizes: dict[str, int] = {}
         for side, sampler, width in zip("AB", self._samplers, widths, strict=True):
             sizes |= {f"ROWS_{side}": sampler.rows, f"WIDTH_{side}": width}
             sizes[f"FUNCTIONS_{side}"] = sampler.dofs.shape[1]

@@ -13,11 +13,12 @@ import scipy.interpolate
 import scipy.spatial
 import ufl
 
+from .._assembly.covector import Covector
 from .._assembly.fields import Directions, Field
 from .._assembly.points import Points
 from .._assembly.symbolic import Number
 from .._errors import InputError
-from .shapes import Shape, View
+from .shapes import Shape, View, summed
 
 
 def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -53,6 +54,14 @@ class _Curve(Shape):
         """(pieces, width), or its derivative (pieces, width, parameters)."""
         raise NotImplementedError
 
+    def pull(self, weights: np.ndarray) -> Covector:
+        """The transpose of the derivative of ``table``."""
+        raise NotImplementedError
+
+    def _pull_points(self, weights: np.ndarray) -> Covector:
+        slots = [slot for point in self._slots for slot in point]
+        return Covector(constants=list(zip(slots, weights.reshape(len(slots), -1), strict=True)))
+
     def nearest(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each point's piece, and one more number for the formula."""
         raise NotImplementedError
@@ -64,7 +73,11 @@ class _Curve(Shape):
     def view(self, points: Points, y: Any) -> View:
         chosen = np.zeros(points.size, dtype=int)
         piece = Field(
-            points.mesh, points.size, (self.width,), derive=lambda d: self.table(d)[chosen]
+            points.mesh,
+            points.size,
+            (self.width,),
+            derive=lambda d: self.table(d)[chosen],
+            revert=lambda w: self.pull(summed(w, chosen, len(self.table()))),
         )
         extra = Field(points.mesh, points.size, fixed=True)
 
@@ -135,6 +148,12 @@ class Polyline(_Curve):
         return np.concatenate(
             [points[self._defining].reshape(-1, 6, *tail), radii[:, None]], axis=1
         )
+
+    def pull(self, weights: np.ndarray) -> Covector:
+        by_points = weights[:, :6].reshape(self._defining.size, 2, -1)
+        result = self._pull_points(summed(by_points, self._defining.ravel(), len(self.points)))
+        result.constants += zip(self._radii, weights[len(self.lengths) :, 6], strict=True)
+        return result
 
     def nearest(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         def along(origins: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -232,6 +251,23 @@ class CubicCurve(_Curve):
         return self._pieces(
             rates, d_h * first + h * d_m[self._starts], d_h * last + h * d_m[self._ends]
         )
+
+    def pull(self, weights: np.ndarray) -> Covector:
+        parts = weights.reshape(len(weights), 4, 2, -1)
+        p, q, a, b = (parts if self.closed else parts[1:-1]).transpose(1, 0, 2, 3).copy()
+        if not self.closed:
+            before, after = parts[0], parts[-1]
+            p[0], a[0] = p[0] + before[0] + before[1], a[0] + before[2] + before[3] - before[0]
+            q[-1], b[-1] = q[-1] + after[0] + after[1], b[-1] + after[1:].sum(axis=0)
+        chords, h = self.chords[:, :, None], self.lengths[:, None, None]
+        first, last = (self._tangents[i][:, :, None] for i in (self._starts, self._ends))
+        by_m = self._onto_ends(h * a, h * b)
+        change = np.linalg.solve(self._A.T, by_m.reshape(len(by_m), -1)).reshape(by_m.shape)
+        start, end = change[self._starts], change[self._ends]
+        by_h = (start * (2 * first + last) + end * (first + 2 * last)) / h**2
+        by_h += a * first + b * last - 6 * chords * (start + end) / h**3
+        by_chords = 3 * (start + end) / h**2 + chords * by_h.sum(axis=1, keepdims=True) / h
+        return self._pull_points(self._onto_ends(p - by_chords, q + by_chords))
 
     def nearest(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         curve, count = self._curve, len(self._table)

@@ -3,11 +3,12 @@
 import numpy as np
 import ufl
 
+from .._assembly.covector import Covector
 from .._assembly.fields import Directions, Field
 from .._assembly.form import Block, Pointwise
 from .._assembly.points import Points
 from .._parallel import largest
-from .._solver.term import Shares, Term, Units
+from .._solver.term import Arrays, Shares, Term, Units
 from .tool import Tool
 
 
@@ -50,8 +51,17 @@ class DriveTerm(Term):
         held = self._stiffness * directions.get(self._old, 0 * force)
         return self._share(-held if self._tool.released else -force)
 
+    def backward(self, multipliers: Arrays) -> Covector:
+        weights = -multipliers[self._travel] * len(self._owned)
+        if self._tool.released:
+            return Covector([(self._old, self._stiffness * weights)])
+        return self._force.pull(weights)
+
     def commit(self) -> None:
         self._old.array[:] = self._travel.array
 
-    def advance(self, directions: Directions) -> dict[Field, np.ndarray]:
+    def advance(self, directions: Directions) -> Arrays:
         return {self._old: directions[self._travel]} if self.history else {}
+
+    def retreat(self, seeds: Arrays) -> Covector:
+        return Covector([(self._travel, seeds.pop(self._old))] if self._old in seeds else [])

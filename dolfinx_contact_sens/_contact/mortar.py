@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import ufl
 
+from .._assembly.covector import Covector
 from .._assembly.fields import Directions, Field, nodal
 from .._assembly.form import Block, Form, Pointwise
 from .._assembly.points import Points
@@ -23,7 +24,7 @@ from .._errors import InputError
 from .._parallel import anywhere, largest, smallest
 from .._solid.part import Part
 from .._solid.space import Space
-from .._solver.term import Shares, Term, Units
+from .._solver.term import Arrays, Shares, Term, Units
 from . import law
 from .contact import Contact
 from .partner import Partner, Sight
@@ -67,6 +68,7 @@ class ContactTerm(Term):
         self.history = [self._old, *sight.history] * self._frictional + [
             self._last
         ] * partner.releases
+        self.guides = [*sight.guides] * self._frictional
         self._moving = [space.u, *sight.moving]
         self._overlap = Number(space.mesh, 0.0)
         self._sums = surface.field(_NORMAL + space.dim + k)
@@ -89,11 +91,17 @@ class ContactTerm(Term):
             size,
             held.shape,
             derive=lambda d: np.asarray(d.of_field(held))[surface.mask],
+            revert=self._pull_held,
         )
         self._nodal = Field(space.mesh, size, (self._sums.width + 2 * (1 + k),))
         self._trial = Pointwise(
             Points.bare(space.mesh, size), self._trial_tractions(), [self._nodal]
         )
+
+    def _pull_held(self, weights: np.ndarray) -> Covector:
+        whole = np.zeros((len(self.surface.mask), *weights.shape[1:]))
+        whole[self.surface.mask] = weights
+        return Covector([(self._all_held, whole)])
 
     def tractions(self, sight: Sight) -> tuple[Any, Any]:
         """The pressure, and the shear traction on the body, in UFL."""
@@ -298,6 +306,18 @@ class ContactTerm(Term):
             shares.append((self.space.u, self.partner.grip * directions[self._last]))
         return shares
 
+    def backward(self, multipliers: Arrays) -> Covector:
+        count, halo = self._sums.width, self.surface.halo
+        own = self._owned(multipliers[self.traction].copy())
+        result = self._trial.pull(-self._slope.transpose(0, 2, 1) @ own)
+        by_nodal = result.take(self._nodal)
+        result.fields.append((self._old, by_nodal[:, count + self.traction.width :]))
+        if self.partner.released:
+            result.fields.append((self._last, self.partner.grip * multipliers[self.space.u]))
+        seeds = {test: nodal(multipliers, test) for test in self._moving}
+        seeds[self._sums] = halo.broadcast(by_nodal[:, :count].copy())
+        return result + self._form.transposed(seeds, False)
+
     def commit(self) -> None:
         if not self.partner.released:
             self._last.array[:] = self._forces[0]
@@ -305,10 +325,10 @@ class ContactTerm(Term):
             self.sight.commit()
             self._old.array[:] = self.traction.array
 
-    def initial(self, directions: Directions) -> dict[Field, np.ndarray]:
+    def initial(self, directions: Directions) -> Arrays:
         return self.sight.rates(directions) if self._frictional else {}
 
-    def advance(self, directions: Directions) -> dict[Field, np.ndarray]:
+    def advance(self, directions: Directions) -> Arrays:
         rates = self.initial(directions)
         if self._frictional:
             rates[self._old] = directions[self.traction]
@@ -316,7 +336,18 @@ class ContactTerm(Term):
             rates[self._last] = self._form.forward(directions)[1]
         return rates
 
-    def clearance(self, motion: dict[Field, np.ndarray]) -> float:
+    def retreat_initial(self, seeds: Arrays) -> Covector:
+        return self.sight.retreat(seeds)
+
+    def retreat(self, seeds: Arrays) -> Covector:
+        result = self.sight.retreat(seeds)
+        if self._old in seeds:
+            result.fields.append((self.traction, seeds.pop(self._old)))
+        if self.partner.about_to_release and not self.partner.released and self._last in seeds:
+            result += self._form.transposed({self.space.u: seeds.pop(self._last)})
+        return result
+
+    def clearance(self, motion: Arrays) -> float:
         if self.partner.released:
             return np.inf
         sums, approach = self._nodal.array, np.zeros(self.surface.halo.size)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import ufl
 
+from .._assembly.covector import Covector
 from .._assembly.fields import Directions, Field, Gather, PairedField
 from .._assembly.form import Block, Form, Pointwise
 from .._assembly.points import Points
@@ -18,7 +19,7 @@ from .._assembly.symbolic import frozen
 from .._errors import InputError
 from .._parallel import anywhere, largest
 from .._solid.space import Space
-from .._solver.term import Shares, StepTooLargeError, Term, Units
+from .._solver.term import Arrays, Shares, StepTooLargeError, Term, Units
 from .contact import Contact
 from .pairing import FRINGE, Facets, Pairs
 from .partner import Partner, Sight
@@ -92,13 +93,19 @@ class Opponent(Partner, Term):
         self.facets = Facets(mesh, element, nodes, basis, self.bulges, rounded)
 
         count = self.of_nodes.size
-        self.x = Field(mesh, count, (dim,), derive=self._position_rates)
+        self.x = Field(
+            mesh, count, (dim,), derive=self._position_rates, revert=self._pull_positions
+        )
         self.m = Field(
-            mesh, count, (dim,), derive=lambda d: self.of_normals(self._own(self.normals, d))
+            mesh,
+            count,
+            (dim,),
+            derive=lambda d: self.of_normals(self._own(self.normals, d)),
+            revert=lambda w: Covector([(self.normals, self.of_normals.transposed(w))]),
         )
         self.old = Field(mesh, count, (dim,)), Field(mesh, count, (dim,)), Field.on(space.functions)
         # Without friction the old state only tells the search where to start.
-        self.history, self.outputs = (self.old, ()) if contact._frictional else ((), self.old)
+        self.history, self.guides = (self.old, ()) if contact._frictional else ((), self.old)
         self.epoch = 0
 
     @staticmethod
@@ -109,6 +116,10 @@ class Opponent(Partner, Term):
         return self.of_nodes(
             self.space.velocities(directions) + self._own(self.space.u, directions)
         )
+
+    def _pull_positions(self, weights: np.ndarray) -> Covector:
+        own = self.of_nodes.transposed(weights)
+        return self.space.pull_positions(own) + Covector([(self.space.u, own)])
 
     def sight(self, points: Points) -> Sight:
         return Pairing(self, points)
@@ -146,18 +157,23 @@ class Opponent(Partner, Term):
         areas, vectors = self._form.forward(directions)
         return [(self.normals, areas * self.normals.array[:, :, None] + vectors)]
 
+    def backward(self, multipliers: Arrays) -> Covector:
+        own = multipliers[self.normals]
+        areas = np.sum(own * self.normals.array[:, :, None], axis=1, keepdims=True)
+        return self._form.transposed({self._areas: areas, self.normals: own}, False)
+
     def commit(self) -> None:
         for old, new in zip(self.old, (self.x, self.m, self.space.u), strict=True):
             old.array[:] = new.array
         self.epoch += 1
 
-    def initial(self, directions: Directions) -> dict[Field, np.ndarray]:
+    def initial(self, directions: Directions) -> Arrays:
         if self.history:
             change = self.surface.halo.combine(self.forward(directions)[0][1])
             directions[self.normals] = -change / self._area[:, :, None]
         return self.advance(directions)
 
-    def advance(self, directions: Directions) -> dict[Field, np.ndarray]:
+    def advance(self, directions: Directions) -> Arrays:
         if not self.history:
             return {}
         new = (
@@ -166,6 +182,17 @@ class Opponent(Partner, Term):
             self._own(self.space.u, directions),
         )
         return {old: np.asarray(rate) for old, rate in zip(self.old, new, strict=True)}
+
+    def retreat(self, seeds: Arrays) -> Covector:
+        pairs = zip(self.old, (self.x, self.m, self.space.u), strict=True)
+        return Covector([(new, seeds.pop(old)) for old, new in pairs if old in seeds])
+
+    def retreat_initial(self, seeds: Arrays) -> Covector:
+        result = self.retreat(seeds).resolved()
+        if any(field is self.normals for field, _ in result.fields):
+            weights = self.surface.halo.combine(-result.take(self.normals) / self._area[:, :, None])
+            result += self.backward({self.normals: weights})
+        return result
 
 
 class Pairing(Sight):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import ufl
 
+from .._assembly.covector import Covector
 from .._assembly.fields import Directions, Field
 from .._assembly.points import Points
 from .._solid.space import Space
@@ -67,6 +68,7 @@ class Sight:
         moving: The fields whose test functions make up ``motion``.
         unknowns: The partner's unknowns on which these depend.
         history: What this sight remembers in order to measure slip.
+        guides: What else it remembers then, which has no derivative.
     """
 
     gap: Any
@@ -76,6 +78,7 @@ class Sight:
     moving: Sequence[Field] = ()
     unknowns: Sequence[Field] = ()
     history: Sequence[Field] = ()
+    guides: Sequence[Field] = ()
 
     def refresh(self) -> None:
         """Follow the displacement. Call it before any of the UFL expressions is evaluated."""
@@ -112,3 +115,7 @@ class Sight:
     def rates(self, directions: Directions) -> dict[Field, np.ndarray]:
         """The derivatives of what ``commit`` would remember."""
         return {}
+
+    def retreat(self, seeds: dict[Field, np.ndarray]) -> Covector:
+        """The transpose of ``rates``. It removes the seeds that it uses."""
+        return Covector()

@@ -10,6 +10,13 @@ from .. import forms
 from .._assembly.points import Points
 
 
+def summed(rows: np.ndarray, chosen: np.ndarray, count: int) -> np.ndarray:
+    """The transpose of ``table[chosen]``, for a table with so many rows."""
+    sums = np.zeros((count, *rows.shape[1:]))
+    np.add.at(sums, chosen, rows)
+    return sums
+
+
 @dataclass
 class View:
     """The gap and the normal at a set of points, in UFL.

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import ufl
 
+from .._assembly.covector import Covector
 from .._assembly.fields import Directions, Field
 from .._assembly.form import Pointwise
 from .._assembly.points import Points
@@ -137,7 +138,9 @@ class ToolSight(Sight):
         view = tool.shape.view(points, self._position)
         self.gap, self.normal, self._search = view.gap, view.normal, view.search
         self._positions = Pointwise(points, self._position, [space.u])
-        self._anchor, self._angles = Field(space.mesh, points.size, (space.dim,)), tool.angles()
+        self._anchor = Field(space.mesh, points.size, (space.dim,))
+        self._angles = Field(space.mesh, len(tool.angles()), fixed=True)
+        self.guides = [self._angles]
         self.history, self._seen = [self._anchor], np.zeros((0, 0))
         self.moving = self.unknowns = [tool.travel] if tool.travel else []
         self.motion = tool.travel.test * tool.direction if tool.travel else ufl.zero(space.dim)
@@ -160,7 +163,7 @@ class ToolSight(Sight):
         return largest(self.tool.space.comm, np.abs(self._anchor.array))
 
     def start_step(self, frictional: bool) -> None:
-        turn = np.linalg.norm(self.tool.angles() - self._angles)
+        turn = np.linalg.norm(self.tool.angles() - self._angles.array[:, 0])
         if frictional and not self.tool.released and turn > _LARGEST_TURN:
             raise StepTooLargeError("A tool's rotation jumps. Let it turn gradually.")
 
@@ -198,11 +201,20 @@ class ToolSight(Sight):
         return anywhere(self.tool.space.comm, lost)
 
     def commit(self) -> None:
-        self._anchor.array[:], self._angles = self._positions.values(), self.tool.angles()
+        self._anchor.array[:], self._angles.array[:, 0] = (
+            self._positions.values(),
+            self.tool.angles(),
+        )
 
     def rates(self, directions: Directions) -> dict[Field, np.ndarray]:
-        self._positions.values()
+        self._positions.load()
         return {self._anchor: self._positions.forward(directions)[0]}
+
+    def retreat(self, seeds: dict[Field, np.ndarray]) -> Covector:
+        if self._anchor not in seeds:
+            return Covector()
+        self._positions.load()
+        return self._positions.pull(seeds.pop(self._anchor))
 
     def _choose_side(self) -> None:
         """Turn a curve's normal against that of the nearest part of these facets."""

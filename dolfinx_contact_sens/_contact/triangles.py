@@ -15,13 +15,14 @@ import scipy.sparse.csgraph
 import scipy.spatial
 import ufl
 
+from .._assembly.covector import Covector
 from .._assembly.fields import Directions, Field
 from .._assembly.form import RowFunction
 from .._assembly.points import Points
 from .._assembly.symbolic import Number
 from .._design.surface_mesh import MovingSurface
 from .pairing import twins as matching_edges
-from .shapes import Shape, View
+from .shapes import Shape, View, summed
 
 # How far beyond its triangle a patch is used, at a crease or at the edge of the surface.
 _OVERHANG = 0.25
@@ -158,6 +159,14 @@ class Triangles(Shape):
         corners = self._surface.rates(directions)[self._triangles].reshape(-1, 9, directions.count)
         return self._pieces(corners, self._weighted.jacobian(self._table[:, :9]) @ corners)
 
+    def _pull(self, weights: np.ndarray) -> Covector:
+        normals = self._pieces(weights[:, :9], weights[:, 9:])[:, 9:]  # The average is symmetric.
+        slopes = self._weighted.jacobian(self._table[:, :9]).transpose(0, 2, 1)
+        corners = (weights[:, :9] + slopes @ normals).reshape(self._triangles.size, 3, -1)
+        return self._surface.pull(
+            summed(corners, self._triangles.ravel(), len(self._surface.start))
+        )
+
     def _solve(self, y: np.ndarray, pieces: np.ndarray) -> np.ndarray:
         """The (xi, eta, gap) of each point on its piece; NaN where there is none."""
         rows = np.hstack([self._table[pieces], y, np.tile([1 / 3, 1 / 3, 0], (len(y), 1))])
@@ -201,7 +210,13 @@ class Triangles(Shape):
 
     def view(self, points: Points, y: Any) -> View:
         chosen = np.zeros(points.size, dtype=int)
-        piece = Field(points.mesh, points.size, (18,), derive=lambda d: self._rates(d)[chosen])
+        piece = Field(
+            points.mesh,
+            points.size,
+            (18,),
+            derive=lambda d: self._rates(d)[chosen],
+            revert=lambda w: self._pull(summed(w, chosen, len(self._table))),
+        )
         root = Field(points.mesh, points.size, (4,), fixed=True)
 
         def search(positions: np.ndarray) -> None:

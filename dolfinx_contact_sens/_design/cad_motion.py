@@ -15,10 +15,11 @@ from .cad import Cad
 from .extension import Extension
 from .gmsh_session import scratch_model, session
 from .gmsh_source import builder
+from .motion import Motion
 from .regions import PhysicalGroup
 
 
-class CadMotion:
+class CadMotion(Motion):
     """The motion of all mesh nodes as a function of the CAD's parameters.
 
     The interior follows by one linear extension on the first mesh. The motion is therefore
@@ -42,18 +43,14 @@ class CadMotion:
         return self._extend(given)
 
     def motion(self, values: Mapping[str, float]) -> np.ndarray:
-        """(nodes, dim): the move from the meshed design."""
         design = {name: values[name] for name in self.names}
         return self._extended(lambda cad: cad.motion(design)[:, :, None])[:, :, 0]
 
-    def velocities(
-        self, values: Mapping[str, float], names: Sequence[str]
-    ) -> dict[str, np.ndarray]:
-        """The velocities at a design, with at least those of the CAD parameters in ``names``."""
+    def velocities(self, values: Mapping[str, float], names: list[str]) -> dict[str, np.ndarray]:
         design = {name: values[name] for name in self.names}
         if design != self._design:
             self._design, self._velocities = design, {}
-        if missing := [name for name in names if name in design and name not in self._velocities]:
+        if missing := [name for name in names if name not in self._velocities]:
             fields = self._extended(lambda cad: cad.velocities(design, missing))
             self._velocities |= {name: fields[:, :, j] for j, name in enumerate(missing)}
         return self._velocities

@@ -6,6 +6,7 @@ import contextlib
 import functools
 import math
 import os
+import reprlib
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -21,10 +22,12 @@ from dolfinx import fem
 from .._assembly.fields import Directions
 from .._assembly.samplers import geometry_basis
 from .._errors import InputError, unknown
-from .._parallel import Halo, anywhere, together
+from .._parallel import anywhere, together
 from .binding import Slot
-from .cad_motion import CadMotion, load
+from .cad_motion import load
+from .control_points import boundary_spline, free_form_box
 from .extension import Extension
+from .motion import Motion, Velocity
 from .regions import Region, Regions, groups_of
 from .values import is_number, is_sequence
 
@@ -96,8 +99,7 @@ class Design:
         self.mesh = mesh
         self._groups = groups_of(mesh, tags, names)
         self._parameters: dict[str, Parameter] = {}
-        self._velocities: dict[str, tuple[float, np.ndarray]] = {}
-        self._cad: CadMotion | None = None
+        self._motions: dict[str, Motion] = {}  # Of each parameter that moves the mesh.
         self._subdomains: dict[str, list[tuple[int, np.ndarray]]] = {"dx": [], "ds": []}
         self._start, self._placed = self._X.copy(), self._X.copy()
 
@@ -130,10 +132,11 @@ class Design:
             raise unknown("order", order, [1, 2, 3])
         mesh, groups, cad = load(source, values, order, comm, allow_shell)
         design = cls(mesh)
-        design._groups, design._cad = groups, cad
+        design._groups = groups
         for name, value in values.items():
             design.parameter(name, value)
         if cad:
+            design._motions = dict.fromkeys(values, cad)
             cad.velocities(values, list(values))
         return design
 
@@ -163,9 +166,67 @@ class Design:
         if name in self._parameters:
             raise InputError(f"The parameter {name!r} exists already. Use design[{name!r}].")
         if velocity is not None:
-            self._velocities[name] = value, self._nodal(velocity, f"The velocity of {name!r}")
+            field = self._nodal(velocity, f"The velocity of {name!r}")
+            self._motions[name] = Velocity(name, value, field)
         self._parameters[name] = Parameter(self, name, value)
         return self._parameters[name]
+
+    def spline(
+        self,
+        name: str,
+        region: Region,
+        count: int | Sequence[int],
+        *,
+        direction: Sequence[float] | None = None,
+        fixed: Region | None = None,
+        free_ends: bool = False,
+    ) -> list[str]:
+        """Add parameters that move a boundary by a cubic B-spline, and return their names.
+
+        Each is the offset of a control point, and starts at zero. The interior follows as in
+        ``extend``.
+
+        Args:
+            name: The stem of the names ``name[i]``, or in 3D ``name[i,j]``.
+            region: One curve, open or closed. In 3D, a surface that faces one way along an axis.
+            count: The number of control points; in 3D, along each of the other two axes.
+            direction: The direction of motion. By default it is the outward normal.
+            fixed: A region whose nodes stay. Control points that would move it are left out.
+            free_ends: Whether the ends move too; in 3D, the sides of the bounding rectangle.
+        """
+        arguments = name, region, count, direction, fixed, free_ends
+        return self._add(boundary_spline(self._regions(), *arguments))
+
+    def free_form(
+        self,
+        name: str,
+        counts: int | Sequence[int],
+        *,
+        box: Any = None,
+        components: str | None = None,
+        fixed: Region | None = None,
+    ) -> list[str]:
+        """Add the parameters of a free-form deformation box, and return their names.
+
+        Each is a component of a control point's offset, and starts at zero. Nodes outside the box
+        stay, and so does any side of the box beyond which the body goes on.
+
+        Args:
+            name: The stem of the names ``name[i,j].x``.
+            counts: The number of control points along each axis.
+            box: (low corner, high corner). By default it is the mesh's bounding box.
+            components: The directions in which they move, such as "y". By default, all.
+            fixed: A region whose nodes stay. Control points that would move it are left out.
+        """
+        return self._add(free_form_box(self._regions(), name, counts, box, components, fixed))
+
+    def _add(self, motion: Motion) -> list[str]:
+        if taken := [name for name in motion.names if name in self]:
+            raise InputError(f"The parameter {taken[0]!r} exists already. Choose another name.")
+        for name in motion.names:
+            self.parameter(name, 0.0)
+            self._motions[name] = motion
+        return list(motion.names)
 
     def velocity(self, name: str) -> Any:
         """The design velocity dX/dp of a parameter at the present design, as a ``fem.Function``."""
@@ -183,13 +244,11 @@ class Design:
         """
         if not isinstance(motions, Mapping) or not motions:
             raise InputError(f"extend takes a dictionary {{region: motion}}, not {motions!r}.")
-        regions, halo = self._regions(), Halo.of(self.mesh.comm, self.mesh.geometry.index_map())
-        element = self.mesh.ufl_domain().ufl_coordinate_element().basix_element
-        dofmap = self.mesh.geometry.dofmaps[0], element.entity_closure_dofs
-        given, held = np.zeros(self._X.shape), np.zeros(halo.size, dtype=bool)
+        regions = self._regions()
+        given, held = np.zeros(self._X.shape), np.zeros(len(self._X), dtype=bool)
         still = [] if fixed is None else [(fixed, np.zeros(self._X.shape[1]))]
         for region, motion in [*motions.items(), *still]:
-            mask = regions.nodes(region, dofmap, halo, "the boundary motion")
+            mask = regions.mesh_nodes(region, "the boundary motion")
             given[mask] = self._nodal(motion, "A boundary motion", mask)[mask]
             held |= mask
         extension = Extension(self.mesh, self._X, held, regions.facets(None, "the boundary"))
@@ -224,12 +283,10 @@ class Design:
         old = self.parameters
         new = old | {self[name].name: _number(name, value) for name, value in values.items()}
         X = self._X
-        if any(new[name] != old[name] and self._moves(name) for name in new):
+        if any(new[name] != old[name] and name in self._motions for name in new):
             X = self._reference.copy()
-            if self._cad:
-                X += self._cad.motion(new)
-            for name, (origin, velocity) in self._velocities.items():
-                X += (new[name] - origin) * velocity
+            for motion in dict.fromkeys(self._motions.values()):
+                X += motion.motion(new)
             self._refuse_inversion(X, values)
             self._placed = X
         self._set(new, X)
@@ -268,8 +325,11 @@ class Design:
         finally:
             go(*present)
 
-    def _moves(self, name: str) -> bool:
-        return name in self._velocities or (self._cad is not None and name in self._cad.names)
+    def _movers(self, names: Sequence[str]) -> dict[Motion, list[str]]:
+        movers: dict[Motion, list[str]] = {}
+        for name in (name for name in names if name in self._motions):
+            movers.setdefault(self._motions[name], []).append(name)
+        return movers
 
     def _regions(self) -> Regions:
         return Regions(self.mesh, self._groups)
@@ -277,13 +337,20 @@ class Design:
     def _directions(self, names: Sequence[str]) -> Directions:
         """The seeds of differentiation by some parameters."""
         parameters = [self[name] for name in names]
-        if not any(self._moves(name) for name in names):
-            return Directions(parameters, None)
-        fields = {name: velocity for name, (_, velocity) in self._velocities.items()}
-        if self._cad:
-            fields |= self._cad.velocities(self.parameters, names)
-        zero = np.zeros(self._X.shape)
-        return Directions(parameters, np.stack([fields.get(name, zero) for name in names], axis=2))
+        values, zero = self.parameters, np.zeros(self._X.shape)
+        fields: dict[str, np.ndarray] = {}
+        for motion, own in self._movers(names).items():
+            fields |= motion.velocities(values, own)
+        velocity = np.stack([fields.get(name, zero) for name in names], axis=2) if fields else None
+        return Directions(parameters, velocity)
+
+    def _pull(self, names: Sequence[str], shares: np.ndarray) -> np.ndarray:
+        """Map a rank's share of derivatives (nodes, dim, scalars) to one of (names, scalars)."""
+        values, rows = self.parameters, {name: j for j, name in enumerate(names)}
+        result = np.zeros((len(names), shares.shape[2]))
+        for motion, own in self._movers(names).items():
+            result[[rows[name] for name in own]] = motion.pull(values, own, shares)
+        return result
 
     def _refuse_inversion(self, X: np.ndarray, values: Mapping[str, float]) -> None:
         element = self.mesh.ufl_domain().ufl_coordinate_element().basix_element
@@ -301,8 +368,9 @@ class Design:
             places = self.mesh.comm.allgather(self._X[basis.dofs[inverted][:1]].mean(axis=1))
             place = ", ".join(f"{c:.4g}" for c in np.concatenate(places)[0])
             raise InputError(
-                f"The update {dict(values)} would invert the cell at ({place}), so the design is "
-                "unchanged. Take a smaller step, or mesh the new design afresh."
+                f"The update {reprlib.repr(dict(values))} would invert the cell at "
+                f"({place}), so the design is unchanged. Take a smaller step, or mesh the new "
+                "design afresh."
             )
 
     @functools.cached_property

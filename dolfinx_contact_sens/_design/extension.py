@@ -14,18 +14,23 @@ from .._solver.linear import LinearSolver
 _SLIDING_PENALTY = 1e12
 
 
-def laplacians(nodes: np.ndarray, element: Any) -> np.ndarray:
-    """Element matrices of the Laplacian on cells or surfaces with nodes (cells, n, coordinates)."""
+def laplacians(nodes: np.ndarray, element: Any, decay: float = np.inf) -> np.ndarray:
+    """Element matrices of 1 / decay^2 less the Laplacian, with nodes (cells, n, coordinates)."""
     points, weights = basix.make_quadrature(element.cell_type, 2 * element.degree)
-    slopes = element.tabulate(1, points)[1:, :, :, 0]
+    table = element.tabulate(1, points)[..., 0]
+    values, slopes = table[0], table[1:]
     J = np.einsum("aqn,cni->cqia", slopes, nodes, optimize=True)
     metric = J.transpose(0, 1, 3, 2) @ J
     if not (np.linalg.det(metric) > 0).all():
         raise InputError(
             "The mesh has a cell of zero size. Check the geometry for coincident points."
         )
-    G = np.linalg.inv(metric) * (weights * np.sqrt(np.linalg.det(metric)))[:, :, None, None]
-    return np.tensordot(G, np.einsum("aqm,bqn->qabmn", slopes, slopes), 3)
+    volumes = weights * np.sqrt(np.linalg.det(metric))
+    G = np.linalg.inv(metric) * volumes[:, :, None, None]
+    K = np.tensordot(G, np.einsum("aqm,bqn->qabmn", slopes, slopes), 3)
+    if decay < np.inf:
+        K += np.tensordot(volumes / decay**2, np.einsum("qm,qn->qmn", values, values), 1)
+    return K
 
 
 def facet_normals(mesh: Any, X: np.ndarray, facets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -53,25 +58,32 @@ class Extension:
         X: The node coordinates.
         held: A mask of the nodes whose motion is given.
         sliding: Facets, as rows (cell, local facet), that keep their shape.
+        decay: The length over which a motion dies away. By default it does not.
     """
 
     def __init__(
-        self, mesh: Any, X: np.ndarray, held: np.ndarray, sliding: np.ndarray | None = None
+        self,
+        mesh: Any,
+        X: np.ndarray,
+        held: np.ndarray,
+        sliding: np.ndarray | None = None,
+        decay: float = np.inf,
     ) -> None:
         self._halo = halo = Halo.of(mesh.comm, mesh.geometry.index_map())
-        self._held = held[: halo.owned]
+        self._held = held[:, None, None]
         # Without sliding the components are independent, and share one scalar matrix.
         self._width = width = 1 if sliding is None else X.shape[1]
         element = mesh.ufl_domain().ufl_coordinate_element().basix_element
         dofs = mesh.geometry.dofmaps[0][: mesh.topology.index_map(mesh.topology.dim).size_local]
         with together(mesh.comm):
-            K = laplacians(X[dofs], element)
+            K = laplacians(X[dofs], element, decay)
         diagonal = np.bincount(dofs.ravel(), np.einsum("cii->ci", K).ravel(), halo.size)
         diagonal = halo.combine(diagonal.astype(float))
         index = halo.indices[:, None] * width + np.arange(width)
         # Each free row is divided by its diagonal, so that all rows are of order one.
-        K *= (~held / diagonal)[dofs][:, :, None]
-        pinned = index[: halo.owned][self._held]
+        self._scales = ~held / diagonal
+        K *= self._scales[dofs][:, :, None]
+        pinned = index[: halo.owned][held[: halo.owned]]
         entries: list[tuple[Any, Any, Any]] = [
             (index[dofs][:, :, None], index[dofs][:, None], K[..., None]),
             (pinned, pinned, 1.0),
@@ -88,12 +100,21 @@ class Extension:
         self._solver.assemble(values)
         self._solver.factor()
 
+    def _solve(self, nodal: np.ndarray, transposed: bool = False) -> np.ndarray:
+        owned, result = self._halo.owned, np.zeros(nodal.shape)
+        columns = int(np.prod(nodal.shape[1:])) // self._width
+        block = nodal[:owned].reshape(owned * self._width, columns)
+        result[:owned] = self._solver.solve(block, transposed).reshape(result[:owned].shape)
+        return result
+
     def __call__(self, motion: np.ndarray) -> np.ndarray:
         """Fill in the free rows of (nodes, components, motions)."""
-        owned = self._halo.owned
-        given = motion[:owned] * self._held[:, None, None]
-        columns = int(np.prod(motion.shape[1:])) // self._width
-        solution = self._solver.solve(given.reshape(owned * self._width, columns))
-        result = np.zeros(motion.shape)
-        result[:owned] = np.where(self._held[:, None, None], given, solution.reshape(given.shape))
-        return self._halo.broadcast(result)
+        return self._halo.broadcast(np.where(self._held, motion, self._solve(motion * self._held)))
+
+    def transposed(self, shares: np.ndarray) -> np.ndarray:
+        """The transpose of a call, from this rank's shares to its shares."""
+        return self._solve(self._halo.accumulate(shares.copy()), True) * self._held
+
+    def respond(self, loads: np.ndarray) -> np.ndarray:
+        """The motion under loads (nodes, components, cases), with the held nodes at rest."""
+        return self._halo.broadcast(self._solve(loads * self._scales[:, None, None]) * ~self._held)

@@ -155,6 +155,13 @@ class Regions:
         count = dolfinx.cpp.mesh.cell_num_entities(self.mesh.topology.cell_type, dim)
         return self.mesh.topology.connectivity(self._dim, dim).array.reshape(-1, count)
 
+    def mesh_nodes(self, region: Region, role: str) -> np.ndarray:
+        """A mask of the mesh's own nodes in a region."""
+        mesh = self.mesh
+        element = mesh.ufl_domain().ufl_coordinate_element().basix_element
+        dofmap = mesh.geometry.dofmaps[0], element.entity_closure_dofs
+        return self.nodes(region, dofmap, Halo.of(mesh.comm, mesh.geometry.index_map()), role)
+
     def nodes(self, region: Region, dofmap: Any, halo: Halo, role: str) -> np.ndarray:
         """A mask of the nodes of a Lagrange dofmap that lie in a region of any dimension."""
         # A locator never means cells, and it means points only where it finds no facet.

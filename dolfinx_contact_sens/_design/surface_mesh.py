@@ -13,6 +13,7 @@ import scipy.sparse
 import scipy.sparse.csgraph
 import scipy.spatial
 
+from .._assembly.covector import Covector
 from .._assembly.fields import Directions
 from .._errors import InputError
 from .._parallel import on_root, together
@@ -167,16 +168,26 @@ class MovingSurface:
             )
         return self._vertices
 
+    def _cad_velocities(self) -> np.ndarray:
+        if self._velocities is None:
+            self._velocities = self._from_cad(
+                lambda cad, values: cad.velocities(values, list(values))
+            )
+        return self._velocities
+
     def rates(self, directions: Directions) -> np.ndarray:
         """(vertices, 3, parameters): their derivatives."""
         rates = np.zeros((*self.start.shape, directions.count))
         for slot, _, field in self._fields:
             rates += field[:, :, None] * directions.of_constant(slot)
         seeds = np.array([directions.of_constant(slot) for slot in self._slots.values()])
-        if seeds.any():
-            if self._velocities is None:
-                self._velocities = self._from_cad(
-                    lambda cad, values: cad.velocities(values, list(values))
-                )
-            rates += self._velocities @ seeds
-        return rates
+        return rates + self._cad_velocities() @ seeds if seeds.any() else rates
+
+    def pull(self, weights: np.ndarray) -> Covector:
+        """The transpose of ``rates``."""
+        fields = [(slot, field) for slot, _, field in self._fields]
+        if any(slot.slopes for slot in self._slots.values()):
+            fields += zip(
+                self._slots.values(), np.moveaxis(self._cad_velocities(), 2, 0), strict=True
+            )
+        return Covector(constants=[(s, np.tensordot(field, weights, 2)) for s, field in fields])

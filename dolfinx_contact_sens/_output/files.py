@@ -47,6 +47,24 @@ def write_atomically(path: Path, data: bytes) -> None:
             draft.unlink(missing_ok=True)
 
 
+def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:
+    """The content of a JSON file in one of our formats, of this version or an older one."""
+    try:
+        content = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    except (ValueError, RecursionError):
+        content = None
+    if not isinstance(content, dict) or content.get("format") != kind:
+        raise InputError(f"{path} is not a {kind} file, or is damaged. Choose another path.")
+    if content.get("version") not in range(1, version + 1):
+        raise InputError(
+            f"{path} has the format version {content.get('version')!r}, but this release reads "
+            f"up to {version}. Upgrade dolfinx_contact_sens."
+        )
+    return content
+
+
 def _plain(item: Any) -> Any:
     if isinstance(item, Mapping):
         return {str(key): _plain(value) for key, value in item.items()}

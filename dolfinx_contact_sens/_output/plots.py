@@ -1,10 +1,9 @@
-"""Pictures of a result. They need no display, and leave pyplot's state alone."""
+"""Pictures of a result."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 from mpi4py import MPI
@@ -12,31 +11,13 @@ from mpi4py import MPI
 import numpy as np
 import ufl
 
-from .._errors import InputError, unknown
-from .._parallel import on_root
+from .._errors import InputError
 from .._sensitivity.gauges import contact_term
-from .files import writing
+from .canvas import paint_3d, publish
 from .scene import Patches, distances, patches
 from .snapshot import Snapshot
 
 _TOOL, _EDGE = "#c8ccd2", "#50555c"
-
-
-def _draw(
-    comm: MPI.Comm, path: str | os.PathLike, size: tuple, paint: Callable[[Any], None]
-) -> None:
-    def draw() -> None:
-        from matplotlib.figure import Figure  # Slow to import, and needed only here.
-
-        figure, file = Figure(figsize=size, layout="compressed"), Path(path)
-        kinds = figure.canvas.get_supported_filetypes()
-        if file.suffix[1:].lower() not in kinds:
-            raise unknown("kind of picture", file.suffix, [f".{kind}" for kind in kinds])
-        paint(figure)
-        with writing(file):
-            figure.savefig(file, dpi=150, bbox_inches="tight")
-
-    on_root(comm, draw)
 
 
 def _grid(comm: MPI.Comm, x: np.ndarray, count: int) -> np.ndarray:
@@ -58,32 +39,6 @@ def _crossings(grid: np.ndarray, gaps: np.ndarray) -> np.ndarray:
         share = (g[:-1][cut] / (g[:-1] - g[1:])[cut])[:, None]
         found.append((1 - share) * x[:-1][cut] + share * x[1:][cut])
     return np.concatenate(found)
-
-
-def _paint_3d(figure: Any, surface: Patches, label: str, dots: list[np.ndarray]) -> Any:
-    """A surface whose values are (x, y, z, colour)."""
-    from matplotlib.cm import ScalarMappable
-    from mpl_toolkits.mplot3d.art3d import Poly3DCollection
-
-    axes = figure.add_subplot(projection="3d", computed_zorder=False)
-    values, triangles = surface.mesh()
-    corners, colours = values[triangles][:, :, :3], ScalarMappable(cmap="viridis")
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    light = np.abs(normals @ [0.25, -0.45, 0.86]) / (np.linalg.norm(normals, axis=1) + 1e-300)
-    rgb = np.asarray(colours.to_rgba(values[triangles][:, :, 3].mean(axis=1)))[:, :3]
-    shaded = 0.75 * rgb + 0.25 * light[:, None] ** 2
-    axes.add_collection3d(Poly3DCollection(corners, facecolors=shaded, antialiased=False, zorder=1))
-    for x in dots:
-        axes.scatter(*x.T, s=2, color="#9aa0a8", linewidths=0, depthshade=False, zorder=2)
-    shown = np.vstack([values[:, :3], *dots])
-    low, high = shown.min(axis=0), shown.max(axis=0)
-    high = np.maximum(high, low + 0.1 * np.max(high - low))
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
-    axes.set(xlabel="x", ylabel="y", zlabel="z", box_aspect=high - low)
-    for name, side in zip("xyz", high - low, strict=True):
-        axes.locator_params(name, nbins=max(1, int(5 * side / np.max(high - low))))
-    figure.colorbar(colours, ax=axes, label=label, shrink=0.6, pad=0.1)
-    return axes
 
 
 def _outline(snapshot: Snapshot, deformed: bool) -> np.ndarray:
@@ -119,7 +74,7 @@ def deformed(
         from matplotlib.collections import LineCollection
 
         if not flat:
-            axes = _paint_3d(
+            axes = paint_3d(
                 figure,
                 body,
                 colour.replace("_", " ").replace("mises", "Mises stress"),
@@ -144,7 +99,7 @@ def deformed(
             )
         axes.set_title(f"t = {snapshot.time:g}")
 
-    _draw(space.comm, path, (7.5, 6), paint)
+    publish(space.comm, path, (7.5, 6), paint)
 
 
 def _chains(ends: np.ndarray) -> list[tuple[int, bool]]:
@@ -209,10 +164,10 @@ def pressure(snapshot: Snapshot, path: str | os.PathLike, contact: Any) -> None:
             if flat:
                 _paint_tractions(axes := panel.add_subplot(), surface)
             else:
-                axes = _paint_3d(panel, surface, "pressure", [])
+                axes = paint_3d(panel, surface, "pressure", [])
             axes.set_title(f"{term.contact._title}, t = {snapshot.time:g}")
 
-    _draw(model.space.comm, path, (7, (3.6 if flat else 5) * len(terms)), paint)
+    publish(model.space.comm, path, (7, (3.6 if flat else 5) * len(terms)), paint)
 
 
 def history(
@@ -244,4 +199,4 @@ def history(
             axes.grid(alpha=0.3)
         panels[-1].set_xlabel("time")
 
-    _draw(comm, path, (7.5, 6 if rates else 3.5), paint)
+    publish(comm, path, (7.5, 6 if rates else 3.5), paint)

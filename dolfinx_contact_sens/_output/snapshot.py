@@ -17,7 +17,7 @@ class Snapshot:
     def __init__(self, model: Any, design: tuple, time: float | None) -> None:
         self.model, self.design = model, design
         self.time = float(model.bindings.time) if time is None else time
-        fields = [f for t in model.system.terms for f in (*t.unknowns, *t.history, *t.outputs)]
+        fields = [*model.system.state, *(f for term in model.system.terms for f in term.outputs)]
         self._listed = model.bindings.listed
         self.arrays = {field: field.array.copy() for field in fields}
 

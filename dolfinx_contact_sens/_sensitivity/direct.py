@@ -37,7 +37,7 @@ class Direct:
             directions = copy.copy(self._seeds)
             directions.update(self._history | self.rates)
             for reading in readings:
-                share = record.gauges[reading].derivatives().along(directions)
+                share = record.gauges[reading].derivatives().along(directions)[0]
                 record.gradients[reading][record.count - 1] = total(system.comm, share)
             for term in system.terms:
                 self._history |= term.advance(directions)

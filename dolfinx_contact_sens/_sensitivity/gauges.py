@@ -8,7 +8,8 @@ from typing import Any, Protocol
 import numpy as np
 import ufl
 
-from .._assembly.form import Covector, Pointwise
+from .._assembly.covector import Covector
+from .._assembly.form import Pointwise
 from .._assembly.points import Points
 from .._assembly.symbolic import with_constants
 from .._contact.mortar import ContactTerm
@@ -142,14 +143,14 @@ class _Uniform:
             raise InputError(
                 "A response combines with a scalar of parameters, but not with a field."
             )
-        self._expression, self._share = expression, float(rank == 0)
+        self._expression, self._share = expression, np.full(1, float(rank == 0))
 
     def value(self) -> float:
         value, self._slopes = evaluate(self._expression, "A factor of a response")
         return value
 
     def derivatives(self) -> Covector:
-        return Covector(constants=[(p, self._share * slope) for p, slope in self._slopes.items()])
+        return Covector(constants=[(p, self._share * s) for p, s in self._slopes.items()])
 
 
 def contact_term(model: Mechanics, contact: Any) -> ContactTerm:

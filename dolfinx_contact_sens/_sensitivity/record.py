@@ -8,15 +8,19 @@ import numpy as np
 
 from .._errors import InputError, unknown
 from .gauges import Mechanics, gauge
-from .responses import Reading, Response
+from .responses import Partials, Reading, Response
 
 
 @dataclass
 class Outcome:
-    """Histories by response. An entry that is not defined, such as 0 / 0, is not finite."""
+    """Histories by response. An entry that is not defined, such as 0 / 0, is not finite.
+
+    The adjoint method gives ``by_nodes``, and only the last row of the gradients.
+    """
 
     values: dict[str, np.ndarray] = field(default_factory=dict)
     gradients: dict[str, np.ndarray] = field(default_factory=dict)  # (times, parameters)
+    by_nodes: dict[str, np.ndarray] | None = None  # (mesh nodes, dim), at the last time
 
 
 class Record:
@@ -71,21 +75,36 @@ class Record:
                 self._values[reading][self.count] = instrument.value()
         self.count += 1
 
-    def outcome(self) -> Outcome:
+    def _rows(self, table: np.ndarray, time: float | None) -> np.ndarray:
+        return table[: self.count] if time is None else table[[self.index(time)] * self.count]
+
+    def _evaluate(self, response: Response) -> tuple[Any, Partials]:
+        with np.errstate(all="ignore"):
+            return response._evaluate(lambda r, t: self._rows(self._values[r], t), None)
+
+    def weights(self) -> dict[int | None, dict[Reading, np.ndarray]]:
+        """The derivatives of the final responses by the readings at each index of a time."""
+        weights: dict[int | None, dict[Reading, np.ndarray]] = {}
+        for k, response in enumerate(self.responses.values()):
+            for reading, time, slope in self._evaluate(response)[1]:
+                at_time = weights.setdefault(self.index(time), {})
+                at_time.setdefault(reading, np.zeros(len(self.responses)))[k] += np.ravel(slope)[-1]
+        return weights
+
+    def outcome(self, gradients: bool) -> Outcome:
         """The responses up to the present time, but for those that read a later one."""
-
-        def rows(table: np.ndarray, time: float | None) -> np.ndarray:
-            return table[: self.count] if time is None else table[[self.index(time)] * self.count]
-
         outcome = Outcome()
         for name, response in self.responses.items():
             times = [time for _, time in response._readings(None) if time is not None]
             if not self.count or any(self.index(time) >= self.count for time in times):
                 continue
-            with np.errstate(all="ignore"):
-                value, partials = response._evaluate(lambda r, t: rows(self._values[r], t), None)
-                terms = [
-                    np.reshape(s, (-1, 1)) * rows(self.gradients[r], t) for r, t, s in partials
-                ]
-            outcome.values[name], outcome.gradients[name] = value.copy(), np.sum(terms, axis=0)
+            value, partials = self._evaluate(response)
+            outcome.values[name] = value.copy()
+            if gradients:
+                with np.errstate(all="ignore"):
+                    terms = (
+                        np.reshape(s, (-1, 1)) * self._rows(self.gradients[r], t)
+                        for r, t, s in partials
+                    )
+                    outcome.gradients[name] = np.sum(list(terms), axis=0)
         return outcome

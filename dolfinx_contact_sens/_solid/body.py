@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from .._assembly.covector import Covector
 from .._assembly.fields import Directions, Field
 from .._assembly.form import Block
 from .._assembly.symbolic import Number
 from .._errors import InputError
 from .._parallel import anywhere, largest, total
-from .._solver.term import Shares, StepTooLargeError, Term, Units
+from .._solver.term import Arrays, Shares, StepTooLargeError, Term, Units
 from .inelastic import HistoryMaterial
 from .materials import Material
 from .part import Part
@@ -24,7 +25,8 @@ class Solid(Term):
         self, space: Space, parts: Sequence[Part], mixed: Sequence[bool], formulation: str
     ) -> None:
         self.space, self.parts = space, parts
-        self._dt, self._time = Number(space.mesh), 0.0
+        self._dt, self._time = Number(space.mesh), Field(space.mesh, 1, fixed=True)
+        self.guides = [self._time]
         for part, choice in zip(parts, mixed, strict=True):
             part.build(choice, formulation, self._dt)
         self.unknowns = [space.u, *(part.dilatation for part in parts if part.dilatation)]
@@ -35,7 +37,7 @@ class Solid(Term):
 
     def reset(self) -> dict[Field, Units]:
         space, units, widths = self.space, {}, []
-        space.stiffness[:], self._time = 0, float(space.bindings.time)
+        space.stiffness[:], self._time.array[:] = 0, float(space.bindings.time)
         for part in self.parts:
             if part.old and isinstance(part.material, HistoryMaterial):
                 part.old.array[:] = part.material._virgin(space.dim)
@@ -58,7 +60,7 @@ class Solid(Term):
         return units | {space.u: Units(space.length, space.stiffness * space.length)}
 
     def start_step(self) -> None:
-        self._dt.value = float(self.space.bindings.time) - self._time
+        self._dt.value = float(self.space.bindings.time) - self._time.array[0, 0]
         for part in self.parts:
             part.sizes()  # Checks constants that vary in time.
 
@@ -85,6 +87,8 @@ class Solid(Term):
                 "The elastic strain is beyond the range of J2Plasticity, a stretch of about 2. "
                 "Check the units of E, of the yield stress and of the loads."
             )
+
+    def compute_outputs(self) -> None:
         for part in self.parts:
             for stored in part.stored:
                 stored.refresh()
@@ -97,13 +101,20 @@ class Solid(Term):
             s for p in self.parts for s in zip(p.fields, p.form.forward(directions), strict=False)
         ]
 
+    def backward(self, multipliers: Arrays) -> Covector:
+        return sum((part.form.transposed(multipliers, False) for part in self.parts), Covector())
+
     def commit(self) -> None:
-        self._time = float(self.space.bindings.time)
+        self._time.array[:] = float(self.space.bindings.time)
         for old, new in self._updates.items():
             old.array[:] = new.array
 
-    def advance(self, directions: Directions) -> dict[Field, np.ndarray]:
+    def advance(self, directions: Directions) -> Arrays:
         return {old: np.asarray(directions.of_field(new)) for old, new in self._updates.items()}
+
+    def retreat(self, seeds: Arrays) -> Covector:
+        pairs = self._updates.items()
+        return Covector([(new, seeds.pop(old)) for old, new in pairs if old in seeds])
 
 
 def divide(space: Space, materials: Any) -> list[Part]:

@@ -34,6 +34,7 @@ class Stored:
             expression.ufl_shape,
             basis=part.fitted,
             derive=lambda directions: self.form.forward(directions)[0],
+            revert=self.form.pull,
         )
 
     def refresh(self) -> None:

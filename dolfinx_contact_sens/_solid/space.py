@@ -6,6 +6,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+from .._assembly.covector import Covector
 from .._assembly.fields import Directions, Field
 from .._assembly.form import Pointwise
 from .._assembly.points import Points
@@ -75,10 +76,15 @@ class Space:
 
     def velocities(self, directions: Directions) -> np.ndarray:
         """The derivatives of ``positions``."""
-        self._node_positions.values()
+        self._node_positions.load()
         rates = np.empty((self.halo.size, self.dim, directions.count))
         rates[self._node_order] = self._node_positions.forward(directions)[0]
         return rates
+
+    def pull_positions(self, weights: np.ndarray) -> Covector:
+        """The transpose of ``velocities``."""
+        self._node_positions.load()
+        return self._node_positions.pull(weights[self._node_order])
 
     def on_axis(self) -> np.ndarray:
         """A mask of the nodes on the axis of an axisymmetric model."""

@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 import ufl
 
+from .._assembly.covector import Covector
 from .._assembly.fields import Directions, Field
-from .._assembly.form import Block, Covector, Pointwise
+from .._assembly.form import Block, Pointwise
 from .._assembly.points import Points
 from .._design.extension import facet_normals
 from .._design.location import Point, coordinates
@@ -23,7 +24,7 @@ from .._design.regions import Region, describe
 from .._design.values import Value
 from .._errors import InputError
 from .._parallel import Halo, anywhere, smallest, total
-from .._solver.term import Shares, Term, Units
+from .._solver.term import Arrays, Shares, Term, Units
 from .space import Space
 
 
@@ -65,7 +66,7 @@ class _Axis:
         return np.zeros((len(self.vector), directions.count))
 
     def pull(self, weights: np.ndarray) -> Covector:
-        """The derivatives of the scalar product with weights that all ranks share."""
+        """The transpose of ``forward``, for this rank's share of weights (dim, scalars)."""
         return Covector()
 
 
@@ -101,7 +102,8 @@ class _FaceNormal(_Axis):
         return self._slope @ total(self._space.comm, (self._signs[:, :, None] * rates).sum(axis=0))
 
     def pull(self, weights: np.ndarray) -> Covector:
-        return self._areas.pull(self._signs * (self._slope @ weights))
+        weights = self._slope @ total(self._space.comm, weights)
+        return self._areas.pull(self._signs[:, :, None] * weights)
 
 
 class _Constraint:
@@ -193,7 +195,9 @@ class Supports(Term):
             echelon[nodes, pivot] = rest
             self.constraints.append(_Constraint(space, support, axis, value, nodes, pivots))
         self.unknowns = [constraint.reaction for constraint in self.constraints]
-        self.held = Field(space.mesh, halo.size, (dim, dim), derive=self._held_rates)
+        self.held = Field(
+            space.mesh, halo.size, (dim, dim), derive=self._held_rates, revert=self._pull_held
+        )
         self._hold()
 
     def _hold(self) -> None:
@@ -208,6 +212,14 @@ class Supports(Term):
             half = c.axis.vector[:, None, None] * c.axis.forward(directions)
             rates[c.nodes] += (half + half.transpose(1, 0, 2)).reshape(-1, directions.count)
         return self.space.halo.broadcast(rates)
+
+    def _pull_held(self, weights: np.ndarray) -> Covector:
+        dim, result = self.space.dim, Covector()
+        weights = self.space.halo.accumulate(weights.copy())
+        for c in self.constraints:
+            sums = weights[c.nodes].sum(axis=0).reshape(dim, dim, -1)
+            result += c.axis.pull(c.axis.vector @ (sums + sums.transpose(1, 0, 2)))
+        return result
 
     def swaps(self) -> list[tuple[Field, np.ndarray, Field, np.ndarray]]:
         u = self.space.u
@@ -254,6 +266,14 @@ class Supports(Term):
             shares.append((c.reaction, rates))
         return shares
 
+    def backward(self, multipliers: Arrays) -> Covector:
+        u, result = self.space.u, Covector()
+        for c in self.constraints:
+            own = multipliers[c.reaction]
+            by_forces = np.tensordot(c.reaction.array[:, 0], multipliers[u][c.nodes], 1)
+            result += c.axis.pull(u.array[c.nodes].T @ own[:, 0] - by_forces) + c.target.pull(-own)
+        return result
+
     def reaction(self, support: Any, component: int) -> float:
         """A component of the force that a support exerts."""
         own = [c for c in self.constraints if c.support is support]
@@ -266,8 +286,7 @@ class Supports(Term):
         result = Covector()
         for c in (c for c in self.constraints if c.support is support):
             result.fields.append(
-                (c.reaction, np.full_like(c.reaction.array, c.axis.vector[component]))
+                (c.reaction, np.full((len(c.nodes), 1, 1), c.axis.vector[component]))
             )
-            force = total(self.space.comm, c.reaction.array.sum())
-            result += c.axis.pull(force * np.eye(self.space.dim)[component])
+            result += c.axis.pull(c.reaction.array.sum() * np.eye(self.space.dim)[:, [component]])
         return result

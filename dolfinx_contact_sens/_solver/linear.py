@@ -134,15 +134,15 @@ class LinearSolver:
         B.getDenseArray()[:] = values
         return B, X
 
-    def solve(self, rhs: np.ndarray) -> np.ndarray:
+    def solve(self, rhs: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Solve for the owned rows of a block of right-hand sides, (rows, columns)."""
         if rhs.shape[1] == 1:
             self._b.array[:] = rhs[:, 0]
-            self.ksp.solve(self._b, self._x)
+            (self.ksp.solveTranspose if transposed else self.ksp.solve)(self._b, self._x)
             solution = self._x.array_r[:, None].copy()
         else:
             B, X = self._block(rhs)
-            self.ksp.matSolve(B, X)
+            (self.ksp.matSolveTranspose if transposed else self.ksp.matSolve)(B, X)
             solution = np.array(X.getDenseArray(), order="C")
         failed = self.ksp.getConvergedReason() < 0 or not np.isfinite(solution).all()
         if self._comm.allreduce(failed, MPI.LOR):
@@ -150,12 +150,14 @@ class LinearSolver:
             raise SingularError
         return solution
 
-    def multiply(self, values: np.ndarray) -> np.ndarray:
+    def multiply(self, values: np.ndarray, transposed: bool = False) -> np.ndarray:
         """The product of the present matrix with a block of owned rows."""
         if values.shape[1] == 1:
             self._x.array[:] = values[:, 0]
-            self.matrix.mult(self._x, self._b)
+            (self.matrix.multTranspose if transposed else self.matrix.mult)(self._x, self._b)
             return self._b.array_r[:, None].copy()
+        if transposed:
+            return np.hstack([self.multiply(column[:, None], True) for column in values.T])
         product = self.matrix.matMult(self._block(values)[0])
         result = np.array(product.getDenseArray(), order="C")
         product.destroy()

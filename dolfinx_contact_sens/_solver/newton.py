@@ -85,6 +85,7 @@ class Newton:
     def reset(self) -> None:
         """Begin a new analysis."""
         self.iterations, self._largest, self._cautious = 0, 0.0, False
+        self.system.factorizations = 0
         self.tangent.forget()
         self.tangent.free = self.tangent.free[:, :0]
 

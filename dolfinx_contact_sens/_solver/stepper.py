@@ -85,6 +85,7 @@ class Stepper:
     def _accept(self) -> None:
         for term in self.system.terms:
             term.accept()
+            term.compute_outputs()
 
     def _advance(self, start: Step, target: Step) -> Step:
         """Reach the target, or else the furthest point on the way."""

@@ -23,7 +23,10 @@ def _halo(field: Field) -> Halo:
 class System:
     """Vectors here hold this rank's unknowns or equations, each divided by its unit.
 
+    In a transposed system the unknowns and the equations change places, and so do their units.
+
     Attributes:
+        state: The fields that, with the time, determine an equilibrium.
         unknown_units: The unit of each entry of a vector of unknowns.
         equation_units: The unit of each entry of a residual.
         primary: A mask of the unknowns that are not auxiliary.
@@ -40,6 +43,7 @@ class System:
         self.comm, self.terms, self._settings = comm, terms, (options, prefix)
         self.fields = [field for term in terms for field in term.unknowns]
         self.history = [field for term in terms for field in term.history]
+        self.state = [*self.fields, *self.history, *(f for term in terms for f in term.guides)]
         sizes = [_halo(field).owned * field.width for field in self.fields]
         ends = np.cumsum(sizes)
         self.slices = {f: slice(e - n, e) for f, n, e in zip(self.fields, sizes, ends, strict=True)}
@@ -69,11 +73,14 @@ class System:
             arrays[field] = halo.broadcast(array)
         return arrays
 
-    def to_fields(self, block: np.ndarray) -> dict[Field, np.ndarray]:
+    def to_fields(self, block: np.ndarray, transposed: bool = False) -> dict[Field, np.ndarray]:
         """A block of unknowns, as (nodes, components, columns) for each field, with ghosts."""
-        return self._spread(block * self.unknown_units[:, None])
+        units = 1 / self.equation_units if transposed else self.unknown_units
+        return self._spread(block * units[:, None])
 
-    def collect(self, shares: Iterable[tuple[Field, np.ndarray]], count: int) -> np.ndarray:
+    def collect(
+        self, shares: Iterable[tuple[Field, np.ndarray]], count: int, transposed: bool = False
+    ) -> np.ndarray:
         """The sum of all ranks' shares of a residual, as a block with ``count`` columns."""
         sums = {f: np.zeros((_halo(f).size, f.width, count)) for f in self.fields}
         for field, share in shares:
@@ -83,7 +90,8 @@ class System:
         parts = [
             _halo(f).accumulate(a)[: _halo(f).owned].reshape(-1, count) for f, a in sums.items()
         ]
-        return np.concatenate(parts) / self.equation_units[:, None]
+        units = 1 / self.unknown_units if transposed else self.equation_units
+        return np.concatenate(parts) / units[:, None]
 
     def get(self) -> np.ndarray:
         """The present unknowns."""
@@ -99,7 +107,6 @@ class System:
         """Take the undeformed, virgin state."""
         for field in self.fields:
             field.array[:] = 0
-        self.factorizations = 0
         for term in self.terms:
             for field, units in term.reset().items():
                 pairs = (self.unknown_units, units.unknown), (self.equation_units, units.equation)
@@ -111,6 +118,14 @@ class System:
         """The residual at the present unknowns."""
         with np.errstate(all="ignore"):
             return self.collect([share for t in self.terms for share in t.residual()], 1)[:, 0]
+
+    def revisit(self) -> None:
+        """Let the terms see an equilibrium whose ``state`` and time have been restored."""
+        for term in self.terms:
+            term.start_step()
+        self.residual()
+        for term in self.terms:
+            term.compute_outputs()
 
     def steer(self, first: bool, cautious: bool) -> np.ndarray:
         """Let the terms choose their branches for a Newton step. Returns the residual's change."""
@@ -165,12 +180,16 @@ class System:
         self.factorizations += 1
         self.linear.factor()
 
-    def solve(self, block: np.ndarray) -> np.ndarray:
+    def solve(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Apply the inverse of the tangent that was last factored."""
         assert self.linear is not None
+        if transposed:
+            return self.linear.solve(block, True)[self._order]
         return self.linear.solve(block[self._order])
 
-    def multiply(self, block: np.ndarray) -> np.ndarray:
+    def multiply(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Apply the tangent that was last assembled."""
         assert self.linear is not None
+        if transposed:
+            return self.linear.multiply(block[self._order], True)
         return self.linear.multiply(block)[self._order]

@@ -14,7 +14,9 @@ from .term import Shares
 # The tangent resists a held rigid motion of unit size with a force of order one.
 _FREE = 1e-7
 # The relative error to which an old factorisation must refine a solution.
-_REFINED = 1e-10
+_REFINED = 1e-12
+# The same where round-off stops the refinement first.
+_ACCEPTABLE = 1e-7
 
 
 class Tangent:
@@ -82,13 +84,14 @@ class Tangent:
             rest = rest - np.outer(rest @ row, row)
         return springs
 
-    def free_part(self, block: np.ndarray) -> np.ndarray:
+    def free_part(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:
         """The part of a block along the free motions; for a residual, what nothing can balance."""
         if not self.free.shape[1]:
             return np.zeros_like(block)
-        left = self.free * self.system.equation_units[:, None]
-        gram, share = (total(self.system.comm, left.T @ b) for b in (self.free, block))
-        return self.free @ np.linalg.solve(gram, share)
+        sides = self.free * self.system.equation_units[:, None], self.free
+        left, right = sides[::-1] if transposed else sides
+        gram, share = (total(self.system.comm, left.T @ b) for b in (right, block))
+        return right @ np.linalg.solve(gram, share)
 
     def update(self, diagonal: np.ndarray | None = None) -> None:
         """Assemble and factor at the state of the last residual, with an added diagonal."""
@@ -113,7 +116,7 @@ class Tangent:
         solution = self.system.solve(block - self.free_part(block))
         return solution - self.free_part(solution)
 
-    def solve_exactly(self, block: np.ndarray) -> np.ndarray:
+    def solve_exactly(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Solve with the tangent at the converged state.
 
         Newton's last factorisation is an iterate old. It serves, with iterative refinement
@@ -123,33 +126,33 @@ class Tangent:
             return np.zeros_like(block)
         had_free = self.free.shape[1]
         self._assemble()
-        block = block - self.free_part(block)
+        block = block - self.free_part(block, transposed)
         solution = None
         if self.is_current() and not had_free and not self.free.shape[1]:
-            solution = self._refined(block, 3)
+            solution = self._refined(block, 3, transposed)
         if solution is None:
             self._factor()
-            solution = self._refined(block, 10)
+            solution = self._refined(block, 10, transposed)
         if solution is None:
             raise SingularError
-        return solution - self.free_part(solution)
+        return solution - self.free_part(solution, transposed)
 
-    def _refined(self, block: np.ndarray, sweeps: int) -> np.ndarray | None:
+    def _refined(self, block: np.ndarray, sweeps: int, transposed: bool) -> np.ndarray | None:
         system = self.system
 
         def sizes(columns: np.ndarray) -> np.ndarray:
             return np.sqrt(total(system.comm, np.einsum("ij,ij->j", columns, columns)))
 
-        solution = system.solve(block)
+        solution = system.solve(block, transposed)
         size = np.maximum(sizes(solution), 1e-300)
         previous = 1.0
         for _ in range(sweeps):
-            correction = system.solve(block - system.multiply(solution))
+            correction = system.solve(block - system.multiply(solution, transposed), transposed)
             solution += correction
             change = largest(system.comm, sizes(correction) / size)
             # What is left is the correction times the rate. Round-off ends the decline.
             rate = change / previous
-            if change * min(rate, 1) < _REFINED or (rate > 0.5 and change < 1e3 * _REFINED):
+            if change * min(rate, 1) < _REFINED or (rate > 0.5 and change < _ACCEPTABLE):
                 return solution
             previous = change
         return None

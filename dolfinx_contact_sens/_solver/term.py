@@ -9,10 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._assembly.covector import Covector
 from .._assembly.fields import Directions, Field
 from .._assembly.form import Block, Form
 
 Shares = list[tuple[Field, np.ndarray]]
+Arrays = dict[Field, np.ndarray]
 
 
 class StepTooLargeError(ArithmeticError):
@@ -34,6 +36,7 @@ class Term:
         unknowns: The fields that this term adds to z.
         auxiliary: Those of them that only follow the others, and resist no motion.
         history: The fields that it carries from step to step.
+        guides: Further fields that it carries along, which have no derivative.
         yields: Whether its tangent can be far softer than its answer to a step.
         outputs: Further fields that it computes at each equilibrium, for responses to read.
     """
@@ -41,6 +44,7 @@ class Term:
     unknowns: Sequence[Field] = ()
     auxiliary: Sequence[Field] = ()
     history: Sequence[Field] = ()
+    guides: Sequence[Field] = ()
     outputs: Sequence[Field] = ()
     yields = False
 
@@ -63,8 +67,15 @@ class Term:
         """The derivative of R by the parameters at fixed z: the fictitious load."""
         raise NotImplementedError
 
+    def backward(self, multipliers: Arrays) -> Covector:
+        """The transpose of ``forward``. Its derivatives by the unknowns have no meaning."""
+        raise NotImplementedError
+
     def accept(self) -> None:
         """Take note of an equilibrium, or raise a StepTooLargeError."""
+
+    def compute_outputs(self) -> None:
+        """Bring the ``outputs`` up to date."""
 
     def samples(self) -> int:
         """How often to look at the way from the last equilibrium to this one; 1 for not at all."""
@@ -77,13 +88,21 @@ class Term:
     def commit(self) -> None:
         """Replace h_old by h."""
 
-    def advance(self, directions: Directions) -> dict[Field, np.ndarray]:
+    def advance(self, directions: Directions) -> Arrays:
         """The derivative of h, given those of z and h_old."""
         return {}
 
-    def initial(self, directions: Directions) -> dict[Field, np.ndarray]:
+    def initial(self, directions: Directions) -> Arrays:
         """The derivative of the virgin history."""
         return {}
+
+    def retreat(self, seeds: Arrays) -> Covector:
+        """The transpose of ``advance``. It removes the seeds of the fields that this would set."""
+        return Covector()
+
+    def retreat_initial(self, seeds: Arrays) -> Covector:
+        """The same for ``initial``."""
+        return Covector()
 
     def status(self) -> np.ndarray:
         """The branch of each non-smooth equation."""
@@ -98,7 +117,7 @@ class Term:
         """
         return []
 
-    def clearance(self, motion: dict[Field, np.ndarray]) -> float:
+    def clearance(self, motion: Arrays) -> float:
         """The multiple of a motion of the unknowns after which the body meets something."""
         return np.inf
 
@@ -121,3 +140,6 @@ class FormTerm(Term):
 
     def forward(self, directions: Directions) -> Shares:
         return list(zip(self._tests, self.form.forward(directions), strict=True))
+
+    def backward(self, multipliers: Arrays) -> Covector:
+        return self.form.transposed({test: multipliers[test] for test in self._tests}, False)

@@ -1,0 +1,104 @@
+"""The adjoint method: the transpose of direct differentiation, from the last step to the first."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._assembly.covector import Covector
+from .._assembly.fields import Directions, Field
+from .._parallel import total
+from .._solver.stepper import Step
+from .._solver.tangent import Tangent
+from .record import Record
+from .store import StateStore
+
+
+class Adjoint:
+    """Keeps the states of an analysis, and then walks back through them.
+
+    Args:
+        tangent: The tangent.
+        set_time: Sets the model's time and the share of its loads.
+        record: The responses.
+        budget: The bytes of states that each rank may hold in memory.
+
+    Attributes:
+        step: The step that is being differentiated.
+    """
+
+    def __init__(
+        self, tangent: Tangent, set_time: Callable[..., None], record: Record, budget: float
+    ) -> None:
+        self._tangent, self._set_time, self._record = tangent, set_time, record
+        self._system = system = tangent.system
+        self.store = StateStore(system.comm, system.state, budget)
+        self._steps: list[Step] = []
+
+    def keep(self, step: Step) -> None:
+        """Take note of an equilibrium whose history is not yet committed."""
+        if self._system.history or (step.index is not None and self._record.needed(step.index)):
+            self._steps.append(step)
+            self.store.push()
+
+    def run(self, start: float, seeds: Directions, shape: tuple) -> tuple[np.ndarray, np.ndarray]:
+        """The derivatives of the responses, which run along the last axes.
+
+        Args:
+            start: The time of the virgin state.
+            seeds: The parameters.
+            shape: That of the mesh nodes.
+
+        Returns:
+            This rank's shares of those by the parameters at fixed nodes, and by the nodes.
+        """
+        system, weights = self._system, self._record.weights()
+        count = len(self._record.responses)
+        by_parameters, by_nodes = np.zeros((seeds.count, count)), np.zeros((*shape, count))
+        carried: dict[Field, np.ndarray] = {}  # The derivatives by the history.
+
+        def settle(covector: Covector) -> None:
+            for field, array in covector.fields:
+                if field in system.history:
+                    carried[field] = carried.get(field, 0) + array
+            for constant, array in covector.constants:
+                for j, slope in seeds.slopes(constant):
+                    by_parameters[j] += slope * array
+            for array in covector.nodes:
+                np.add(by_nodes, array, out=by_nodes)
+
+        with np.errstate(all="ignore"):
+            while self._steps:
+                self.step = step = self._steps.pop()
+                self.store.pop()
+                read = weights.get(step.index, {})
+                if not (read or carried):
+                    continue
+                self._set_time(step.time, step.ease)
+                system.revisit()
+                covector = sum((term.retreat(carried) for term in system.terms), Covector())
+                for reading, factors in read.items():
+                    gauge = self._record.gauges[reading]
+                    gauge.value()
+                    covector += gauge.derivatives().times(factors)
+                settle(covector := covector.resolved())
+                undefined = self._balance(covector, count, settle)
+                by_parameters += undefined
+                by_nodes += undefined
+            if carried:
+                self._set_time(start)
+                system.reset()
+                first = sum((term.retreat_initial(carried) for term in system.terms), Covector())
+                settle(first.resolved())
+        return by_parameters, by_nodes
+
+    def _balance(self, covector: Covector, count: int, settle: Callable) -> np.ndarray:
+        """Eliminate the unknowns. Returns NaN for each response that has no derivative, else 0."""
+        system = self._system
+        shares = [(field, array) for field, array in covector.fields if field in system.slices]
+        load = system.collect(shares, count, transposed=True)
+        undefined = 0 * total(system.comm, load.sum(axis=0))
+        load[:, np.isnan(undefined)] = 0
+        solution = self._tangent.solve_exactly(-load, transposed=True)
+        multipliers = system.to_fields(solution, transposed=True)
+        settle(sum((term.backward(multipliers) for term in system.terms), Covector()).resolved())
+        return undefined
