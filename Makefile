@@ -24,7 +24,10 @@ lint: $(ENVIRONMENT)
 	$(PYTHON) -m mypy
 
 bench: $(ENVIRONMENT)
-	$(PYTHON) benchmarks/sensitivity_cost.py
+	sh scripts/peers.sh
+	status=0; for name in peers/compare sensitivity_cost scaling; do \
+		$(PYTHON) benchmarks/$$name.py || status=1; \
+	done; exit $$status
 
 environment: $(ENVIRONMENT)
 

@@ -58,7 +58,7 @@ def _cheaper(model: Model, request: Request) -> str:
     """The method that "auto" stands for."""
     if request.output is not None or request.callback or not isinstance(request.responses, Mapping):
         return "direct"
-    spare = _ADJOINT_OVERHEAD[bool(model.system.history)]
+    spare = 1 if model.system.layout else _ADJOINT_OVERHEAD[bool(model.system.history)]
     return "adjoint" if 0 < len(request.responses) < len(request.wrt) - spare else "direct"
 
 

@@ -28,6 +28,7 @@ from ._solver.stepper import start_time
 from ._solver.system import System
 from ._solver.tangent import Tangent
 from ._solver.term import Shares
+from ._solver_choice import choose_solver
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Description:
     plane_stress: bool
     formulation: str
     mixed: bool | None
+    solver: str
     petsc_options: Mapping[str, Any] | None
     petsc_options_prefix: str | None
 
@@ -145,6 +147,7 @@ class Model:
         self.system.reset()
         self.bodies.reset()
         self.newton.reset()
+        choose_solver(self, self.description.solver, self.description.petsc_options or {})
 
 
 def _probes(times: Sequence[float]) -> list[float]:

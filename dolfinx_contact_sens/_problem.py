@@ -65,7 +65,9 @@ class Problem:
         plane_stress: Takes a 2D mesh as a thin sheet, whose undeformed thickness is one.
         mixed: Whether to use the mixed form that prevents volumetric locking. By default, for
             each material whose Poisson's ratio is above 0.46, or that has a history.
-        petsc_options: Options for the KSP. The default is an LU factorisation by MUMPS.
+        solver: "direct" is an LU factorisation by MUMPS, and "iterative" is GMRES with algebraic
+            multigrid. "auto" takes the second for large 3D models, for as long as it converges.
+        petsc_options: Options for the KSP.
         petsc_options_prefix: The KSP's prefix in PETSc's options database.
     """
 
@@ -83,6 +85,7 @@ class Problem:
         basis: None = None,
         plane_stress: bool = False,
         mixed: bool | None = None,
+        solver: str = "auto",
         petsc_options: Mapping[str, Any] | None = None,
         petsc_options_prefix: str | None = None,
     ) -> None:
@@ -91,6 +94,7 @@ class Problem:
         for name, value, choices in (
             ("degree", degree, [1, 2]),
             ("formulation", formulation, ["total", "updated"]),
+            ("solver", solver, ["auto", "direct", "iterative"]),
             ("basis", basis, [None]),
             ("value of mixed:", mixed, [None, True, False]),
         ):
@@ -113,6 +117,7 @@ class Problem:
             bool(plane_stress),
             formulation,
             mixed,
+            solver,
             petsc_options,
             petsc_options_prefix,
         )

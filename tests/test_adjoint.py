@@ -159,7 +159,7 @@ def test_derivatives_that_are_not_defined():
     design, problem, responses = cantilever()
     design.parameter("away", 0.0, velocity=lambda x: (0, x[0] * x[1]))
     design.parameter("lift", 0.0, velocity=lambda x: (1 + x[1], 0))
-    root = responses | {"root": cs.Integral(lambda s: ufl.sqrt(s.X[0]) + s.von_mises, facets=LEFT)}
+    root = responses | {"root": cs.Integral(lambda s: ufl.max_value(s.X[0] - 1, 0) ** 0.3 + s.u[1])}
     direct, adjoint = (
         problem.solve([1], root, wrt=["E", "away"], method=m) for m in ("direct", "adjoint")
     )

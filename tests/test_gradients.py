@@ -42,6 +42,8 @@ def test_loads_supports_and_materials(cell, degree, axisymmetric):
 def test_obstacle_shape_and_motion(kind, cell):
     # In the bore the peak pressure curves too sharply for a difference of second order.
     options = {"step": 1e-4, "fourth_order": True} if kind == "bore" else {}
+    # Under the cylinder it hardly depends on the wall, so the usual step would measure round-off.
+    options |= {"step": 3e-5} if kind == "cylinder" else {}
     assert gradient_error(models.shaped(kind, cell), **options)[0] < 1e-6
 
 

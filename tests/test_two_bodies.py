@@ -64,7 +64,9 @@ def test_patch(cell, degree, swap):
     ],
 )
 def test_gradients_with_friction_and_sliding(cell, degree, options):
-    error, result = gradient_error(models.stacked(cell, degree, **options))
+    # With two passes, round-off spoils a difference of the usual step.
+    step = 3e-5 if "passes" in options else 1e-5
+    error, result = gradient_error(models.stacked(cell, degree, **options), step)
     print(result.stats)
     assert error < 1e-6
     assert result.value["out"] < 0 < result.value["drag"]

@@ -12,6 +12,7 @@ from .._solver.linear import LinearSolver
 
 # Against a cell's stiffness. It leaves a normal motion of about its inverse.
 _SLIDING_PENALTY = 1e12
+_SCALED = {"mat_mumps_icntl_8": 77}
 
 
 def laplacians(nodes: np.ndarray, element: Any, decay: float = np.inf) -> np.ndarray:
@@ -96,7 +97,7 @@ class Extension:
             entries.append((index[nodes][..., None], index[nodes][..., None, :], springs))
         flat = [[a.ravel() for a in np.broadcast_arrays(*entry)] for entry in entries]
         rows, columns, values = (np.concatenate(parts) for parts in zip(*flat, strict=True))
-        self._solver = LinearSolver(mesh.comm, halo.owned * width, rows, columns)
+        self._solver = LinearSolver(mesh.comm, halo.owned * width, rows, columns, _SCALED)
         self._solver.assemble(values)
         self._solver.factor()
 

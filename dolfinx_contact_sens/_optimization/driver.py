@@ -108,7 +108,8 @@ class Driver:
 
     def _verdict(self, message: str) -> tuple[bool, str]:
         """Success, unless the end was forced by failures or misses a constraint."""
-        if self._blocked[0] >= len(self._path) - 1:
+        slope = np.abs(self._scaling.objective(self._evaluate(self._z))[1]).max()
+        if self._blocked[0] >= len(self._path) - 1 and slope > 1e-6:
             return False, f"The objective falls towards designs that fail. {self._blocked[1]}"
         if self._path[-1][1] > FEASIBLE:
             return False, "No design was found that meets the constraints."

@@ -27,6 +27,14 @@ def connected(space: Space) -> tuple[np.ndarray, int]:
     return np.searchsorted(names, labels), len(names)
 
 
+def _motions(inside: np.ndarray, arm: np.ndarray) -> np.ndarray:
+    """(nodes, dim, motions): the translations of some nodes, and their turns with given arms."""
+    axes = np.eye(arm.shape[1])
+    pairs = itertools.combinations(range(len(axes)), 2)
+    turns = [arm[:, [i]] * axes[j] - arm[:, [j]] * axes[i] for i, j in pairs]
+    return np.stack([*(inside * axis for axis in axes), *turns], axis=2)
+
+
 class Bodies:
     """Finds the bodies that need contact to hold them.
 
@@ -78,16 +86,17 @@ class Bodies:
 
     def _modes(self, body: int, x: np.ndarray) -> np.ndarray:
         space, inside = self._space, (self.labels == body)[:, None]
-        axes = np.eye(space.dim)
         if space.axisymmetric:
-            return (inside * axes[1])[:, :, None]
+            return (inside * np.eye(2)[1])[:, :, None]
         arm = inside * (x - self._centre(body, x))
-        arm /= largest(space.comm, np.abs(arm))
-        turns = [
-            arm[:, [i]] * axes[j] - arm[:, [j]] * axes[i]
-            for i, j in itertools.combinations(range(space.dim), 2)
-        ]
-        return np.stack([*(inside * axis for axis in axes), *turns], axis=2)
+        return _motions(inside, arm / largest(space.comm, np.abs(arm)))
+
+    def rigid_motions(self) -> np.ndarray:
+        """(owned nodes, dim, motions): those of the whole mesh, as it is deformed."""
+        space = self._space
+        x = (self._X + space.u.array if self._finite_strain else self._X)[: space.halo.owned]
+        centre = total(space.comm, x.sum(axis=0)) / total(space.comm, len(x))
+        return _motions(np.ones((len(x), 1)), (x - centre) / space.extent())
 
     def free_modes(self) -> np.ndarray:
         """(nodes, dim, motions): the rigid motions of the bodies that are not fully supported."""

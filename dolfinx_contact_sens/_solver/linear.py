@@ -11,9 +11,11 @@ import numpy as np
 from petsc4py import PETSc
 
 from .._errors import InputError
+from . import multigrid
 
 _COUNT = itertools.count()
 _MUMPS_OUT_OF_SPACE = (-8, -9, -14, -15, -17, -20)
+_ACCURACY = {False: 2e-5, True: 3e-3}
 
 
 class SingularError(ArithmeticError):
@@ -29,6 +31,7 @@ def _direct_options() -> dict[str, Any]:
         # The analysis is done once, so it must not look at the first matrix's values.
         "mat_mumps_icntl_6": 0,
         "mat_mumps_icntl_14": 50,
+        "mat_mumps_icntl_8": 0,  # The matrix is scaled already.
     }
 
 
@@ -36,6 +39,15 @@ class LinearSolver:
     """Solves with a matrix that is given as a sum of entries (rows, columns, values).
 
     The factorisation changes only in ``factor``, so an old one can serve a new matrix.
+
+    Args:
+        comm: The ranks.
+        owned: The number of this rank's rows.
+        rows: The row of each entry.
+        columns: Its column.
+        options: PETSc's options.
+        prefix: Their prefix.
+        layout: With it, GMRES and multigrid stand in for the factorisation.
     """
 
     def __init__(
@@ -46,6 +58,7 @@ class LinearSolver:
         columns: np.ndarray,
         options: Mapping[str, Any] | None = None,
         prefix: str | None = None,
+        layout: multigrid.Layout | None = None,
     ) -> None:
         # PETSc frees parallel objects only in a collective call on their communicator, which
         # must therefore outlive the mesh.
@@ -59,9 +72,20 @@ class LinearSolver:
         self._fresh = True
         self._blocks: dict[int, tuple[Any, Any]] = {}
         self._prefix = prefix or f"contact_sens_{next(_COUNT)}_"
-        self._options = _direct_options() | {k.lstrip("-"): v for k, v in (options or {}).items()}
+        # Minimum degree orders a small matrix as well as dissection does, in half the time.
+        small = comm.size == 1 and owned < 15_000
+        self._ordering = {"mat_mumps_icntl_7": 6} if small else {}
+        self._given = {k.lstrip("-"): v for k, v in (options or {}).items()}
         self.ksp = PETSc.KSP().create(self._comm)
         self.ksp.setOptionsPrefix(self._prefix)
+        self.choose(layout)
+
+    def choose(self, layout: multigrid.Layout | None) -> None:
+        """Use multigrid from now on, or without a layout the factorisation."""
+        self.layout = layout
+        self._options = (
+            multigrid.OPTIONS if layout else _direct_options() | self._ordering
+        ) | self._given
         self._restart()
 
     @contextlib.contextmanager
@@ -119,6 +143,11 @@ class LinearSolver:
         self.ksp.setOperators(self.matrix)
         with self._configured():
             self.ksp.setFromOptions()
+        if self.layout:
+            package = _direct_options()["pc_factor_mat_solver_type"]
+            self.ksp.getPC().setPythonContext(multigrid.Multigrid(self.layout, package))
+        elif "ksp_pc_side" not in self._given:
+            self.ksp.setPCSide(PETSc.PC.Side.LEFT)
         self._fresh = True
 
     def _block(self, values: np.ndarray) -> tuple[Any, Any]:
@@ -134,12 +163,16 @@ class LinearSolver:
         B.getDenseArray()[:] = values
         return B, X
 
-    def solve(self, rhs: np.ndarray, transposed: bool = False) -> np.ndarray:
-        """Solve for the owned rows of a block of right-hand sides, (rows, columns)."""
-        if rhs.shape[1] == 1:
-            self._b.array[:] = rhs[:, 0]
-            (self.ksp.solveTranspose if transposed else self.ksp.solve)(self._b, self._x)
-            solution = self._x.array_r[:, None].copy()
+    def solve(self, rhs: np.ndarray, transposed: bool = False, rough: bool = False) -> np.ndarray:
+        """Solve for the owned rows of a block of right-hand sides, (rows, columns).
+
+        An iteration stops at a modest accuracy, or a ``rough`` one. The caller refines.
+        """
+        if self.layout:
+            columns = [self._iterate(column, transposed, _ACCURACY[rough]) for column in rhs.T]
+            solution = np.column_stack(columns)
+        elif rhs.shape[1] == 1:
+            solution = self._solve_one(rhs[:, 0], transposed)[:, None]
         else:
             B, X = self._block(rhs)
             (self.ksp.matSolveTranspose if transposed else self.ksp.matSolve)(B, X)
@@ -149,6 +182,27 @@ class LinearSolver:
             self._restart()
             raise SingularError
         return solution
+
+    def _solve_one(self, rhs: np.ndarray, transposed: bool) -> np.ndarray:
+        self._b.array[:] = rhs
+        (self.ksp.solveTranspose if transposed else self.ksp.solve)(self._b, self._x)
+        return self._x.array_r.copy()
+
+    def _iterate(self, rhs: np.ndarray, transposed: bool, accuracy: float) -> np.ndarray:
+        if "ksp_rtol" not in self._given:
+            self.ksp.setTolerances(rtol=accuracy)
+        solution, context = self._solve_one(rhs, transposed), self.ksp.getPC().getPythonContext()
+        if self.ksp.getConvergedReason() >= 0:
+            context.note(self.ksp.getIterationNumber(), -np.log10(accuracy))
+            return solution
+        if not context.stale:
+            self._restart()
+            raise SingularError
+        context.expire()
+        self._x.array[:] = 1  # PETSc sets a preconditioner up only for a matrix that has changed.
+        self.matrix.diagonalScale(self._x)
+        self.factor()
+        return self._iterate(rhs, transposed, accuracy)
 
     def multiply(self, values: np.ndarray, transposed: bool = False) -> np.ndarray:
         """The product of the present matrix with a block of owned rows."""

@@ -148,7 +148,7 @@ class Newton:
 
     def _iterate(self, z: np.ndarray, r: np.ndarray) -> np.ndarray:
         system, tangent = self.system, self.tangent
-        norm = first_norm = system.norm(r)
+        norm = self._first_norm = system.norm(r)
         if norm == np.inf:
             raise NoEquilibriumError(Failure.INVERTED)
         visited: dict[int, float] = {}
@@ -164,9 +164,10 @@ class Newton:
                 break
             visited[key] = norm if iteration else np.inf
             self.iterations += 1
+            rough = not tangent.is_current() and norm > _BALANCED
             try:
                 tangent.update(self._drag and self._drag[0])
-                step = tangent.solve(-guided[:, None])[:, 0]
+                step = tangent.solve(-guided[:, None], rough)[:, 0]
             except SingularError:
                 raise NoEquilibriumError(Failure.SINGULAR) from None
             flight, unheld = self._flight(guided)
@@ -179,7 +180,7 @@ class Newton:
             size, reference = system.peak(step), max(system.peak(z), self._largest)
             _log.debug("%2d: residual %.2e, step %.2e x %g", iteration, new_norm, size, length)
             if length == 1 and not unheld:
-                if self._drag and tangent.is_current() and new_norm < 0.1 * first_norm:
+                if self._drag and tangent.is_current() and new_norm < 0.1 * self._first_norm:
                     return z
                 if tangent.is_current() and new_norm < 1e-3 * norm:
                     z, r, done = self._polish(z, r, size, reference)
@@ -188,9 +189,7 @@ class Newton:
                     new_norm = system.norm(r)
                 # Round-off can keep the steps from shrinking.
                 small = size < 1e-10 * reference or (0.5 * last_size < size < 1e-6 * reference)
-                if (small or size < 100 * _ROUND_OFF) and system.peak(r) < _BALANCED * (
-                    1 + reference
-                ):
+                if (small or size < 100 * _ROUND_OFF) and self._balanced(z, r, reference):
                     return z
             idle = 0 if new_norm < 0.9 * best else idle + 1
             best, norm, last_size = min(best, new_norm), new_norm, size
@@ -246,8 +245,13 @@ class Newton:
             return z, r, False
         r = self._residual(z := z + step)
         error = change * change / size if size else 0.0
-        balanced = system.peak(r) < _BALANCED * (1 + reference)
+        balanced = self._balanced(z, r, reference)
         return z, r, error <= _TOLERANCE * reference and balanced and self.tangent.is_current()
+
+    def _balanced(self, z: np.ndarray, r: np.ndarray, reference: float) -> bool:
+        """Whether a residual is round-off. A body that flows away cannot excuse a large one."""
+        forces = max(self.system.peak(z * (1 - self._displacements)), self._first_norm)
+        return self.system.peak(r) < _BALANCED + min(_BALANCED * reference, 1e-6 * forces)
 
     def _flight(self, r: np.ndarray) -> tuple[np.ndarray | None, bool]:
         """The rigid motion that takes a free body, along its load, to the next contact.

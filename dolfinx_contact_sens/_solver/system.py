@@ -1,5 +1,6 @@
 """The terms as one system of equations, in dimensionless unknowns and residuals."""
 
+import logging
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,8 +12,11 @@ from petsc4py import PETSc
 from .._assembly.fields import Field, nodal
 from .._assembly.form import Block
 from .._parallel import Halo, anywhere, largest, offset, total
-from .linear import LinearSolver
+from .linear import LinearSolver, SingularError
+from .multigrid import Layout
 from .term import Shares, Term
+
+_log = logging.getLogger("dolfinx_contact_sens")
 
 
 def _halo(field: Field) -> Halo:
@@ -30,6 +34,7 @@ class System:
         unknown_units: The unit of each entry of a vector of unknowns.
         equation_units: The unit of each entry of a residual.
         primary: A mask of the unknowns that are not auxiliary.
+        order: The row of the matrix that holds each equation.
         regular: A mask of the equations that stand on the diagonal of their own unknown.
     """
 
@@ -48,21 +53,23 @@ class System:
         ends = np.cumsum(sizes)
         self.slices = {f: slice(e - n, e) for f, n, e in zip(self.fields, sizes, ends, strict=True)}
         self.size = int(ends[-1])
-        self._order = np.arange(self.size)
+        self.order = np.arange(self.size)
         for a, rows_a, b, rows_b in (swap for term in terms for swap in term.swaps()):
             rows_a, rows_b = self.slices[a].start + rows_a, self.slices[b].start + rows_b
-            self._order[rows_a], self._order[rows_b] = rows_b, rows_a
+            self.order[rows_a], self.order[rows_b] = rows_b, rows_a
         self.primary = np.ones(self.size, dtype=bool)
         for field in (field for term in terms for field in term.auxiliary):
             self.primary[self.slices[field]] = False
-        self.regular = self._order == np.arange(self.size)
+        self.regular = self.order == np.arange(self.size)
         first = offset(comm, self.size)
         self._columns = self._spread(first + np.arange(self.size, dtype=float)[:, None])
-        self._rows = self._spread(first + self._order.astype(float)[:, None])
+        self._rows = self._spread(first + self.order.astype(float)[:, None])
         self.unknown_units, self.equation_units = np.ones(self.size), np.ones(self.size)
         self.linear: LinearSolver | None = None
         self._pattern: list[tuple[np.ndarray, np.ndarray]] = []
         self.factorizations = 0
+        self.layout: Layout | None = None  # For the iterative solver, while that is in use.
+        self.may_factor = True  # Whether a factorisation may replace it.
 
     def _spread(self, block: np.ndarray) -> dict[Field, np.ndarray]:
         arrays = {}
@@ -166,30 +173,58 @@ class System:
                 rows.append(np.broadcast_to(row, b.values.shape).ravel())
                 columns.append(np.broadcast_to(column.transpose(0, 2, 1), b.values.shape).ravel())
             self.linear = LinearSolver(
-                self.comm, self.size, np.concatenate(rows), np.concatenate(columns), *self._settings
+                self.comm,
+                self.size,
+                np.concatenate(rows),
+                np.concatenate(columns),
+                *self._settings,
+                self.layout,
             )
             self._pattern = [(block.rows, block.columns) for block in blocks]
         values = np.concatenate([block.values.ravel() for block in blocks])
         assert self.linear is not None
-        self.linear.assemble(values, (1 / self.equation_units[self._order], self.unknown_units))
+        self.linear.assemble(values, (1 / self.equation_units[self.order], self.unknown_units))
         return new
 
-    def factor(self) -> None:
-        """Factor the tangent that was last assembled."""
+    def iterate(self, layout: Layout | None) -> None:
+        """Use the iterative solver from now on, or without a layout the factorisation."""
+        self.layout = layout
+        if self.linear and (layout or self.linear.layout):
+            self.linear.choose(layout)
+
+    def _fall_back(self) -> None:
+        """Factor the matrix on which the iterative solver has failed, if that is possible."""
         assert self.linear is not None
-        self.factorizations += 1
+        if not (self.layout and self.may_factor):
+            raise SingularError
+        if self.comm.rank == 0:
+            _log.info("The iterative solver failed, so the tangent is factored from now on.")
+        self.iterate(None)
         self.linear.factor()
 
-    def solve(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:
+    def factor(self) -> None:
+        """Factor the tangent that was last assembled, or set up its preconditioner."""
+        assert self.linear is not None
+        self.factorizations += 1
+        try:
+            self.linear.factor()
+        except SingularError:
+            self._fall_back()
+
+    def solve(self, block: np.ndarray, transposed: bool = False, rough: bool = False) -> np.ndarray:
         """Apply the inverse of the tangent that was last factored."""
         assert self.linear is not None
-        if transposed:
-            return self.linear.solve(block, True)[self._order]
-        return self.linear.solve(block[self._order])
+        block = block if transposed else block[self.order]
+        try:
+            solution = self.linear.solve(block, transposed, rough)
+        except SingularError:
+            self._fall_back()
+            solution = self.linear.solve(block, transposed)
+        return solution[self.order] if transposed else solution
 
     def multiply(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Apply the tangent that was last assembled."""
         assert self.linear is not None
         if transposed:
-            return self.linear.multiply(block[self._order], True)
-        return self.linear.multiply(block)[self._order]
+            return self.linear.multiply(block[self.order], True)
+        return self.linear.multiply(block)[self.order]

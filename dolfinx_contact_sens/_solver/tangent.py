@@ -17,6 +17,8 @@ _FREE = 1e-7
 _REFINED = 1e-12
 # The same where round-off stops the refinement first.
 _ACCEPTABLE = 1e-7
+# A residual that no refinement can lower, relative to the solution.
+_ROUND_OFF = 3e-15
 
 
 class Tangent:
@@ -109,11 +111,11 @@ class Tangent:
         same = status is not None and np.array_equal(status, self.system.status())
         return self.system.comm.allreduce(same, MPI.LAND)
 
-    def solve(self, block: np.ndarray) -> np.ndarray:
+    def solve(self, block: np.ndarray, rough: bool = False) -> np.ndarray:
         """Solve with the last factorisation."""
         if not self.free.shape[1]:
-            return self.system.solve(block)
-        solution = self.system.solve(block - self.free_part(block))
+            return self.system.solve(block, rough=rough)
+        solution = self.system.solve(block - self.free_part(block), rough=rough)
         return solution - self.free_part(solution)
 
     def solve_exactly(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:
@@ -129,7 +131,7 @@ class Tangent:
         block = block - self.free_part(block, transposed)
         solution = None
         if self.is_current() and not had_free and not self.free.shape[1]:
-            solution = self._refined(block, 3, transposed)
+            solution = self._refined(block, 4, transposed)
         if solution is None:
             self._factor()
             solution = self._refined(block, 10, transposed)
@@ -147,7 +149,10 @@ class Tangent:
         size = np.maximum(sizes(solution), 1e-300)
         previous = 1.0
         for _ in range(sweeps):
-            correction = system.solve(block - system.multiply(solution, transposed), transposed)
+            rest = block - system.multiply(solution, transposed)
+            if largest(system.comm, sizes(rest) / size) < _ROUND_OFF:
+                return solution
+            correction = system.solve(rest, transposed)
             solution += correction
             change = largest(system.comm, sizes(correction) / size)
             # What is left is the correction times the rate. Round-off ends the decline.
