@@ -23,6 +23,7 @@ from ._design.design import Design
 from ._design.location import Point
 from ._design.values import Ramp
 from ._errors import ConvergenceError, InputError
+from ._mesh_check import MeshCheck, check_mesh
 from ._optimization.functional import value_and_gradient
 from ._optimization.optimize import optimize
 from ._optimization.optimum import Optimum
@@ -49,12 +50,15 @@ from ._solid.materials import (
 )
 from ._solid.plasticity import J2Plasticity
 from ._solid.supports import Displacement, Roller
+from ._table import read_table
 from ._taylor import TaylorTest, taylor_test
+from ._trust import Caveat
 
 __version__ = "0.1.0"
 
 __all__ = [
     "BodyForce",
+    "Caveat",
     "Circle",
     "Contact",
     "ContactForce",
@@ -72,6 +76,7 @@ __all__ = [
     "J2Plasticity",
     "LevelSet",
     "LinearElastic",
+    "MeshCheck",
     "MooneyRivlin",
     "NeoHookean",
     "Optimum",
@@ -98,8 +103,10 @@ __all__ = [
     "Voce",
     "WeakForm",
     "check_gradient",
+    "check_mesh",
     "forms",
     "optimize",
+    "read_table",
     "taylor_test",
     "value_and_gradient",
 ]

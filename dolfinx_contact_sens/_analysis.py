@@ -13,6 +13,7 @@ import dolfinx
 import numpy as np
 
 from ._assembly.fields import Directions
+from ._checkpoint import Checkpoint
 from ._errors import ConvergenceError, InputError, not_finite
 from ._model import Model
 from ._output.fields import FieldWriter
@@ -26,7 +27,8 @@ from ._sensitivity.record import Outcome, Record
 from ._sensitivity.responses import Reading
 from ._solver.linear import SingularError
 from ._solver.newton import Failure
-from ._solver.stepper import Step, Stepper, StuckError, start_time
+from ._solver.stepper import ForeignStateError, Step, Stepper, StuckError, start_time
+from ._trust import Watch
 
 _log = logging.getLogger("dolfinx_contact_sens")
 # What the way back costs, in parameters of the direct method, without and with a history.
@@ -50,6 +52,7 @@ class Request:
     method: str = "auto"
     memory_budget: float = 2e9
     output: Any = None
+    checkpoint: Any = None
     callback: Callable[[Result], Any] | None = None
     replay: Sequence[Step] | None = None
 
@@ -92,6 +95,10 @@ class Analysis:
         self._design = model.space.design._state()
         self._snapshot = Snapshot(model, self._design, None)
         self._rates: np.ndarray | None = None
+        self._watch = Watch(model) if self.direct or self.adjoint else None
+        self._checkpoint = None
+        if request.checkpoint is not None:
+            self._checkpoint = Checkpoint(model, request.checkpoint, request.times)
         self._warned, self._branches = False, 0
 
     @contextlib.contextmanager
@@ -116,6 +123,7 @@ class Analysis:
             tick = stack.enter_context(progress(self._comm, len(request.times)))
             for step in self._steps():
                 self._differentiate(step)
+                self._inspect(step)
                 if step.index is None:
                     continue
                 self._snapshot = Snapshot(self.model, self._design, step.time)
@@ -137,19 +145,26 @@ class Analysis:
         return result
 
     def _steps(self) -> Iterator[Step]:
-        steps = self.stepper.run(self.request.times, self.request.replay)
+        checkpoint = self._checkpoint
+        saved = checkpoint.saved() if checkpoint else ()
+        steps = self.stepper.run(self.request.times, self.request.replay, saved)
         while True:
             with self._timed("analysis"):
                 try:
                     step = next(steps, None)
                 except StuckError as error:
                     raise self._failure(error.time, str(error)) from None
+                except ForeignStateError:
+                    assert checkpoint
+                    raise checkpoint.foreign("they are no equilibria of this one") from None
                 if step is None:
                     return
                 self._branches = zlib.crc32(self.model.system.status().tobytes(), self._branches)
                 if step.index is not None:
                     self.record.read()
                     self._warn_if_free()
+            if checkpoint and not self.stepper.recalling:
+                checkpoint.write(self.stepper.memory())
             yield step
 
     def _warn_if_free(self) -> None:
@@ -183,6 +198,14 @@ class Analysis:
                 except SingularError:
                     raise self._failure(step.time, _SINGULAR) from None
             self._rates = self.direct.rates[self.model.space.u]
+
+    def _inspect(self, step: Step) -> None:
+        if self._watch:
+            with self._timed("sensitivity"):
+                read = step.index is not None and bool(self.record.needed(step.index))
+                self._watch.observe(step.time, read)
+                if step.index == len(self.request.times) - 1:
+                    self._watch.finish(step.time)
 
     def _walk_back(self, adjoint: Adjoint, outcome: Outcome) -> None:
         design, wrt = self.model.space.design, self.request.wrt
@@ -233,6 +256,7 @@ class Analysis:
             functools.partial(_again, self._snapshot, request, times),
         )
         result.method = self.method
+        result.warnings = list(self._watch.caveats) if self._watch else []
         result._has_histories = not request.wrt or (self._every_time and not self.adjoint)
         result._steps, result._branches = (
             list(self.stepper.steps),

@@ -1,7 +1,7 @@
 """The check of gradients against central differences."""
 
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,15 @@ from ._result import Result
 from ._sensitivity.responses import Response
 
 _STEPS = (1e-5, 1e-4, 1e-6, 1e-7)
+
+
+def aligned(lines: Sequence[Sequence[Any]]) -> str:
+    """A table with two columns of names, and then numbers."""
+    widths = [max(len(str(cell)) for cell in column) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join(f"{cell!s:{'<>'[j > 1]}{widths[j]}}" for j, cell in enumerate(line))
+        for line in lines
+    )
 
 
 class Row(NamedTuple):
@@ -43,11 +52,7 @@ class GradientCheck(list[Row]):
     def __str__(self) -> str:
         lines = [("response", "parameter", "finite difference", "sensitivity", "ratio")]
         lines += [(a, b, f"{c:.8e}", f"{d:.8e}", f"{e:.8f}") for a, b, c, d, e in self]
-        w = [max(len(str(cell)) for cell in column) for column in zip(*lines, strict=True)]
-        text = [
-            f"{a!s:{w[0]}}  {b:{w[1]}}  {c:>{w[2]}}  {d:>{w[3]}}  {e:>{w[4]}}"
-            for a, b, c, d, e in lines
-        ]
+        text = [aligned(lines)]
         if self.nonsmooth:
             names = ", ".join(self.nonsmooth)
             text.append(f"A contact or yield status changed within the difference for {names}.")

@@ -1,11 +1,15 @@
 """The problem: the description of a model, and the call that solves it."""
 
+import itertools
+import logging
 import os
+import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from . import _limits
 from ._analysis import Analysis, Request
 from ._contact.contact import Contact
 from ._design.design import Design
@@ -17,6 +21,7 @@ from ._sensitivity.responses import Response
 from ._solid.loads import Load
 from ._solid.supports import Displacement, Roller
 
+_log = logging.getLogger("dolfinx_contact_sens")
 _METHODS = ["auto", "direct", "adjoint"]
 
 
@@ -31,11 +36,13 @@ def _listed(items: Any, kind: Any, name: str, choices: str) -> list:
 def listed_times(times: Any) -> list[float]:
     """The times of a solve, checked."""
     try:
+        many = isinstance(times, Iterable)
         array = np.atleast_1d(
-            np.asarray(list(times) if isinstance(times, Iterable) else times, float)
+            np.asarray(list(itertools.islice(times, _limits.STEPS + 1)) if many else times, float)
         )
     except (TypeError, ValueError):
         array = np.zeros(0)
+    _limits.check(len(array), _limits.STEPS, "The times are at least", "List fewer.")
     if (
         array.ndim > 1
         or not array.size
@@ -44,7 +51,7 @@ def listed_times(times: Any) -> list[float]:
     ):
         raise InputError(
             f"times must be finite numbers in increasing order, such as np.linspace(0, 1, 11), "
-            f"not {times!r}."
+            f"not {reprlib.repr(times)}."
         )
     return array.tolist()
 
@@ -122,6 +129,7 @@ class Problem:
             petsc_options_prefix,
         )
         self._model = Model(description)
+        self._told: set[str] = set()
 
     @property
     def ksp(self) -> Any:
@@ -138,6 +146,7 @@ class Problem:
         method: str = "auto",
         output: str | os.PathLike | None = None,
         callback: Callable[[Result], Any] | None = None,
+        checkpoint: str | os.PathLike | None = None,
         memory_budget: float = Request.memory_budget,
     ) -> Result:
         """Find the equilibrium at each listed time, from the undeformed, virgin state.
@@ -152,6 +161,7 @@ class Problem:
                 each response. "auto" takes the cheaper way to the final gradients.
             output: A folder, a .pvd file or a .bp file, for fields to view in ParaView.
             callback: Called on every rank after each listed time, with the result so far.
+            checkpoint: A folder in which each step is kept. A run resumes from those it holds.
             memory_budget: The bytes of states that each rank may hold for the adjoint method.
                 The rest go to a temporary file.
 
@@ -172,11 +182,18 @@ class Problem:
             method=method,
             memory_budget=min(memory_budget, 1e30),
             output=output,
+            checkpoint=checkpoint,
             callback=callback,
         )
         if not self._model.suits(request.times):
             self._model = Model(self._model.description, request.times)
-        return Analysis(self._model, request).run()
+        result = Analysis(self._model, request).run()
+        # A study solves many designs, and would repeat itself.
+        for caveat in (caveat for caveat in result.warnings if caveat.kind not in self._told):
+            if self.design.mesh.comm.rank == 0:
+                _log.warning("%s", caveat)
+        self._told = self._told | {caveat.kind for caveat in result.warnings}
+        return result
 
     def _names(self, wrt: Any) -> list[str]:
         single = isinstance(wrt, str) or hasattr(wrt, "name") or not isinstance(wrt, Iterable)

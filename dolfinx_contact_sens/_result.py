@@ -70,6 +70,7 @@ class Result:
         displacement: A ``fem.Function``, at the last time.
         method: The method that gave the gradients.
         stats: The cost.
+        warnings: The reasons for which the gradients may be one-sided or fragile, as Caveats.
     """
 
     def __init__(
@@ -96,6 +97,7 @@ class Result:
         space = snapshot.model.space
         self.displacement = space.function(snapshot.arrays[space.u], "displacement")
         self.method, self._rates, self._has_histories = "direct", rates, True
+        self.warnings: list[Any] = []
         self._steps: list[Step] = []
         self._branches = 0  # A checksum of the contact status in every step.
 
@@ -189,6 +191,7 @@ class Result:
         names = ("times", "parameters", "value", "history", "gradient", "stats")
         content = {name: getattr(self, name) for name in names}
         content["gradient_history"] = self.gradient_history if self._has_histories else {}
+        content["warnings"] = [dataclasses.asdict(caveat) for caveat in self.warnings]
         on_root(self._snapshot.model.space.comm, lambda: files.save(content, Path(path)))
 
     def plot_deformed(

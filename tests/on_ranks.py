@@ -1,14 +1,18 @@
 """Run under mpiexec by test_parallel.py. It prints what every rank found, as JSON."""
 
+import contextlib
 import json
+import shutil
 import sys
 from pathlib import Path
 
 from mpi4py import MPI
 
+import files
 import models
 import numpy as np
-from helpers import BOTTOM, ROOT, TOP, box, solve
+from dolfinx import fem
+from helpers import BOTTOM, ROOT, TOP, Study, adjoint_error, box, solve
 
 import dolfinx_contact_sens as cs
 
@@ -58,6 +62,10 @@ def errors():
         if COMM.rank == COMM.size - 1:
             raise KeyError("mine")
 
+    def late(iteration):
+        if iteration.parameters["dent"]:
+            on_last_rank()
+
     (FOLDER / "broken.geo").write_text("Point(1) = {0, 0, 0}\nPoint(2)") if COMM.rank == 0 else None
     attempts = [
         lambda: cs.Design.from_gmsh(FOLDER / "broken.geo"),
@@ -68,6 +76,20 @@ def errors():
         lambda: crushed.solve([1], {"u": cs.PointValue(lambda s: s.u[0], (9, 9))}),
         lambda: crushed.solve([1], output=FOLDER / "broken.geo" / "run"),
         lambda: crushed.solve([1], callback=on_last_rank),
+        lambda: cs.Problem(design, cs.Hyperelastic(lambda F: on_last_rank() or F[0, 0])),
+        lambda: cs.Problem(design, cs.J2Plasticity(1, 0, 1, lambda e: on_last_rank() or e)),
+        lambda: cs.Problem(
+            design, cs.Inelastic(lambda F, old, dt: on_last_rank() or (F, old), {"a": 0})
+        ),
+        lambda: cs.Problem(
+            design,
+            rubber,
+            contacts=[cs.Contact(TOP, cs.LevelSet(lambda x: on_last_rank() or x[0]))],
+        ),
+        lambda: crushed.solve([1], {"u": cs.Integral(lambda s: on_last_rank() or 1)}),
+        lambda: cs.optimize(
+            crushed, [1], cs.Reaction(base, "y"), bounds={"dent": (-0.1, 0.1)}, callback=late
+        ),
         lambda: crushed.solve([1, 2]),
     ]
     caught = []
@@ -79,16 +101,66 @@ def errors():
     return caught
 
 
+def both_methods(model):
+    """The direct method's numbers, which the adjoint method must match from the disk."""
+    direct, sizes = solve(model, method="direct")
+    with contextlib.redirect_stdout(sys.stderr):
+        assert (
+            adjoint_error(solve(model, method="adjoint", memory_budget=0)[0], direct, sizes) < 1e-9
+        )
+    return numbers(direct)
+
+
+def resumed(name, model):
+    """Each run takes one step further from the checkpoints that fewer ranks left."""
+    study, folder = Study(), FOLDER.parent / name
+    problem, times, responses = model(study)
+    known = COMM.bcast(len(list(folder.glob("*.npz"))))
+    assert (known > 0) == (COMM.size > 1)
+    problem.solve(times[: 2 + COMM.size], checkpoint=folder)
+    if COMM.rank == 0:
+        shutil.copytree(folder, FOLDER / name)
+    return numbers(problem.solve(times, responses, wrt=study.sizes, checkpoint=FOLDER / name))
+
+
+def optimised():
+    """A spline and a free-form box, with the iterative solver, and then on a finer mesh."""
+    design = box("quadrilateral", (8, 4))
+    names = design.spline("top", TOP, 3) + design.free_form(
+        "cage", (3, 2), components="y", fixed=BOTTOM
+    )
+    contact = cs.Contact(TOP, cs.Circle((0.9, 2.9), 2), friction=0.2)
+    problem = cs.Problem(
+        design,
+        cs.NeoHookean(10, 0.3),
+        supports=[cs.Displacement(BOTTOM, 0, 0)],
+        contacts=[contact],
+        solver="iterative",
+    )
+    load, area = -cs.ContactForce(contact, "y"), cs.Integral(lambda s: 1)
+    limits = {"bounds": dict.fromkeys(names, (-0.02, 0.02)), "constraints": [(area, 2, None)]}
+    best = cs.optimize(problem, [1], load, **limits, max_iterations=2, log=FOLDER / "log.json")
+    fine = cs.check_mesh(problem, [1], {"load": load}, names, method="adjoint").results[1]
+    descent = best.result.descent("objective", fixed=BOTTOM)
+    size = COMM.allreduce(fem.assemble_scalar(fem.form(descent**2 * design.dx())))
+    return numbers(fine) | {"best": best.value, "descent": size}
+
+
+for name, outcome in files.OUTCOMES.items():
+    files.check(files.FOLDER / name, outcome)
 report = {
     "cad": numbers(from_cad()),
-    "mixed": numbers(solve(models.pressed("triangle", 2))[0]),
-    "axisymmetric": numbers(solve(models.loaded("triangle", 2, True))[0]),
-    "3D": numbers(solve(models.pressed("hexahedron", 1, penalty=True))[0]),
-    "spline": numbers(solve(models.shaped("spline", "quadrilateral"))[0]),
-    "resting": numbers(solve(models.resting("triangle"))[0]),
-    "plastic": numbers(solve(models.formed("triangle", 2))[0]),
-    "triangulated": numbers(solve(models.triangulated)[0]),
-    "two bodies": numbers(solve(models.stacked("triangle", 2))[0]),
+    "mixed": both_methods(models.pressed("triangle", 2)),
+    "axisymmetric": both_methods(models.loaded("triangle", 2, True)),
+    "3D": both_methods(models.pressed("hexahedron", 1, penalty=True)),
+    "spline": both_methods(models.shaped("spline", "quadrilateral")),
+    "resting": both_methods(models.resting("triangle")),
+    "plastic": both_methods(models.formed("triangle", 2)),
+    "triangulated": both_methods(models.triangulated),
+    "two bodies": both_methods(models.stacked("triangle", 2)),
+    "resumed": resumed("plastic", models.formed("triangle", 2)),
+    "resumed bodies": resumed("bodies", models.stacked("triangle", 2)),
+    "optimised": optimised(),
     "errors": errors(),
 }
 if (reports := COMM.gather(report)) is not None:

@@ -11,7 +11,7 @@ def test_ranks_agree(tmp_path):
         for n in (1, 2, 3)
     ]
     serial = runs[0][0]
-    assert serial["errors"] == ["InputError"] * 7 + ["KeyError", "ConvergenceError"]
+    assert serial["errors"] == ["InputError"] * 7 + ["KeyError"] * 7 + ["ConvergenceError"]
     for reports in runs[1:]:
         assert all(report == reports[0] for report in reports)
         assert reports[0].pop("errors") == serial["errors"]

@@ -1,6 +1,7 @@
 """Runs this package beside GetFEM and CalculiX on one core, and checks that the answers agree.
 
-A time covers meshing, set-up and solving, but not the start of Python. Name cases to run only those.
+A time covers meshing, set-up and solving, but not the start of Python.
+Name cases to run only those.
 """
 
 import json

@@ -180,6 +180,11 @@ class Lowered:
         used = [s for s in self._values | self._gradients if isinstance(s, ufl.Coefficient)]
         for symbol in sorted(used, key=lambda s: (not isinstance(s, Symbol), s.count())):
             if not isinstance(symbol, Symbol):
+                if symbol.function_space.mesh._cpp_object is not self._points.mesh._cpp_object:
+                    raise InputError(
+                        f"The Function {symbol} belongs to another mesh, and cannot follow to a "
+                        "finer one. Write it with ufl.SpatialCoordinate, or use regions."
+                    )
                 field = Field.on(symbol.function_space)
                 field.array, field.fixed = symbol.x.array.reshape(-1, field.width), True
                 pairs.append((symbol, field))

@@ -159,7 +159,10 @@ class ContactTerm(Term):
             seen.normal = frozen(sight.normal)
         work -= ufl.dot(self.force_density(seen), space.u.test - sight.motion)
         self._checks = Pointwise(
-            points, ufl.as_vector([cover * sight.gap, self._friction, normal, tangential])
+            points,
+            ufl.as_vector(
+                [cover * sight.gap, self._friction, normal, tangential, width * space.degree]
+            ),
         )
         return Form(
             points,
@@ -254,16 +257,38 @@ class ContactTerm(Term):
     def status(self) -> np.ndarray:
         return self._status
 
+    def _opposed(self) -> np.ndarray:
+        """A mask of the nodes that anything lies opposite. The others have no gap."""
+        return self._nodal.array[:, _NORMAL : _NORMAL + self.space.dim].any(axis=1)
+
+    def touch_margins(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each owned node: its trial pressure, the round-off in that, and its area."""
+        own, opposed = slice(self.surface.halo.owned), self._opposed()
+        return self._trials[own, 0], self._noise[own], (self._area * opposed)[own]
+
+    def slip_margins(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each owned node: how far its trial shear exceeds the limit, and its normal force."""
+        trials = self._trials[: self.surface.halo.owned]
+        pressure = np.maximum(trials[:, 0], 0)
+        shear, limit = np.linalg.norm(trials[:, 2:], axis=1), trials[:, 1] * pressure
+        ratio = np.divide(shear, limit, out=np.full(len(limit), 2.0), where=limit > 0)
+        return ratio - 1, pressure * self._area[: len(pressure)]
+
+    def penetration(self) -> float:
+        """The largest depth that a penalty allows, in facets."""
+        if self.contact._penalties[0] is None:
+            return 0.0
+        gap, *_, size = self._checks.values().T
+        return largest(self.space.comm, -gap / size)
+
     def steer(self, first: bool, cautious: bool) -> Shares:
         if self.partner.released:
             return []
         if not first:
             self._status = law.steer(self._trials, self._status, self._slipped)
         elif not cautious:
-            # A node that nothing lies opposite has no gap, but it does not touch either.
-            opposed = self._nodal.array[:, _NORMAL : _NORMAL + self.space.dim].any(axis=1)
             self._status = law.close(
-                self._trials, self._status, np.where(opposed, self._noise, -np.inf)
+                self._trials, self._status, np.where(self._opposed(), self._noise, -np.inf)
             )
         if cautious:
             # A slender body that is closed along a length comes off again by one node in each

@@ -15,6 +15,7 @@ from .._design.binding import Bindings, evaluate, is_uniform
 from .._design.surface_mesh import MovingSurface
 from .._design.values import NOT_NEGATIVE, POSITIVE, Value, is_function, is_number, is_sequence
 from .._errors import InputError, unknown
+from .._parallel import together
 from .curves import CubicCurve, Polyline
 from .shapes import Shape
 from .triangles import Triangles
@@ -276,7 +277,8 @@ class LevelSet(Obstacle):
 
     def _shape(self, bindings: Bindings, dim: int) -> Shape:
         placeholder = ufl.Constant(bindings.mesh.ufl_domain(), (dim,))
-        distance = self._function(placeholder)
+        with together(bindings.mesh.comm):
+            distance = self._function(placeholder)
         if not isinstance(distance, ufl.core.expr.Expr) or distance.ufl_shape != ():
             raise InputError(
                 f"The function of a LevelSet must return a UFL scalar, not {distance}."

@@ -14,7 +14,7 @@ from .._assembly.points import Points
 from .._assembly.samplers import Basis
 from .._design.values import is_function, is_number, is_sequence
 from .._errors import InputError
-from .._parallel import Halo, anywhere, largest, total
+from .._parallel import Halo, anywhere, largest, together, total
 from .._solid.space import Space
 from .._solver.term import StepTooLargeError
 from .obstacles import Drive, Obstacle, Sphere
@@ -75,7 +75,9 @@ class Tool(Partner):
         if obstacle.pivot is not None:
             self.pivot = obstacle._vector(bindings, "pivot", dim)
         label = f"The rotation of a {name}"
-        if dim == 3 and _is_vector(obstacle.rotation, bindings.times):
+        with together(space.comm):
+            vector = dim == 3 and _is_vector(obstacle.rotation, bindings.times)
+        if vector:
             self._angles = bindings.components(obstacle.rotation, 3, label, uniform=True)
             self.rotation = _rotation_matrix(ufl.as_vector(self._angles))
             return

@@ -213,6 +213,13 @@ class Bindings:
                 for items in _probed(binding.read, times)
             )
 
+    def numbers(self) -> list[float]:
+        """The present numbers in all values."""
+        found = [binding.uniform for binding in self._bindings]
+        for binding in self._bindings:
+            found += [n for weight, slots in binding.fields.values() for n in (weight, *slots)]
+        return sorted(map(float, found))
+
     def forget(self) -> None:
         """Drop what was computed from the parameters' earlier values."""
         self._evaluated.cache_clear()

@@ -12,7 +12,8 @@ import scipy.sparse.linalg
 
 from .._errors import InputError
 from .extension import laplacians
-from .gmsh_mesh import SerialMesh, lagrange
+from .gmsh_cells import lagrange
+from .gmsh_mesh import SerialMesh
 from .gmsh_session import api, scratch_model, session
 from .gmsh_source import Builder
 
@@ -153,7 +154,7 @@ class Cad:
     def __init__(self, build: Builder, serial: SerialMesh, parameters: Mapping[str, float]) -> None:
         self._build, self._initial = build, dict(parameters)
         self._dim, self._size = serial.layout.dim, np.ptp(serial.x, axis=0).max()
-        self._count, self._signature = len(serial.x), _signature()
+        self._count, self._signature, self._axes = len(serial.x), _signature(), serial.axes
         self._points: list[tuple[int, np.ndarray, np.ndarray]] = []
         self._curves: list[_Curve] = []
         self._faces: list[_Face] = []
@@ -190,7 +191,10 @@ class Cad:
                 motion[curve.nodes] = curve.motion()
             for face in self._faces:
                 motion[face.nodes] = face.motion(motion)
-        return motion[self.nodes, : self._dim]
+        inside = motion[self.nodes] @ self._axes.T
+        if np.ptp(motion[self.nodes] - inside @ self._axes, axis=0).max() > 1e-7 * self._size:
+            raise InputError(f"At {dict(parameters)} the 2D model turns out of its plane.")
+        return inside
 
     def motion(self, parameters: Mapping[str, float]) -> np.ndarray:
         """(nodes, dim): the move from the meshed design to another."""

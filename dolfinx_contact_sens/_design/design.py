@@ -9,6 +9,7 @@ import os
 import reprlib
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
@@ -19,6 +20,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+from .. import _limits
 from .._assembly.fields import Directions
 from .._assembly.samplers import geometry_basis
 from .._errors import InputError, unknown
@@ -96,10 +98,13 @@ class Design:
             )
         if mesh.geometry.x.dtype != np.float64:
             raise InputError("The mesh must have float64 coordinates.")
+        cells = mesh.topology.index_map(dim).size_global
+        _limits.check(cells, _limits.CELLS, "The cells of the mesh", "Use a coarser one.")
         self.mesh = mesh
         self._groups = groups_of(mesh, tags, names)
         self._parameters: dict[str, Parameter] = {}
         self._motions: dict[str, Motion] = {}  # Of each parameter that moves the mesh.
+        self._curved: Callable[[], Design] | None = None  # Meshes its CAD again, at order 2.
         self._subdomains: dict[str, list[tuple[int, np.ndarray]]] = {"dx": [], "ds": []}
         self._start, self._placed = self._X.copy(), self._X.copy()
 
@@ -133,6 +138,10 @@ class Design:
         mesh, groups, cad = load(source, values, order, comm, allow_shell)
         design = cls(mesh)
         design._groups = groups
+        if not str(source).lower().endswith(".msh"):
+            source = source if callable(source) else Path(source).resolve()
+            options: Any = {"order": 2, "comm": comm, "allow_shell": allow_shell}
+            design._curved = functools.partial(cls.from_gmsh, source, values, **options)
         for name, value in values.items():
             design.parameter(name, value)
         if cad:

@@ -1,12 +1,13 @@
 """Runs a .geo file with other values of its parameters, from a rewritten copy."""
 
-import codecs
 import itertools
 import re
 from collections.abc import Mapping
 from pathlib import Path
 
+from .. import _limits
 from .._errors import InputError, unknown
+from .._text import decode, read_bytes
 from .gmsh_session import api, checked
 
 _STRING = r'"(?:[^"\\]|\\.)*"' + r"|'[^'\n]*'"
@@ -17,24 +18,6 @@ _MESHING = (
     r"|SetOrder\b|RenumberMesh\w+|Coherence\s+Mesh\b)[^;]*;"
 )
 _RUNS = itertools.count()
-
-
-def read_bytes(path: Path) -> bytes:
-    """The contents of a user's file."""
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-
-
-def decode(data: bytes) -> str:
-    """Text in the encoding that it marks, or else in UTF-8, or else in Windows-1252."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
 
 
 def _blank(text: str) -> str:
@@ -65,7 +48,7 @@ class GeoScript:
     def _load(self, path: Path, parents: tuple[Path, ...]) -> int:
         if path.resolve() in parents:
             raise InputError(f"{path} includes itself.")
-        text = re.sub(r"\r\n?", "\n", decode(read_bytes(path)))
+        text = decode(read_bytes(path, _limits.TEXT_BYTES)).replace("\u00a0", " ")
         comments = rf"({_STRING})|//[^\n]*|/\*.*?\*/"
         text = re.sub(comments, lambda m: m[1] or _blank(m[0]), text, flags=re.DOTALL)
         if not self._allow_shell and (call := re.search(_SHELL, _code(text))):

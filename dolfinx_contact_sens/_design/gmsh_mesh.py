@@ -13,20 +13,18 @@ import dolfinx
 import numpy as np
 import ufl
 
+from .. import _limits
 from .._errors import InputError
+from . import gmsh_cells
+from .gmsh_cells import Elements
 from .gmsh_session import api, checked
 from .regions import PhysicalGroup
 
 _log = logging.getLogger("dolfinx_contact_sens")
 
-# gmsh element type: (cell, order).
-CELLS = {
-    **{kind: ("triangle", order) for order, kind in enumerate((2, 9, 21), 1)},
-    **{kind: ("quadrilateral", order) for order, kind in enumerate((3, 10, 36), 1)},
-    **{kind: ("tetrahedron", order) for order, kind in enumerate((4, 11, 29), 1)},
-    **{kind: ("hexahedron", order) for order, kind in enumerate((5, 12, 92), 1)},
-}
 _ENTITIES = ("point", "curve", "surface", "volume")
+_FILL = 0.02  # Even a thin part fills this share of its bounding box.
+_COARSER = "Check the mesh size and its unit."
 
 
 @dataclass
@@ -53,21 +51,28 @@ class SerialMesh:
         tags: The gmsh tag of each node, ascending.
         x: The node coordinates.
         elements: By dimension, the nodes of each element and the gmsh entity that holds it.
+        axes: (dim, 3): the directions of its coordinates in the gmsh model.
     """
 
     layout: Layout
     tags: np.ndarray
     x: np.ndarray
     elements: dict[int, tuple[np.ndarray, np.ndarray]]
+    axes: np.ndarray
 
 
-def lagrange(kind: int) -> tuple[Any, np.ndarray]:
-    """The Basix element of a gmsh element type, and the gmsh node for each of its nodes."""
-    cell, order = CELLS[kind]
-    variant = basix.LagrangeVariant.equispaced
-    element = basix.ufl.element("P", cell, order, lagrange_variant=variant)
-    nodes = dolfinx.io.gmsh.cell_perm_array(dolfinx.mesh.to_type(cell), element.dim)
-    return element, np.asarray(nodes)
+def _expected_cells(entities: list[tuple[int, int]]) -> float:
+    """A low estimate of the number of cells, from the largest mesh size that is allowed."""
+    model, option = api().model, api().option.getNumber
+    size, sizes = option("Mesh.MeshSizeMax"), model.mesh.getSizes(model.getEntities(0))
+    if option("Mesh.MeshSizeFromPoints") and len(sizes) and sizes.min() > 0:
+        size = min(size, sizes.max())
+    size = max(size, option("Mesh.MeshSizeMin")) * option("Mesh.MeshSizeFactor")
+    count = 0.0
+    for dim, tag in entities:
+        sides = np.ptp(np.reshape(model.getBoundingBox(dim, tag), (2, 3)), axis=0)
+        count += _FILL * np.prod(np.sort(sides)[-dim:] / max(size, 1e-90))
+    return count
 
 
 def generate(order: int | None) -> None:
@@ -75,60 +80,44 @@ def generate(order: int | None) -> None:
     gmsh = api()
     dim, mesh = gmsh.model.getDimension(), gmsh.model.mesh
     if dim < 2:
-        raise InputError(
-            "The model has no 2D or 3D cells. gmsh saves only what is in a physical group, so "
-            "add a Physical Surface or a Physical Volume."
-        )
+        gmsh_cells.check(set())
     gmsh.option.setNumber("Mesh.SecondOrderIncomplete", 0)
     entities = gmsh.model.getEntities(dim)
     drawn = [
         e for e in entities if not gmsh.model.getType(*e).startswith(("Discrete", "Partition"))
     ]
     if not len(mesh.getElementTypes(dim)) or any(not len(mesh.getElementTypes(*e)) for e in drawn):
+        _limits.check(
+            _expected_cells(drawn), _limits.CELLS, "The cells would be at least", _COARSER
+        )
         checked(lambda: mesh.generate(dim), "mesh the model", {})
+    elif drawn and not set(mesh.getElementTypes(dim)) <= set(gmsh_cells.CELLS):
+        # The file's own cells may be incomplete. Here the CAD can place the missing nodes.
+        order = order or max(mesh.getElementProperties(k)[2] for k in mesh.getElementTypes(dim))
+        mesh.setOrder(1)
     orders = {mesh.getElementProperties(kind)[2] for kind in mesh.getElementTypes(dim)}
     if order is not None and orders != {order}:
         checked(lambda: mesh.setOrder(order), f"give the mesh order {order}", {})
 
 
-def _cell_kind(dim: int) -> int:
-    mesh = api().model.mesh
-    kinds = [int(kind) for kind in mesh.getElementTypes(dim)]
-    properties = [mesh.getElementProperties(kind) for kind in kinds]
-    names = " and ".join(p[0] for p in properties)
-    if not kinds:
-        raise InputError("gmsh made no cells of the model.")
-    if len(kinds) > 1:
-        raise InputError(f"The mesh mixes the cell types {names}. Recombine all cells or none.")
-    if properties[0][2] > 3:
-        raise InputError(f"Order {properties[0][2]} is not supported. Valid choices: 1, 2, 3.")
-    if kinds[0] not in CELLS:
-        raise InputError(
-            f"The cell type {names} is not supported. Valid choices: triangles, quadrilaterals, "
-            "tetrahedra and hexahedra, made with Mesh.SecondOrderIncomplete = 0."
-        )
-    return kinds[0]
+def _nodes() -> tuple[np.ndarray, np.ndarray]:
+    """The tags of all nodes, ascending, and their coordinates."""
+    tags, x, _ = api().model.mesh.getNodes(returnParametricCoord=False)
+    tags, first = np.unique(tags.astype(np.int64), return_index=True)
+    if not np.isfinite(x).all():
+        raise InputError("A node of the mesh has a coordinate that is not finite.")
+    return tags, x.reshape(-1, 3)[first]
 
 
-def _elements(dim: int, entities: list[int]) -> tuple[np.ndarray, np.ndarray]:
-    """The node tags of the elements of some entities, and each element's entity."""
-    nodes, owners = [], []
+def _elements(dim: int, entities: list[int], tags: np.ndarray) -> list[Elements]:
+    """The elements of some entities, with indices into the tags as their nodes."""
+    blocks: dict[int, list[Elements]] = {}
     for entity in entities:
-        for tags, flat in zip(*api().model.mesh.getElements(dim, entity)[1:], strict=True):
-            nodes.append(flat.astype(np.int64).reshape(len(tags), -1))
-            owners.append(np.full(len(tags), entity, dtype=np.int32))
-    if not nodes:
-        return np.zeros((0, 1), np.int64), np.zeros(0, np.int32)
-    # Entities off the body may have elements of another shape. They are of no use.
-    widths = [block.shape[1] for block in nodes]
-    common = [i for i, width in enumerate(widths) if width == max(widths, key=widths.count)]
-    return np.concatenate([nodes[i] for i in common]), np.concatenate([owners[i] for i in common])
-
-
-def _coordinates(tags: np.ndarray) -> np.ndarray:
-    known, coordinates, _ = api().model.mesh.getNodes(returnParametricCoord=False)
-    order = np.argsort(known)
-    return coordinates.reshape(-1, 3)[order[np.searchsorted(known[order].astype(np.int64), tags)]]
+        for kind, ids, flat in zip(*api().model.mesh.getElements(dim, entity), strict=True):
+            nodes = np.searchsorted(tags, flat.astype(np.int64)).reshape(len(ids), -1)
+            owners = np.full(len(ids), entity, dtype=np.int32)
+            blocks.setdefault(int(kind), []).append(Elements(int(kind), nodes, owners))
+    return [gmsh_cells.joined(same) for same in blocks.values()]
 
 
 def extract_surface() -> SerialMesh:
@@ -139,52 +128,108 @@ def extract_surface() -> SerialMesh:
     model.mesh.setOrder(1)
     model.mesh.splitQuadrangles(2.0)
     grouped = {e for g in model.getPhysicalGroups(2) for e in model.getEntitiesForPhysicalGroup(*g)}
-    cells, owners = _elements(2, sorted(grouped) or [entity for _, entity in model.getEntities(2)])
-    if cells.shape[1] != 3:
+    tags, x = _nodes()
+    blocks = _elements(2, sorted(grouped) or [entity for _, entity in model.getEntities(2)], tags)
+    if [block.kind for block in blocks] != [2]:
         raise InputError("The gmsh model of a TriangulatedSurface has no triangles.")
-    tags = np.unique(cells)
-    elements = {2: (np.searchsorted(tags, cells), owners)}
-    return SerialMesh(Layout(2, 3, []), tags, _coordinates(tags), elements)
+    used = np.unique(blocks[0].nodes)
+    elements = {2: (np.searchsorted(used, blocks[0].nodes), blocks[0].owners)}
+    return SerialMesh(Layout(2, 3, []), tags[used], x[used], elements, np.eye(3))
+
+
+def _plane(x: np.ndarray) -> np.ndarray:
+    """The two axes of a flat model: the first two of x, y and z that can be laid into it."""
+    size = np.ptp(x, axis=0)
+    if size[2] <= 1e-9 * size.max():
+        return np.eye(3)[:2]
+    arms = x - x.mean(axis=0)
+    normal = np.linalg.eigh(arms.T @ arms)[1][:, 0]
+    if np.abs(arms @ normal).max() > 1e-7 * size.max():
+        raise InputError(
+            "The model has only surfaces, and they do not lie in one plane. Shells are not "
+            "supported. gmsh saves only what is in a physical group, so add a Physical Volume."
+        )
+    axes = [np.where(np.abs(normal) < 1e-12, 0, normal)]
+    for axis in np.eye(3):
+        rest = axis - np.transpose(axes) @ (axes @ axis)
+        axes += [rest / np.linalg.norm(rest)] if np.linalg.norm(rest) > 0.1 else []
+    plane = np.array(axes[1:3])
+    _log.warning(
+        "The model is not in the x-y plane. Its x and y run along %s and %s.", *plane.round(4)
+    )
+    return plane
+
+
+def _distinct(block: Elements, groups: list[list[int]]) -> tuple[np.ndarray, np.ndarray]:
+    """The elements without repeats, as format 2 has them, with owners that say where all were.
+
+    The groups' lists of entities are changed to lists of these owners.
+    """
+    keys = np.sort(block.nodes, axis=1)
+    _, first, same = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    member = np.zeros((len(first), len(groups) or 1), dtype=bool)
+    for k, entities in enumerate(groups):
+        member[same.ravel()[np.isin(block.owners, entities)], k] = True
+    _, examples, owners = np.unique(np.packbits(member, axis=1), True, True, axis=0)
+    for k, entities in enumerate(groups):
+        entities[:] = np.flatnonzero(member[examples, k]).tolist()
+    return block.nodes[np.sort(first)], owners.ravel()[np.argsort(first)].astype(np.int32)
+
+
+def _of_one_kind(blocks: list[list[Elements]], x: np.ndarray) -> tuple[list, np.ndarray]:
+    """The blocks of each dimension, with complete cells, and split if DOLFINx needs that."""
+    gmsh_cells.check(kinds := {block.kind for block in blocks[-1]})
+    flat, x = gmsh_cells.complete([block for own in blocks for block in own], x)
+    properties = api().model.mesh.getElementProperties
+    blocks = [[b for b in flat if properties(b.kind)[1] == dim] for dim in range(len(blocks))]
+    if len(kinds) > 1 or blocks[-1][0].kind not in gmsh_cells.CELLS:
+        names = " and ".join(sorted(properties(kind)[0] for kind in kinds))
+        _log.warning("The cells, of the types %s, are split into simplices.", names)
+        blocks[2:] = [list(map(gmsh_cells.split, own)) for own in blocks[2:]]
+    return blocks, x
 
 
 def extract() -> SerialMesh:
     """The mesh of the current model."""
     model = api().model
-    dim = model.getDimension()
-    kind = _cell_kind(dim)
+    dim, (tags, x) = model.getDimension(), _nodes()
     groups = [
         (model.getPhysicalName(d, tag), tag, d, model.getEntitiesForPhysicalGroup(d, tag).tolist())
         for d, tag in model.getPhysicalGroups()
     ]
-    cells, owners = _elements(dim, [entity for _, entity in model.getEntities(dim)])
-    grouped = {entity for _, _, d, entities in groups if d == dim for entity in entities}
-    if grouped and (loose := sorted(set(owners.tolist()) - grouped)):
+    members = [[entities for _, _, d, entities in groups if d == k] for k in range(dim + 1)]
+    grouped = [sorted({entity for entities in own for entity in entities}) for own in members]
+    wanted = [*grouped[:dim], [entity for _, entity in model.getEntities(dim)]]
+    blocks, x = _of_one_kind([_elements(d, e, tags) for d, e in enumerate(wanted)], x)
+    cells = gmsh_cells.joined(blocks[dim])
+    _limits.check(len(cells.nodes), _limits.CELLS, "The cells of the mesh", _COARSER)
+    if grouped[dim] and (loose := np.setdiff1d(cells.owners, grouped[dim]).tolist()):
         raise InputError(
             f"The model's {_ENTITIES[dim]} {', '.join(map(str, loose))} is in no physical group, "
             "though others are. Add it to a group, or delete it."
         )
-    # Format 2.2 repeats a cell for each group that it is in.
-    _, first = np.unique(np.sort(cells, axis=1), axis=0, return_index=True)
-    cells, owners = cells[np.sort(first)], owners[np.sort(first)]
 
-    tags = np.unique(cells)
-    x = _coordinates(tags)
-    if dim == 2 and np.ptp(x[:, 2]) > 1e-9 * np.ptp(x, axis=0).max():
-        raise InputError(
-            "The 2D model does not lie in a plane z = constant. Draw it in the x-y plane, or "
-            "define a volume."
-        )
-    elements = {dim: (np.searchsorted(tags, cells), owners)}
-    for low in sorted({d for _, _, d, _ in groups if d < dim}):
-        entities = sorted({e for _, _, d, members in groups if d == low for e in members})
-        nodes, holders = _elements(low, entities)
-        on_body = np.isin(nodes, tags).all(axis=1)
-        if on_body.any():
-            elements[low] = np.searchsorted(tags, nodes[on_body]), holders[on_body]
-        for name, tag, d, members in groups:
-            if d == low and not np.isin(holders[on_body], members).any():
-                _log.warning("The group %r does not lie on the body, and is ignored.", name or tag)
-    return SerialMesh(Layout(kind, dim, groups), tags, x[:, :dim], elements)
+    used, elements = np.unique(cells.nodes), {}
+    for d, own in enumerate(blocks):
+        masks = [np.isin(block.nodes, used).all(axis=1) for block in own]
+        on_body = [
+            Elements(b.kind, b.nodes[m], b.owners[m])
+            for b, m in zip(own, masks, strict=True)
+            if m.any()
+        ]
+        if len({block.kind for block in on_body}) > 1:
+            raise InputError(
+                f"The model's {_ENTITIES[d]}s have elements that fit none of its cells."
+            )
+        if on_body:
+            nodes, owners = _distinct(gmsh_cells.joined(on_body), members[d])
+            elements[d] = np.searchsorted(used, nodes), owners
+    for name, tag, d, entities in groups:
+        if d not in elements or not entities:
+            _log.warning("The group %r does not lie on the body, and is ignored.", name or tag)
+    tags = np.append(tags, tags[-1] + 1 + np.arange(len(x) - len(tags)))[used]
+    axes = _plane(x[used]) if dim == 2 else np.eye(3)
+    return SerialMesh(Layout(cells.kind, dim, groups), tags, x[used] @ axes.T, elements, axes)
 
 
 def distribute(comm: MPI.Comm, serial: SerialMesh | None) -> tuple[Any, list[PhysicalGroup]]:
@@ -193,7 +238,7 @@ def distribute(comm: MPI.Comm, serial: SerialMesh | None) -> tuple[Any, list[Phy
         serial and (serial.layout, {d: e[0].shape[1] for d, e in serial.elements.items()})
     )
     dim = layout.dim
-    element, order = lagrange(layout.kind)
+    element, order = gmsh_cells.lagrange(layout.kind)
     empty = {d: (np.zeros((0, n), np.int64), np.zeros(0, np.int32)) for d, n in widths.items()}
     elements = serial.elements if serial else empty
     domain = ufl.Mesh(basix.ufl.blocked_element(element, (dim,)))

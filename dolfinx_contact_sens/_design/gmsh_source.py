@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import codecs
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
-from .geo_script import GeoScript, read_bytes
+from . import msh_file
+from .geo_script import GeoScript
 from .gmsh_session import api, checked
 
 # Makes the current gmsh model from (parameters, a working folder, whether it will be meshed).
@@ -46,14 +46,9 @@ def _from_mesh_file(path: Path) -> Builder:
                 f"{path} has no geometry, so it cannot take the parameters {list(parameters)}. "
                 "Load the .geo file, or use design.parameter(name, value, velocity=...)."
             )
-        # gmsh runs as a script whatever lacks the header, and any .opt file beside a mesh.
-        data = read_bytes(path).removeprefix(codecs.BOM_UTF8).lstrip()
-        if not data.startswith(b"$MeshFormat"):
-            raise InputError(f"{path} is not a gmsh mesh: it does not start with $MeshFormat.")
-        if b"$EndElements" not in data:
-            raise InputError(f"{path} is incomplete: it ends before $EndElements.")
+        # A copy, since gmsh runs any .opt file that lies beside a mesh.
         copy = folder / "mesh.msh"
-        copy.write_bytes(data)
+        copy.write_bytes(msh_file.cleaned(path))
         checked(lambda: api().merge(str(copy)), f"read {path}", {str(copy): str(path)})
 
     return build

@@ -142,9 +142,19 @@ class Regions:
         if anywhere(self.mesh.comm, mask & ~self._exterior):
             raise InputError(
                 f"The region of {role}, {describe(region)}, is interior: the cells on its two "
-                "sides share nodes. Use a part of the boundary, or mesh the bodies apart."
+                "sides share nodes. Use a part of the boundary, or mesh the bodies apart, with "
+                "Geometry.AutoCoherence = 0 if a transform merges them."
             )
         return np.argwhere(mask[self._links(dim)[: self._owned_cells]])
+
+    def tagged(self, on_cells: bool, data: Any, wanted: Any) -> np.ndarray:
+        """The cells or facets that some tags select in the subdomain data of a UFL measure."""
+        if isinstance(data, list | tuple):
+            chosen = np.concatenate([np.zeros(0, int), *(e for i, e in data if np.isin(i, wanted))])
+            return chosen if on_cells else chosen.reshape(-1, 2)
+        entities = self.cells(None, "") if on_cells else self.facets(None, "")
+        indices = entities if on_cells else self.facet_indices(entities)
+        return entities[np.isin(indices, data.indices[np.isin(data.values, wanted)])]
 
     def facet_indices(self, facets: np.ndarray) -> np.ndarray:
         """The mesh's indices of facets that are given as rows (cell, local facet)."""

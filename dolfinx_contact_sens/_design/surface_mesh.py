@@ -13,14 +13,15 @@ import scipy.sparse
 import scipy.sparse.csgraph
 import scipy.spatial
 
+from .. import _limits
 from .._assembly.covector import Covector
 from .._assembly.fields import Directions
 from .._errors import InputError
 from .._parallel import on_root, together
+from .._text import decode, read_bytes
 from . import gmsh_mesh
 from .binding import Bindings
 from .cad import Cad
-from .geo_script import decode, read_bytes
 from .gmsh_session import scratch_model, session
 from .gmsh_source import builder
 from .values import is_function, is_sequence
@@ -28,7 +29,7 @@ from .values import is_function, is_sequence
 
 def _read_stl(path: Path) -> np.ndarray:
     """(triangles, 3 corners, 3)."""
-    data = read_bytes(path)
+    data = read_bytes(path, _limits.MESH_BYTES)
     # A binary file may begin with "solid" too, so its length decides.
     count = int.from_bytes(data[80:84], "little")
     if count and 0 <= len(data) - 84 - 50 * count < 50:

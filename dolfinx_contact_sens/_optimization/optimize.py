@@ -157,6 +157,10 @@ def optimize(
         raise InputError(f"log must be a path, not {log!r}.")
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function of an iteration, not {callback!r}.")
+    if "checkpoint" in options:
+        raise InputError(
+            "A checkpoint belongs to one design. To resume an optimisation, pass log=."
+        )
     design, listed = problem.design, listed_times(times)
     (names, box), (limited, limits) = read_bounds(problem, bounds), read_constraints(constraints)
     _check_settings(optimizer, limits, max_iterations, tolerance)

@@ -15,7 +15,7 @@ from dolfinx import fem
 
 from .._assembly.points import Group, Points, facet_type
 from .._errors import InputError, unknown
-from .._parallel import on_root
+from .._parallel import together
 from .._sensitivity.gauges import Mechanics, Samples
 from .._sensitivity.state import State
 from .files import check_writable
@@ -72,7 +72,8 @@ class FieldWriter:
             raise unknown("kind of output", path.suffix, ["a folder", ".pvd", ".bp"])
         if path.suffix not in (".pvd", ".bp"):
             path /= "fields.pvd"
-        on_root(space.comm, lambda: check_writable(path))
+        with together(space.comm):  # Every rank writes a file of its own.
+            check_writable(path)
         self._model, self._wrt = model, wrt
         self._stresses = NodalMeans(model, _stresses)
         self._tractions = [NodalMeans(model, _tractions, term) for term in model.contacts]

@@ -5,6 +5,7 @@ import csv
 import io
 import json
 import os
+import re
 import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -15,6 +16,10 @@ import numpy as np
 from .._errors import InputError, unknown
 
 _FORMAT, _VERSION = "dolfinx_contact_sens.result", 1
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_NOT_TEXT = (
+    rf"\s*([-=+@\d'#$\uff1d\uff0b\uff0d\uff20]|[.,(]\d|(true|false)\s*$|({_MONTHS})\w*\W*\d+$)"
+)
 
 
 @contextlib.contextmanager
@@ -55,6 +60,11 @@ def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     except (ValueError, RecursionError):
         content = None
+    return check_format(content, path, kind, version)
+
+
+def check_format(content: Any, path: Path, kind: str, version: int) -> dict[str, Any]:
+    """The header of a file, if it is of a format, in this version or an older one."""
     if not isinstance(content, dict) or content.get("format") != kind:
         raise InputError(f"{path} is not a {kind} file, or is damaged. Choose another path.")
     if content.get("version") not in range(1, version + 1):
@@ -72,8 +82,8 @@ def _plain(item: Any) -> Any:
 
 
 def _text_cell(name: str) -> str:
-    """A name that a spreadsheet will not take for a formula."""
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+    """A name that a spreadsheet will not take for a formula, a number, a date or a truth value."""
+    return f"'{name}" if re.match(_NOT_TEXT, name, re.IGNORECASE) else name
 
 
 def _csv(content: Mapping[str, Any]) -> str:
@@ -85,8 +95,11 @@ def _csv(content: Mapping[str, Any]) -> str:
         rates = content["gradient_history"].get(name) or {p: [*blank, g] for p, g in final.items()}
         columns |= {f"d({name})/d({parameter})": rate for parameter, rate in rates.items()}
     text = io.StringIO()
-    csv.writer(text).writerows([list(columns), *zip(*columns.values(), strict=True)])
-    return text.getvalue()
+    # Quoted, a name stays in one cell also where the semicolon separates cells.
+    quoting: Any = csv.QUOTE_ALL if re.search(r"[;\t]", "".join(columns)) else csv.QUOTE_MINIMAL
+    csv.writer(text, quoting=quoting).writerow(columns)
+    csv.writer(text).writerows(zip(*columns.values(), strict=True))
+    return "\ufeff" * (not text.getvalue().isascii()) + text.getvalue()  # Excel needs the mark.
 
 
 def save(content: Mapping[str, Any], path: Path) -> None:

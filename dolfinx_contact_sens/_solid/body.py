@@ -37,11 +37,14 @@ class Solid(Term):
 
     def reset(self) -> dict[Field, Units]:
         space, units, widths = self.space, {}, []
+        volumes_at_points = [np.zeros(0)]
         space.stiffness[:], self._time.array[:] = 0, float(space.bindings.time)
         for part in self.parts:
             if part.old and isinstance(part.material, HistoryMaterial):
                 part.old.array[:] = part.material._virgin(space.dim)
             shear, bulk, volume, size = part.sizes()
+            if part.old:
+                volumes_at_points.append(np.repeat(volume, part.points.per_cell))
             widths.append(size ** (1 / space.dim) / space.degree)
             dofs = space.basis.dofs[part.cells]
             np.add.at(
@@ -55,7 +58,7 @@ class Solid(Term):
                 ratio = 1 / largest(space.comm, bulk / shear)
                 units[e] = Units(ratio, e.halo.combine(volumes))
         space.halo.combine(space.stiffness)
-        width = np.concatenate(widths)
+        width, self._volumes = np.concatenate(widths), np.concatenate(volumes_at_points)
         space.length = total(space.comm, width.sum()) / total(space.comm, len(width))
         return units | {space.u: Units(space.length, space.stiffness * space.length)}
 
@@ -66,7 +69,7 @@ class Solid(Term):
 
     def residual(self) -> Shares:
         shares: Shares = []
-        self._flags = np.zeros((0, 2))
+        self._flags = np.zeros((0, 3))
         for part in self.parts:
             results = part.form.evaluate()
             shares += zip(part.fields, results, strict=False)
@@ -80,6 +83,11 @@ class Solid(Term):
 
     def status(self) -> np.ndarray:
         return self._flags[:, 0].astype(np.int8)
+
+    def yield_margins(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each point with a history: its relative overstress, and a measure of its energy."""
+        excess = self._flags[:, 2]
+        return excess, self._volumes * np.clip(1 + excess, 0, 1) ** 2
 
     def accept(self) -> None:
         if self.history and anywhere(self.space.comm, self._flags[:, 1] > 1):

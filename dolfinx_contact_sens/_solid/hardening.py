@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import bisect
 import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,12 +24,15 @@ from .._design.values import (
     is_sequence,
 )
 from .._errors import InputError
+from .._parallel import together
+from .._table import load
 
 # Maps (trial stress less the first yield stress, old plastic strain, elastic modulus) to the
 # overstress and the increment d that solves: trial - modulus d = added stress at (old + d).
 Return = Callable[[Any, Any, Any], tuple[Any, Any]]
 
 _ITERATIONS = 7
+_ROWS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +123,30 @@ def _piecewise(rows: list[tuple[Any, Any]]) -> Return:
     return solve
 
 
+def from_file(path: Path) -> list[tuple[float, float]]:
+    """The rows of a CSV file of plastic strains and stresses."""
+    content = load(path)
+    values, (first, *_) = content.values, [" ".join(h).lower() for h in content.headers]
+    remedy = "Pass a table from cs.read_table(path, columns), with the strain as a plain number."
+    if values.shape[1] != 2:
+        raise InputError(f"{path} has {values.shape[1]} columns of numbers, not 2. {remedy}")
+    if "%" in first or "stress" in first or values[:, 0].max() > 20:
+        raise InputError(f"The first column of {path} is in percent, or is no strain. {remedy}")
+    return [(e, stress) for e, stress in values.tolist()]
+
+
+def _thinned(rows: list[tuple[float, Value]]) -> list[tuple[float, Value]]:
+    """As few rows of a long, measured table as follow it closely, since each costs time."""
+    if len(rows) <= _ROWS or not all(is_number(stress) for _, stress in rows):
+        return rows
+    (e, stress), kept = np.array(rows).T, [0, len(rows) - 1]
+    while (miss := np.abs(np.interp(e, e[kept], stress[kept]) - stress)).max() > 1e-5 * stress[-1]:
+        bisect.insort(kept, int(miss.argmax()))
+        if len(kept) >= _ROWS and miss.max() < 1e-3 * stress[-1]:
+            break
+    return [rows[i] for i in kept]
+
+
 def table(hardening: Any) -> list[tuple[float, Value]] | None:
     """The checked rows (plastic strain, added stress) from (0, 0) on, or None if it is no table."""
     if isinstance(hardening, Mapping):
@@ -169,17 +198,18 @@ def _from_table(rows: list[tuple[float, Value]], bindings: Bindings) -> tuple[Re
 
 def _from_function(function: Callable[[Any], Any], mesh: Any) -> Callable[[Any], Any]:
     e = ufl.Constant(mesh.ufl_domain())
-    try:
-        stress = with_constants(mesh, ufl.as_ufl(function(e)))
-    except (TypeError, ValueError) as error:
-        raise InputError(f"hardening(e) must map a UFL scalar to another: {error}") from error
+    with together(mesh.comm):
+        try:
+            stress = with_constants(mesh, ufl.as_ufl(function(e)))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"hardening(e) must map a UFL scalar to another: {error}") from error
     return lambda strain: ufl.replace(stress, {e: strain})
 
 
 def bind(hardening: Any, bindings: Bindings, yield_stress: Any) -> tuple[Return, list[Any]]:
     """The return for any kind of hardening, and what must not be negative in it."""
     if (rows := table(hardening)) is not None:
-        return _from_table(rows, bindings)
+        return _from_table(_thinned(rows), bindings)
     failed = Number(bindings.mesh, np.nan)
     if isinstance(hardening, Voce | Swift):
         added = hardening._function(bindings, yield_stress)

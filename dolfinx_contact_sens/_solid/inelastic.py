@@ -13,6 +13,7 @@ from .._assembly.symbolic import Number, with_constants
 from .._design.binding import Bindings
 from .._design.values import is_function, is_number
 from .._errors import InputError
+from .._parallel import together
 from .materials import I, Material
 
 
@@ -25,6 +26,7 @@ class Update(NamedTuple):
         flowing: 1 on the inelastic branch of a non-smooth law, and else 0.
         reach: The size of the step, against the largest that the update can integrate.
         trial: The trial stress that sets the direction of flow, if there is one.
+        excess: How far it lies beyond the yield surface, relative to the first yield stress.
     """
 
     stress: Any
@@ -32,6 +34,7 @@ class Update(NamedTuple):
     flowing: Any = 0
     reach: Any = 0
     trial: Any = None
+    excess: Any = -1
 
 
 class HistoryMaterial(Material):
@@ -98,7 +101,8 @@ class Inelastic(HistoryMaterial):
         F, old, dt = (
             ufl.Constant(domain, shape) for shape in ((3, 3), (len(self._virgin(3)),), ())
         )
-        answer = self.update(F, self._variables(old, 3), dt)
+        with together(bindings.mesh.comm):
+            answer = self.update(F, self._variables(old, 3), dt)
         stress, new = answer if isinstance(answer, tuple) and len(answer) == 2 else (None, None)
         if getattr(stress, "ufl_shape", ()) != (3, 3) or not isinstance(new, Mapping):
             raise InputError("update(F, old, dt) must return a 3 x 3 stress and a dictionary.")

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import ufl
 from ufl.algorithms.check_arities import ArityMismatch, check_integrand_arity
 
@@ -155,11 +154,6 @@ def _points(space: Space, integral: Any) -> Points:
             raise InputError(
                 f"The measure {wanted} of a WeakForm has no tags. Use design.dx or design.ds."
             )
-        if isinstance(data, list | tuple):
-            chosen = np.concatenate([np.zeros(0, int), *(e for i, e in data if np.isin(i, wanted))])
-            entities = chosen if on_cells else chosen.reshape(-1, 2)
-        else:
-            indices = entities if on_cells else space.regions.facet_indices(entities)
-            entities = entities[np.isin(indices, data.indices[np.isin(data.values, wanted)])]
+        entities = space.regions.tagged(on_cells, data, wanted)
     degree = integral.metadata().get("quadrature_degree", 2 * space.degree + 2)
     return (Points.in_cells if on_cells else Points.in_facets)(space.mesh, entities, degree)

@@ -13,6 +13,7 @@ from .._assembly.symbolic import Number, with_constants
 from .._design.binding import Bindings
 from .._design.values import POSITIVE, Limit, Value
 from .._errors import InputError
+from .._parallel import together
 
 I = ufl.Identity(3)
 POISSON = Limit(lambda nu: -1 < nu < 0.5, "above -1 and below 0.5 (0.4999 is fine)")
@@ -159,7 +160,8 @@ class Hyperelastic(Elastic):
     def _bound(self, bindings: Bindings) -> Self:
         mesh = bindings.mesh
         placeholder = ufl.Constant(mesh.ufl_domain(), (3, 3))
-        W = self.energy(placeholder)
+        with together(mesh.comm):
+            W = self.energy(placeholder)
         if not isinstance(W, ufl.core.expr.Expr) or W.ufl_shape != ():
             raise InputError(f"energy(F) must return a UFL scalar, not {W}.")
         W = with_constants(mesh, W)

@@ -166,7 +166,7 @@ class Part:
             )
         tests = list(self.fields)
         if self.old:
-            tests.append(flags := Field(space.mesh, self.points.size, (2,)))
+            tests.append(flags := Field(space.mesh, self.points.size, (3,)))
             work += ufl.dot(self._flags, flags.test)
         self.form = Form(self.points, work, tests, self.fields)
 
@@ -202,7 +202,7 @@ class Part:
         self.new = Stored(self, update.state)
         self.stored.append(self.new)
         self.variables = material._variables(self.new.field.symbol, space.dim)
-        self._flags = ufl.as_vector([update.flowing, frozen(update.reach)])
+        self._flags = ufl.as_vector([update.flowing, frozen(update.reach), frozen(update.excess)])
         return update.stress * ufl.cofac(
             self.F
         ) if material.finite_strain else update.stress, dilatation

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,6 +14,7 @@ import ufl
 from .._assembly.symbolic import frozen
 from .._design.binding import Bindings
 from .._design.values import NOT_NEGATIVE, POSITIVE, Value, is_number
+from .._parallel import on_root
 from . import hardening
 from .inelastic import HistoryMaterial, Update
 from .materials import POISSON, I
@@ -47,7 +50,7 @@ class J2Plasticity(HistoryMaterial):
         yield_stress: The first yield stress.
         hardening: A modulus; a ``Voce`` or a ``Swift``; a UFL function of the equivalent plastic
             strain that gives the added stress; or a table of rows (plastic strain, added
-            stress), which is constant after its last row.
+            stress), which is constant after its last row; or a CSV file of such rows.
         finite_strain: False for the theory of small strain.
         kinematic: The kinematic hardening modulus: the slope that it adds to the curve of
             stress over plastic strain in tension.
@@ -74,7 +77,10 @@ class J2Plasticity(HistoryMaterial):
 
     def _bound(self, bindings: Bindings) -> Self:
         copy = super()._bound(bindings)
-        law, slopes = hardening.bind(self.hardening, bindings, copy.yield_stress)
+        if isinstance(given := self.hardening, str | os.PathLike):
+            given = on_root(bindings.mesh.comm, lambda: hardening.from_file(Path(self.hardening)))
+            hardening.check_table(given, self.yield_stress)
+        law, slopes = hardening.bind(given, bindings, copy.yield_stress)
         copy.__dict__.update(hardening=law, _slopes=slopes)
         if not self._shifts:
             copy.__dict__["kinematic"] = 0
@@ -141,4 +147,5 @@ class J2Plasticity(HistoryMaterial):
             Hp -= flow
         new = [alpha, *(Hp[i, j] for i, j in _entries(dim, not self.finite_strain))]
         new += [back[i, j] for i, j in _entries(dim, True) if self._shifts]
-        return Update(stress, ufl.as_vector(new), ufl.conditional(flowing, 1, 0), reach, shifted)
+        flags = ufl.conditional(flowing, 1, 0), reach, shifted, excess / self.yield_stress
+        return Update(stress, ufl.as_vector(new), *flags)

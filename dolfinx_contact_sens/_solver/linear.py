@@ -15,7 +15,7 @@ from . import multigrid
 
 _COUNT = itertools.count()
 _MUMPS_OUT_OF_SPACE = (-8, -9, -14, -15, -17, -20)
-_ACCURACY = {False: 2e-5, True: 3e-3}
+_ACCURACY = {False: 1e-4, True: 1e-2}
 
 
 class SingularError(ArithmeticError):
@@ -71,6 +71,7 @@ class LinearSolver:
         self._x, self._b = self.matrix.createVecs()
         self._fresh = True
         self._blocks: dict[int, tuple[Any, Any]] = {}
+        self._products: dict[int, Any] = {}
         self._prefix = prefix or f"contact_sens_{next(_COUNT)}_"
         # Minimum degree orders a small matrix as well as dissection does, in half the time.
         small = comm.size == 1 and owned < 15_000
@@ -176,7 +177,7 @@ class LinearSolver:
         else:
             B, X = self._block(rhs)
             (self.ksp.matSolveTranspose if transposed else self.ksp.matSolve)(B, X)
-            solution = np.array(X.getDenseArray(), order="C")
+            solution = X.getDenseArray().copy("F")
         failed = self.ksp.getConvergedReason() < 0 or not np.isfinite(solution).all()
         if self._comm.allreduce(failed, MPI.LOR):
             self._restart()
@@ -212,7 +213,6 @@ class LinearSolver:
             return self._b.array_r[:, None].copy()
         if transposed:
             return np.hstack([self.multiply(column[:, None], True) for column in values.T])
-        product = self.matrix.matMult(self._block(values)[0])
-        result = np.array(product.getDenseArray(), order="C")
-        product.destroy()
-        return result
+        B, count = self._block(values)[0], values.shape[1]
+        self._products[count] = product = self.matrix.matMult(B, self._products.get(count))
+        return product.getDenseArray().copy("F")

@@ -37,6 +37,7 @@ OPTIONS: dict[str, Any] = {
     "amg_pc_gamg_reuse_interpolation": True,
     "amg_pc_gamg_coarse_eq_limit": 600,
     "amg_mg_levels_ksp_max_it": 1,
+    "amg_mg_levels_pc_type": "pbjacobi",
     "amg_mg_coarse_sub_pc_factor_shift_type": "nonzero",
 }
 
@@ -160,6 +161,11 @@ class Multigrid:
         scales.array[:] = self._units = self._layout.units[: self._count].copy()
         self._S.diagonalScale(scales)  # Symmetric again.
         self._B, self._C = B, C
+        # Products are bound by memory, and half the matrix in blocks takes a third of it.
+        self._S.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        self._half = self._S.convert("sbaij", PETSc.Mat())
+        if not first:
+            self._amg.setOperators(self._half, self._S)
 
     @staticmethod
     def _schur_diagonal(K: Any, C: Any, B: Any) -> np.ndarray:
@@ -180,7 +186,8 @@ class Multigrid:
         self._S.setNearNullSpace(PETSc.NullSpace().create(vectors=modes, comm=pc.comm))
         self._amg, self._exact = (PETSc.PC().create(pc.comm) for _ in range(2))
         self._amg.setOptionsPrefix(pc.getOptionsPrefix() + "amg_")
-        self._amg.setOperators(self._S)
+        self._amg.setOperators(self._half, self._S)
+        self._amg.setUseAmat(True)
         self._amg.setFromOptions()
         self._exact.setOperators(surface)
         self._exact.setType("lu")

@@ -68,6 +68,7 @@ class Newton:
 
     Attributes:
         iterations: The number of iterations since ``reset``.
+        cautious: Whether bold steps have failed since then.
     """
 
     def __init__(self, tangent: Tangent, solid: Sequence[Field]) -> None:
@@ -84,7 +85,7 @@ class Newton:
 
     def reset(self) -> None:
         """Begin a new analysis."""
-        self.iterations, self._largest, self._cautious = 0, 0.0, False
+        self.iterations, self._largest, self.cautious = 0, 0.0, False
         self.system.factorizations = 0
         self.tangent.forget()
         self.tangent.free = self.tangent.free[:, :0]
@@ -113,10 +114,10 @@ class Newton:
 
     def _either_way(self, z: np.ndarray, residual: np.ndarray) -> np.ndarray:
         """Iterate boldly until that first fails, and cautiously for the rest of the analysis."""
-        if not self._cautious:
+        if not self.cautious:
             with contextlib.suppress(NoEquilibriumError):
                 return self._iterate(z, residual)
-            self._cautious, residual = True, self._residual(z)
+            self.cautious, residual = True, self._residual(z)
         return self._iterate(z, residual)
 
     def _relax(self, z: np.ndarray, budget: int) -> np.ndarray | None:
@@ -153,10 +154,10 @@ class Newton:
             raise NoEquilibriumError(Failure.INVERTED)
         visited: dict[int, float] = {}
         best, idle, last_size, shortened, failure = np.inf, 0, np.inf, 0, Failure.STALLED
-        for iteration in range(_ITERATIONS[self._cautious]):
+        for iteration in range(_ITERATIONS[self.cautious]):
             if system.peak(r) <= _ROUND_OFF:
                 return z
-            guided = r + system.steer(iteration == 0, self._cautious)
+            guided = r + system.steer(iteration == 0, self.cautious)
             # Other branches and then these again, with a residual no smaller, is a cycle.
             key = total(system.comm, zlib.crc32(system.status().tobytes()))
             cycling = not tangent.is_current() and norm > 0.5 * visited.get(key, np.inf) > _BALANCED

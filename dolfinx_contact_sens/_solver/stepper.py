@@ -1,7 +1,7 @@
 """Load stepping: the predictor, cutbacks, and the moment at which history is committed."""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +26,21 @@ class Step:
     time: float
     ease: float
     index: int | None
+
+
+@dataclass(frozen=True)
+class Memory:
+    """What the stepper knows after a step: the unknowns, and how to go on from them."""
+
+    step: Step
+    z: np.ndarray
+    rate: np.ndarray | None
+    reach: float
+    cautious: bool
+
+
+class ForeignStateError(ValueError):
+    """A saved state is no equilibrium of this model."""
 
 
 class StuckError(ArithmeticError):
@@ -60,22 +75,60 @@ class Stepper:
 
     def __init__(self, newton: Newton, set_time: Callable[[float, float], None]) -> None:
         self.newton, self.system, self._set_time = newton, newton.system, set_time
-        self.cutbacks = 0
+        self.cutbacks, self.recalling = 0, True
         self.steps: list[Step] = []
         self._z = self.system.get()
         self._rate: np.ndarray | None = None  # dz/dt over the last increment.
         self._reach = np.inf  # The increment in time to try next.
 
-    def run(self, times: Sequence[float], replay: Sequence[Step] | None = None) -> Iterator[Step]:
-        """Yield each step at equilibrium, before its history is committed."""
-        here = Step(start_time(times), 0.0, None)
-        for target in replay or [Step(time, 1.0, index) for index, time in enumerate(times)]:
+    def run(
+        self,
+        times: Sequence[float],
+        replay: Sequence[Step] | None = None,
+        saved: Iterable[Memory] = (),
+    ) -> Iterator[Step]:
+        """Yield each step at equilibrium, before its history is committed.
+
+        Args:
+            times: The listed times.
+            replay: The steps to take in place of one for each time.
+            saved: The first steps, which are known already.
+        """
+        for step in self._equilibria(times, replay, saved):
+            self.steps.append(step)
+            yield step
+            for term in self.system.terms:
+                term.commit()
+
+    def _equilibria(
+        self, times: Sequence[float], replay: Sequence[Step] | None, saved: Iterable[Memory]
+    ) -> Iterator[Step]:
+        here, reached = Step(start_time(times), 0.0, None), 0
+        for memory in saved:
+            self._recall(memory)
+            here, reached = memory.step, reached + (memory.step.index is not None)
+            yield here
+        self.recalling = False
+        for target in replay or [Step(t, 1.0, k) for k, t in enumerate(times)][reached:]:
             while here != target:
-                here = self._advance(here, target)
-                self.steps.append(here)
-                yield here
-                for term in self.system.terms:
-                    term.commit()
+                yield (here := self._advance(here, target))
+
+    def memory(self) -> Memory:
+        """What it knows after the last step."""
+        return Memory(self.steps[-1], self._z, self._rate, self._reach, self.newton.cautious)
+
+    def _recall(self, memory: Memory) -> None:
+        system = self.system
+        try:
+            self._move(memory.step)
+            system.set(memory.z)
+            if not system.peak(system.residual()) < 1e-9 * (1 + system.peak(memory.z)):
+                raise ForeignStateError
+            self._accept()
+        except StepTooLargeError:
+            raise ForeignStateError from None
+        self._z, self._rate, self._reach = memory.z, memory.rate, memory.reach
+        self.newton.cautious = memory.cautious
 
     def _move(self, step: Step) -> None:
         self._set_time(step.time, step.ease)

@@ -186,6 +186,12 @@ class System:
         self.linear.assemble(values, (1 / self.equation_units[self.order], self.unknown_units))
         return new
 
+    def _swapped(self, block: np.ndarray) -> np.ndarray:
+        """Go between the order of the equations and that of the matrix's rows, in place."""
+        rows = np.flatnonzero(~self.regular)
+        block[rows] = block[self.order[rows]]
+        return block
+
     def iterate(self, layout: Layout | None) -> None:
         """Use the iterative solver from now on, or without a layout the factorisation."""
         self.layout = layout
@@ -214,17 +220,17 @@ class System:
     def solve(self, block: np.ndarray, transposed: bool = False, rough: bool = False) -> np.ndarray:
         """Apply the inverse of the tangent that was last factored."""
         assert self.linear is not None
-        block = block if transposed else block[self.order]
+        block = block if transposed else self._swapped(block.copy("K"))
         try:
             solution = self.linear.solve(block, transposed, rough)
         except SingularError:
             self._fall_back()
             solution = self.linear.solve(block, transposed)
-        return solution[self.order] if transposed else solution
+        return self._swapped(solution) if transposed else solution
 
     def multiply(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Apply the tangent that was last assembled."""
         assert self.linear is not None
         if transposed:
-            return self.linear.multiply(block[self.order], True)
-        return self.linear.multiply(block)[self.order]
+            return self.linear.multiply(self._swapped(block.copy("K")), True)
+        return self._swapped(self.linear.multiply(block))

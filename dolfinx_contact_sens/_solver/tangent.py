@@ -95,6 +95,9 @@ class Tangent:
         gram, share = (total(self.system.comm, left.T @ b) for b in (right, block))
         return right @ np.linalg.solve(gram, share)
 
+    def _without_free(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:
+        return block - self.free_part(block, transposed) if self.free.shape[1] else block
+
     def update(self, diagonal: np.ndarray | None = None) -> None:
         """Assemble and factor at the state of the last residual, with an added diagonal."""
         self._assemble(diagonal)
@@ -113,10 +116,7 @@ class Tangent:
 
     def solve(self, block: np.ndarray, rough: bool = False) -> np.ndarray:
         """Solve with the last factorisation."""
-        if not self.free.shape[1]:
-            return self.system.solve(block, rough=rough)
-        solution = self.system.solve(block - self.free_part(block), rough=rough)
-        return solution - self.free_part(solution)
+        return self._without_free(self.system.solve(self._without_free(block), rough=rough))
 
     def solve_exactly(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Solve with the tangent at the converged state.
@@ -128,7 +128,7 @@ class Tangent:
             return np.zeros_like(block)
         had_free = self.free.shape[1]
         self._assemble()
-        block = block - self.free_part(block, transposed)
+        block = np.asfortranarray(self._without_free(block, transposed))  # As PETSc keeps it.
         solution = None
         if self.is_current() and not had_free and not self.free.shape[1]:
             solution = self._refined(block, 4, transposed)
@@ -137,7 +137,7 @@ class Tangent:
             solution = self._refined(block, 10, transposed)
         if solution is None:
             raise SingularError
-        return solution - self.free_part(solution, transposed)
+        return self._without_free(solution, transposed)
 
     def _refined(self, block: np.ndarray, sweeps: int, transposed: bool) -> np.ndarray | None:
         system = self.system

@@ -1,0 +1,139 @@
+"""How the cost grows with the size, the ranks, the steps and the contact facets.
+
+Name cases to run only those. Each measurement runs in a process of its own.
+"""
+
+import cProfile
+import json
+import pstats
+import re
+import resource
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+sys.path[:0] = [str(ROOT / "benchmarks" / "peers"), str(ROOT / "tests")]
+# The functions in which compiled code runs, by what they do. The rest is Python and NumPy.
+KINDS = {
+    "factorisation or set-up": r"linear.py.*'(factor|__init)|multigrid.py.*'(setUp|_co|_cr|_part)",
+    "linear solves": r"linear.py.*'(_?solve|multiply)|multigrid.py.*'(_cycle|apply)",
+    "assembly": r"loops.py.*'call'|kernel.py.*'_run'|linear.py.*'assemble'",
+}
+
+
+def _profiled(problem: object, *arguments: object, **options: object) -> dict:
+    """The cost of a solve, and where it goes."""
+    from mpi4py import MPI
+
+    profile = cProfile.Profile()
+    result = profile.runcall(problem.solve, *arguments, **options)
+    table = pstats.Stats(profile).stats
+    seconds = result.stats.analysis_seconds + result.stats.sensitivity_seconds
+    shares = {
+        kind: sum(row[2] for key, row in table.items() if re.search(pattern, str(key))) / seconds
+        for kind, pattern in KINDS.items()
+    }
+    search = sum(row[3] for key, row in table.items() if key[2] in ("walk", "nearest"))
+    peak = MPI.COMM_WORLD.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) / 2**20
+    report = {"seconds": seconds, "GB": peak, "shares": shares, "search": search}
+    return report | dict(result.stats) | {"gradient": result.gradient}
+
+
+def _work(kind: str, size: int) -> dict:
+    import numpy as np
+    import ours
+    from helpers import BOTTOM, TOP, boxes
+
+    import dolfinx_contact_sens as cs
+
+    if kind == "cube":
+        problem, times, responses = ours.sphere(size, steps=2)
+        return _profiled(problem, times, responses, wrt=["R", "E"], method="adjoint")
+    if kind == "steps":
+        problem, _, responses = ours.circle()
+        return _profiled(problem, np.linspace(0, 2, size + 1)[1:], responses, wrt=["E"])
+    length = size / 10
+    lower, upper = ((size, 2), (0, 0), (length, 1)), ((size + 7, 2), (0, 1), (length, 2))
+    grip = cs.Displacement(20 + TOP, cs.Ramp({0: 0, 1: 0.3}), cs.Ramp({0: 0, 1: -0.05}))
+    problem = cs.Problem(
+        boxes("quadrilateral", lower, upper),
+        cs.NeoHookean(10, 0.3),
+        supports=[cs.Displacement(10 + BOTTOM, 0, 0), grip],
+        contacts=[cs.Contact(20 + BOTTOM, 10 + TOP, friction=0.1)],
+        degree=1,
+    )
+    return _profiled(problem, [0.25, 0.5, 0.75, 1])
+
+
+def measure(kind: str, size: int, ranks: int = 1) -> dict:
+    """Run one model in new processes, and print its report."""
+    command = [sys.executable, __file__, "--work", kind, str(size)]
+    if ranks > 1:
+        command = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks), *command]
+    printed = subprocess.run(command, stdout=subprocess.PIPE, text=True, timeout=7200, check=True)
+    report = json.loads(printed.stdout.splitlines()[-1])
+    shares = report["shares"] | {"the rest": 1 - sum(report["shares"].values())}
+    print(
+        f"  {kind} {size} on {ranks}: {report['seconds']:.1f} s, {report['GB']:.2f} GB, "
+        f"{report['newton_iterations']} iterations;",
+        ", ".join(f"{kind} {share:.0%}" for kind, share in shares.items()),
+        flush=True,
+    )
+    return report
+
+
+def verdict(text: str, ratio: float, low: float = 0.0, high: float = float("inf")) -> bool:
+    """Print a figure beside its target."""
+    print(f"{text}: {ratio:.2f} (target: {f'at least {low}' if low else f'at most {high}'})")
+    return low <= ratio <= high
+
+
+def readme() -> bool:
+    """The README's example, from the start of Python, on its second run."""
+    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+    for _ in range(2):
+        start = time.perf_counter()
+        subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, check=True)
+    return verdict("seconds for the README's example", time.perf_counter() - start, high=5)
+
+
+def steps() -> bool:
+    """Ten times the steps."""
+    few, many = (measure("steps", count)["seconds"] / count for count in (40, 400))
+    return verdict("growth of the cost per step", many / few, high=1.5)
+
+
+def facets() -> bool:
+    """Ten times the contact facets."""
+    runs = [(measure("facets", count), count) for count in (500, 5000)]
+    few, many = (run["search"] / run["newton_iterations"] / count for run, count in runs)
+    return verdict("growth of the search's cost per facet", many / few, high=1.5)
+
+
+def ranks() -> bool:
+    """Two ranks against one, at 206,763 unknowns."""
+    one, two = (measure("cube", 40, count)["seconds"] for count in (1, 2))
+    return verdict("speed-up on two ranks", one / two, low=1.6)
+
+
+def size() -> bool:
+    """From 98,304 to 1,029,000 unknowns, with a gradient."""
+    small, large = (measure("cube", cells) for cells in (31, 69))
+    met = verdict("growth of the time", large["seconds"] / small["seconds"], high=15)
+    met &= verdict("growth of the memory", large["GB"] / small["GB"], high=12)
+    return met & verdict("GB", large["GB"], high=16)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--work"]:
+        from mpi4py import MPI
+
+        _work(sys.argv[2], 4)  # Compiles.
+        report = _work(sys.argv[2], int(sys.argv[3]))
+        if MPI.COMM_WORLD.rank == 0:
+            print(json.dumps(report))
+    else:
+        cases = {case.__name__: case for case in (readme, steps, facets, ranks, size)}
+        sys.exit(not all(list(cases[name]() for name in sys.argv[1:] or cases)))

@@ -1,0 +1,153 @@
+"""A design on a mesh whose cells are halved along every edge, with the same parameters."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import basix
+import dolfinx
+import numpy as np
+
+from .. import _limits
+from .._errors import InputError
+from .design import Design
+from .gmsh_cells import place_keys
+from .motion import Velocity
+from .regions import Regions
+
+# The corners of each child of a simplex, as midpoints of two of the parent's corners.
+_CHILDREN = {
+    2: "00 01 02, 01 11 12, 02 12 22, 12 02 01",
+    3: "00 01 02 03, 01 11 12 13, 02 12 22 23, 03 13 23 33, "
+    "01 02 03 13, 01 02 12 13, 02 03 13 23, 02 12 13 23",
+}
+
+
+def _children(cell: Any) -> np.ndarray:
+    """(children, corners, dim), in the reference cell."""
+    corners = basix.geometry(cell)
+    if len(corners) != (dim := corners.shape[1]) + 1:
+        return (corners[:, None] + corners) / 2
+    pairs = [
+        [list(map(int, pair)) for pair in child.split()] for child in _CHILDREN[dim].split(",")
+    ]
+    return corners[pairs].mean(axis=2)
+
+
+def _element(mesh: Any) -> Any:
+    return mesh.ufl_domain().ufl_coordinate_element().basix_element
+
+
+def _in_all_cells(mesh: Any, rows: np.ndarray) -> np.ndarray:
+    """The rows of all ranks' owned cells, in the order in which DOLFINx was given them."""
+    count = mesh.topology.index_map(mesh.topology.dim).size_local
+    indices, rows = (
+        np.concatenate(mesh.comm.allgather(a[:count]))
+        for a in (mesh.topology.original_cell_index, rows)
+    )
+    return rows[np.argsort(indices)]
+
+
+def _cell_data(design: Design, names: Sequence[str]) -> np.ndarray:
+    """(all cells, nodes, dim, 2 + names): the first nodes, the present ones, and the velocities."""
+    velocity = design._directions(names).velocity if names else None
+    fields = [design._reference, design._X, *([] if velocity is None else [velocity])]
+    return _in_all_cells(design.mesh, np.dstack(fields)[design.mesh.geometry.dofmaps[0]])
+
+
+def _bulges(design: Design, names: Sequence[str], data: np.ndarray, xi: np.ndarray) -> Any:
+    """What the CAD's curves add to the data of straight cells, at reference points."""
+    if design._curved is None or _element(design.mesh).degree > 1:
+        return 0
+    try:
+        curved = design._curved()
+        first = _cell_data(curved, [])[:, : data.shape[1], :, 0]
+        if first.shape != data.shape[:3] or not np.allclose(
+            first, data[..., 0], 0, 1e-9 * np.ptp(first)
+        ):
+            return 0
+        curved.update({name: design.parameters[name] for name in curved.parameters})
+    except InputError:
+        return 0
+    known = [j for j, name in enumerate(names) if name in curved]
+    own = _cell_data(curved, [names[j] for j in known])
+    table = _element(curved.mesh).tabulate(0, xi)[0, :, :, 0]
+    table[:, : data.shape[1]] -= _element(design.mesh).tabulate(0, xi)[0, :, :, 0]
+    bulges = np.zeros((len(data), len(xi), *data.shape[2:]))
+    bulges[..., [0, 1, *(2 + j for j in known)]] = np.einsum("pn,cnik->cpik", table, own)
+    return bulges
+
+
+class InheritedRegions(Regions):
+    """The regions of a subdivided mesh: the parts of those of its parent."""
+
+    def __init__(self, mesh: Any, parent: Regions) -> None:
+        super().__init__(mesh, [])
+        self._parent, cell = parent, mesh.basix_cell()
+        linear = basix.create_element(basix.ElementFamily.P, cell, 1)
+        # (children, their corners, the parent's corners): whether one lies between the others.
+        self._between = np.array(
+            [linear.tabulate(0, x)[0, :, :, 0] > 0.01 for x in _children(cell)]
+        )
+
+    def _inherit(self, dim: int, entities: np.ndarray) -> np.ndarray:
+        parent, local = self._parent, basix.topology(self.mesh.basix_cell())[dim]
+        marked = _in_all_cells(parent.mesh, parent._mark(dim, entities)[parent._links(dim)])
+        outside = np.array([~np.isin(np.arange(self._between.shape[2]), e) for e in local])
+        # (children, their entities, the parent's entities): whether one lies in the other.
+        within = np.array([~(self._between[:, e].any(axis=1) @ outside.T) for e in local])
+        cells, children = np.divmod(self.mesh.topology.original_cell_index, len(self._between))
+        chosen = (within[:, children] & marked[cells]).any(axis=2).T
+        for a, b in ((dim, self._dim), (self._dim, dim)):
+            self.mesh.topology.create_connectivity(a, b)
+        return np.unique(self._links(dim)[chosen])
+
+    def _find(self, key: Any, dims: Sequence[int], role: str) -> list[tuple[int, np.ndarray]]:
+        return [(dim, self._inherit(dim, e)) for dim, e in self._parent._find(key, dims, role)]
+
+    def names(self, dim: int) -> list[str | int]:
+        return self._parent.names(dim)
+
+    def tagged(self, on_cells: bool, data: Any, wanted: Any) -> np.ndarray:
+        dim, entities = self._dim - (not on_cells), self._parent.tagged(on_cells, data, wanted)
+        indices = entities if on_cells else self._parent.facet_indices(entities)
+        mask = self._mark(dim, self._inherit(dim, indices))[self._links(dim)[: self._owned_cells]]
+        return np.flatnonzero(mask) if on_cells else np.argwhere(mask)
+
+
+def subdivide(design: Design, names: Sequence[str]) -> Design:
+    """The finer design, at the present values. It has the velocities of some parameters.
+
+    It shares the parameters and the UFL domain, so that the model's expressions hold on it too.
+    """
+    mesh, names = design.mesh, [name for name in names if name in design._motions]
+    element, cell, dim = _element(mesh), mesh.basix_cell(), mesh.topology.dim
+    count = mesh.topology.index_map(dim).size_global * 2**dim
+    _limits.check(count, _limits.CELLS, "The cells of the finer mesh", "Start from a coarser one.")
+    linear = basix.create_element(basix.ElementFamily.P, cell, 1)
+    xi = (linear.tabulate(0, element.points)[0, :, :, 0] @ _children(cell)).reshape(-1, dim)
+    data = _cell_data(design, names)
+    values = np.einsum("pn,cnik->cpik", element.tabulate(0, xi)[0, :, :, 0], data)
+    values += _bulges(design, names, data, xi)
+
+    numbers = np.asarray(mesh.geometry.input_global_indices)
+    corners = _in_all_cells(mesh, numbers[mesh.geometry.dofmaps[0][:, : linear.dim]])
+    keys = place_keys(corners, linear.tabulate(0, xi)[0, :, :, 0])
+    _, first, nodes = np.unique(keys.ravel(), return_index=True, return_inverse=True)
+    values, mine = (
+        values.reshape(-1, *values.shape[2:])[first],
+        slice(0 if mesh.comm.rank else None),
+    )
+    domain, cargo = mesh.ufl_domain(), mesh.ufl_domain().ufl_cargo()
+    cells, x = nodes.reshape(-1, element.dim)[mine], np.ascontiguousarray(values[mine, :, 1])
+    try:
+        fine = Design(dolfinx.mesh.create_mesh(mesh.comm, cells, domain, x))
+    finally:
+        domain._ufl_cargo = cargo
+    first_nodes, _, *velocities = np.moveaxis(values[fine.mesh.geometry.input_global_indices], 2, 0)
+    fine._parameters, fine._start = design._parameters, first_nodes.copy()
+    for name, velocity in itertools.zip_longest(names, velocities):
+        fine._motions[name] = Velocity(name, design.parameters[name], velocity.copy())
+    return fine
