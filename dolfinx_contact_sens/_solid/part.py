@@ -185,13 +185,16 @@ class Part:
         """The same for a material with history, which sees the projected volume (F-bar)."""
         material, space = self.material, self.space
         assert isinstance(material, HistoryMaterial)
-        dilatation, seen = material._volume_change(H), H
+        dilatation, seen, barrier = material._volume_change(H), H, 0
         if mixed and self.dilatation:
             missed = dilatation - self.dilatation.symbol
             if material.finite_strain:
                 # The cube root less one, without the cancellation.
                 root = (1 - missed / (1 + dilatation)) ** (1 / 3)
                 seen = H - missed / (1 + dilatation) / (1 + root + root**2) * self.F
+                # Nothing else keeps the volume at a single point from vanishing, when the cell's
+                # projected one stays. A cube leaves small misses free, and so does not lock.
+                barrier = self.shear_modulus * (-3 * ufl.ln(root)) ** 3 / (1 + dilatation)
             else:
                 seen = H - missed / 3 * I
         self.old = Field(space.mesh, self.points.size, material._virgin(space.dim).shape)
@@ -203,9 +206,9 @@ class Part:
         self.stored.append(self.new)
         self.variables = material._variables(self.new.field.symbol, space.dim)
         self._flags = ufl.as_vector([update.flowing, frozen(update.reach), frozen(update.excess)])
-        return update.stress * ufl.cofac(
-            self.F
-        ) if material.finite_strain else update.stress, dilatation
+        if not material.finite_strain:
+            return update.stress, dilatation
+        return (update.stress + barrier * I) * ufl.cofac(self.F), dilatation
 
     def steer(self, first: bool, cautious: bool) -> None:
         """Stiffen the next tangent wherever the direction of flow has not yet settled.
