@@ -5,11 +5,16 @@ Usage: python benchmarks/robustness.py [first seed] [last seed]
 
 import sys
 import time
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
 from mpi4py import MPI
 
-import dolfinx
 import numpy as np
+import ufl
+from helpers import BOTTOM, CELLS, TOP, boxes
+from models import maxwell
 
 import dolfinx_contact_sens as cs
 
@@ -34,60 +39,84 @@ def tool(
     return cs.Sphere((x, top + radius, 0.4), radius, **motion)
 
 
+def material(rng: np.random.Generator, variant: int) -> tuple[object, float]:
+    """A random material and its modulus. The variant chooses within each of four families."""
+    E, nu = 10 ** rng.uniform(-1, 6), rng.choice([0.0, 0.3, 0.45, 0.499])
+    steel = E, min(nu, 0.45), E / 200
+    families = [
+        [cs.LinearElastic(E, nu), maxwell(E / 5, 2 * E, E / 5, 1.0)],
+        [cs.NeoHookean(E, nu), cs.NeoHookean(E, nu), cs.Hyperelastic(lambda F: E * yeoh(F))],
+        [cs.MooneyRivlin(E / 8, E / 24, 200 * E)],
+        [cs.J2Plasticity(*steel, cs.Swift(0.02, 0.2), kinematic=E / 500)] * 3
+        + [cs.J2Plasticity(*steel, E / 100, finite_strain=False)],
+    ]
+    family = families[rng.integers(len(families))]
+    return family[variant % len(family)], E
+
+
+def yeoh(F: object) -> object:
+    """A rubber that stiffens."""
+    J = ufl.det(F)
+    excess = J ** (-2 / 3) * ufl.tr(F.T * F) - 3
+    return excess / 6 + excess**2 / 100 + 10 * ufl.ln(J) ** 2
+
+
 def random_problem(seed: int) -> tuple[cs.Problem, np.ndarray, str]:
-    """A block that a tool presses, drags to and fro and leaves; the times; and a description."""
-    rng = np.random.default_rng(seed)
+    """A block that is pressed, dragged to and fro and left; the times; and a description.
+
+    The last fifth of each 200 seeds has a second body in place of a rigid tool.
+    """
+    rng, extra = np.random.default_rng(seed), np.random.default_rng([seed, 1])
     kinematics = rng.choice(["plane", "axisymmetric", "3D"], p=[0.65, 0.15, 0.2])
     dim, revolved = 3 if kinematics == "3D" else 2, kinematics == "axisymmetric"
     degree, simplex = int(rng.choice([1, 2])), bool(rng.integers(2))
     n = int(rng.integers(3, 5 + 3 * (2 - degree)) if dim == 3 else rng.integers(5, 16))
-    cells = dolfinx.mesh.CellType
-    if dim == 2:
-        cell = cells.triangle if simplex else cells.quadrilateral
-        box = [(0 if revolved else -2, 0), (2, 1.5)]
-        mesh = dolfinx.mesh.create_rectangle(MPI.COMM_WORLD, box, (2 * n, n // 2 + 2), cell)
-    else:
-        cell = cells.tetrahedron if simplex else cells.hexahedron
-        mesh = dolfinx.mesh.create_box(
-            MPI.COMM_WORLD, [(-2, 0, 0), (2, 1.5, 1.5)], (2 * n, 3, n), cell
-        )
-    E, nu = 10 ** rng.uniform(-1, 6), rng.choice([0.0, 0.3, 0.45, 0.499])
-    materials = [
-        cs.LinearElastic(E, nu),
-        cs.NeoHookean(E, nu),
-        cs.MooneyRivlin(E / 8, E / 24, 200 * E),
-        cs.J2Plasticity(E, min(nu, 0.45), E / 200, cs.Swift(0.02, 0.2), kinematic=E / 500),
-    ]
-    material = materials[rng.integers(len(materials))]
+    cell = CELLS[2 * (dim - 2) + (not simplex)]
+    counts = (2 * n, n // 2 + 2) if dim == 2 else (2 * n, 3, n)
+    blocks = [(counts, (0 if revolved else -2, 0, 0), (2, 1.5, 1.5))]
+    solid, E = material(rng, seed // 4)
     friction = rng.choice([0, 0.1, 0.3, 0.6, 0.9, 1.0])
     penalty = rng.choice([None, None, 10 ** rng.uniform(1, 9) * E * n / 2])
+    options = {"friction": friction, "penalty": penalty}
+    options["method"] = (
+        "penalty" if penalty else str(extra.choice(["augmented_lagrangian", "lagrange"]))
+    )
     depth, drag = rng.uniform(0.02, 0.25), 0 if revolved else rng.uniform(0, 0.8)
     gap = rng.choice([0.0, 0.05, -0.03])
     translation = (
         cs.Ramp({1: 0, 2: drag, 3: -drag / 2}),
         cs.Ramp({0: 0, 1: -depth - gap, 3: -depth - gap, 4: 0.1}),
         0,
-    )
-    obstacle = tool(rng, dim, revolved, 1.5 + gap, translation=translation[:dim])
-    supports = [cs.Displacement(lambda x: np.isclose(x[1], 0), *[0] * dim)]
-    if dim == 3:
-        supports.append(cs.Roller(lambda x: np.isclose(x[2], 0)))
-    contact = cs.Contact(
-        lambda x: np.isclose(x[1], 1.5), obstacle, friction=friction, penalty=penalty
-    )
+    )[:dim]
+    obstacle = tool(rng, dim, revolved, 1.5 + gap, translation=translation)
+    supports = [cs.Displacement(10 + BOTTOM, *[0] * dim)]
+    supports += [cs.Roller(lambda x: np.isclose(x[2], 0))] * (dim == 3)
+    kind, sides, materials = type(obstacle).__name__, (10 + TOP, obstacle), solid
+    if seed % 200 < 160:
+        design = boxes(cell, *blocks)
+    else:
+        upper = (n + 1, 2, n // 2 + 1), (0 if revolved else -0.9, 3, 0), (0.9, 4, 0.9)
+        design = boxes(cell, *blocks, upper)
+        x = design.mesh.geometry.x
+        x[:, 1] += (x[:, 1] > 2) * (gap - 1.5 + (4 - x[:, 1]) * x[:, 0] ** 2 / extra.uniform(2, 5))
+        supports.append(cs.Displacement(20 + TOP, *translation))
+        materials = {1: solid, 2: cs.NeoHookean(E * 10 ** extra.uniform(-0.5, 1), 0.3)}
+        faces = [20 + BOTTOM, 10 + TOP]
+        kind = str(extra.choice(["bodies", "swapped", "self", "nodes"][: 4 - revolved]))
+        sides = {"swapped": faces[::-1], "self": (faces, faces)}.get(kind, faces)
+        options["discretization"] = "node_to_segment" if kind == "nodes" else "mortar"
     problem = cs.Problem(
-        cs.Design(mesh),
-        material,
+        design,
+        materials,
         supports=supports,
-        contacts=[contact],
+        contacts=[cs.Contact(*sides, **options)],
         degree=degree,
         axisymmetric=revolved,
     )
     steps = int(rng.choice([1, 2, 5] if dim == 3 else [1, 3, 10]))
     text = (
-        f"{kinematics} {cell.name} n={n} degree={degree} {type(material).__name__} nu={nu} "
-        f"{type(obstacle).__name__} friction={friction} "
-        f"penalty={penalty and f'{penalty / E:.0e} E'} "
+        f"{kinematics} {cell} n={n} degree={degree} {type(solid).__name__} {kind} "
+        f"friction={friction} penalty={penalty and f'{penalty / E:.0e} E'} gap={gap} "
         f"depth={depth:.2f} drag={drag:.2f} steps={4 * steps}"
     )
     return problem, np.linspace(0, 4, 4 * steps + 1), text

@@ -40,6 +40,7 @@ from ._sensitivity.responses import (
 )
 from ._solid.hardening import Swift, Voce
 from ._solid.inelastic import Inelastic
+from ._solid.kernels import RKPM
 from ._solid.loads import BodyForce, Force, Pressure, Traction, WeakForm
 from ._solid.materials import (
     Hyperelastic,
@@ -57,6 +58,7 @@ from ._trust import Caveat
 __version__ = "0.1.0"
 
 __all__ = [
+    "RKPM",
     "BodyForce",
     "Caveat",
     "Circle",

@@ -41,7 +41,7 @@ class Request:
     """The arguments of a solve.
 
     Attributes:
-        method: "auto", "direct" or "adjoint".
+        method: "auto", "direct", "adjoint" or "semi_analytical".
         memory_budget: The bytes of states that each rank may hold for the adjoint method.
         replay: The steps of an earlier run, to be taken again.
     """
@@ -53,6 +53,7 @@ class Request:
     memory_budget: float = 2e9
     output: Any = None
     checkpoint: Any = None
+    perturbation: float = 1e-6
     callback: Callable[[Result], Any] | None = None
     replay: Sequence[Step] | None = None
 
@@ -74,11 +75,13 @@ class Analysis:
         # With a history the sensitivity is solved in every step anyway.
         # On several ranks, a history left for later would hang a script that reads it on one.
         self._every_time = self._comm.size > 1 or (
-            request.method == "direct" or bool(model.system.history) or request.output is not None
+            request.method != "auto" or bool(model.system.history) or request.output is not None
         )
         with self._timed("analysis"):
             model.reset(request.times)
-            self.record = Record(model, request.responses, request.times, len(request.wrt))
+            self.record = Record(
+                model, request.responses, request.times, len(request.wrt), model.gauges
+            )
             self.stepper = Stepper(model.newton, model.bindings.set_time)
         self.method = _cheaper(model, request) if request.method == "auto" else request.method
         self.direct: Direct | None = None
@@ -88,7 +91,11 @@ class Analysis:
             self.adjoint = Adjoint(model.tangent, model.bindings.set_time, self.record, budget)
         elif request.wrt and self.method != "adjoint":
             with self._timed("sensitivity"):
-                self.direct = Direct(model.tangent, model.space.design._directions(request.wrt))
+                design = model.space.design
+                seeds = design._directions(request.wrt)
+                if self.method == "semi_analytical":
+                    seeds.steps = request.perturbation * np.array([*map(design._size, request.wrt)])
+                self.direct = Direct(model.tangent, seeds)
         exact = all(term.contact.geometric_terms for term in model.contacts)
         if (self.direct or self.adjoint) and self._comm.rank == 0 and not exact:
             _log.warning("With geometric_terms=False, the gradients are wrong.")

@@ -8,7 +8,6 @@ import numpy as np
 from ._analysis import Analysis, Request
 from ._design.values import POSITIVE
 from ._errors import InputError
-from ._parallel import largest
 from ._problem import Problem
 from ._result import Result
 from ._sensitivity.responses import Response
@@ -61,18 +60,6 @@ class GradientCheck(list[Row]):
     __repr__ = __str__
 
 
-def parameter_size(problem: Problem, name: str) -> float:
-    """A change of a parameter that would alter the model a great deal."""
-    design = problem.design
-    size = abs(design.parameters[name]) or 1.0
-    velocity = design._directions([name]).velocity
-    speed = 0.0 if velocity is None else largest(design.mesh.comm, np.abs(velocity))
-    if not speed:
-        return size
-    by_mesh = problem._model.space.extent() / speed
-    return min(max(abs(design.parameters[name]), by_mesh / 20), by_mesh)
-
-
 class _Comparison(NamedTuple):
     rows: list[Row]
     error: float
@@ -83,7 +70,7 @@ def _compare(
     problem: Problem, base: Result, responses: Mapping[str, Response], name: str, step: float
 ) -> _Comparison:
     """The central differences by one parameter, over the steps of the base run."""
-    design, change, runs = problem.design, step * parameter_size(problem, name), []
+    design, change, runs = problem.design, step * problem.design._size(name), []
     request = Request(base.times.tolist(), responses, [], replay=base._steps)
     for sign in (1, -1):
         with design._at(design._state()):
@@ -100,6 +87,17 @@ def _compare(
         if larger > noise:
             error = max(error, abs(difference - exact) / larger)
     return _Comparison(rows, error, runs[0]._branches == runs[1]._branches)
+
+
+def _closest(
+    problem: Problem, base: Result, responses: Mapping[str, Response], name: str, step: float | None
+) -> _Comparison:
+    best = _compare(problem, base, responses, name, step or _STEPS[0])
+    # Round-off spoils a difference whose step is too small; a kink, one that is too large.
+    for other in () if step else _STEPS[1 if best.smooth else 2 :]:
+        if best.error > 1e-6:
+            best = min(best, _compare(problem, base, responses, name, other), key=lambda c: c.error)
+    return best
 
 
 def check_gradient(
@@ -131,14 +129,9 @@ def check_gradient(
     names = problem._names(wrt)
     base = problem.solve(times, responses, wrt=names, method=method)
     table, columns = GradientCheck(), []
-    for name in names:
-        best = _compare(problem, base, responses, name, step or _STEPS[0])
-        # Round-off spoils a difference whose step is too small; a kink, one that is too large.
-        for other in () if step else _STEPS[1 if best.smooth else 2 :]:
-            if best.error > 1e-6:
-                best = min(
-                    best, _compare(problem, base, responses, name, other), key=lambda c: c.error
-                )
+    with problem._model.keeping_gauges():
+        closest = [_closest(problem, base, responses, name, step) for name in names]
+    for name, best in zip(names, closest, strict=True):
         columns.append(best.rows)
         table.error = max(table.error, best.error)
         table.nonsmooth += [] if best.smooth else [name]

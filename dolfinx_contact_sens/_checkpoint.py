@@ -48,6 +48,8 @@ def _keys(model: Model) -> np.ndarray:
     keys |= {
         side.unknowns[0]: nodes[side.surface.mask] for side in model.contacts + model.opponents
     }
+    if model.particles:
+        keys |= {field: nodes[own] for field, own in model.particles.nodes.items()}
     rows = []
     for k, (field, own) in enumerate(model.system.slices.items()):
         node, component = np.divmod(np.arange(own.stop - own.start), field.width)

@@ -6,7 +6,7 @@ import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from ._check import aligned, parameter_size
+from ._check import aligned
 from ._design.subdivision import InheritedRegions, subdivide
 from ._errors import InputError
 from ._model import Model
@@ -83,7 +83,7 @@ def check_mesh(
     if not (isinstance(levels, numbers.Integral) and levels > 0):
         raise InputError(f"levels must be a positive integer, not {levels!r}.")
     names, table = problem._names(wrt), MeshCheck()
-    sizes: dict[Any, float] = {name: parameter_size(problem, name) for name in names}
+    sizes: dict[Any, float] = {name: problem.design._size(name) for name in names}
     table.results = [problem.solve(times, responses, wrt=names, method=method)]
     listed = table.results[0].times.tolist()
     for _ in range(levels):

@@ -20,14 +20,16 @@ from ._design.design import Design
 from ._design.regions import Regions
 from ._solid.bodies import Bodies
 from ._solid.body import Solid, divide
+from ._solid.kernels import RKPM
 from ._solid.loads import Load, WeakForm
+from ._solid.particles import Particles
 from ._solid.space import Space
 from ._solid.supports import Supports
 from ._solver.newton import Newton
 from ._solver.stepper import start_time
 from ._solver.system import System
 from ._solver.tangent import Tangent
-from ._solver.term import Shares
+from ._solver.term import Arrays
 from ._solver_choice import choose_solver
 
 
@@ -45,6 +47,7 @@ class Description:
     axisymmetric: bool
     plane_stress: bool
     formulation: str
+    basis: RKPM | None
     mixed: bool | None
     solver: str
     petsc_options: Mapping[str, Any] | None
@@ -64,9 +67,16 @@ class Model:
 
     def __init__(self, description: Description, times: Sequence[float] = ()) -> None:
         self.description, self.busy, d = description, False, description
+        self.gauges: dict[Any, Any] | None = None
         self.bindings = Bindings(d.design.mesh, _probes(times))
         self.space = space = Space(
-            d.design, d.regions, self.bindings, d.degree, d.axisymmetric, d.plane_stress
+            d.design,
+            d.regions,
+            self.bindings,
+            d.degree,
+            d.axisymmetric,
+            d.plane_stress,
+            bool(d.basis),
         )
         parts = divide(space, d.materials)
         self._parts = parts
@@ -85,6 +95,8 @@ class Model:
         )
         drives = [DriveTerm(tool) for tool in self.tools.values() if tool.travel]
         terms = [self.solid, self.supports, *loads, *self.opponents, *self.contacts, *drives]
+        self.particles = d.basis and Particles(space, d.basis, held.any(axis=(1, 2)))
+        terms += [self.particles] if self.particles else []
         self.system = System(space.comm, terms, d.petsc_options, d.petsc_options_prefix)
         self.tangent = Tangent(self.system, self._free_modes)
         self.newton = Newton(self.tangent, self.solid.unknowns)
@@ -98,7 +110,7 @@ class Model:
         passes: list[tuple[Contact, Any, Any]] = [(c, c.region, c.other) for c in contacts]
         passes += [(c, c.other, c.region) for c in contacts if c.passes == 2]
         surfaces = [
-            Surface(space, region, not isinstance(other, Obstacle), contact._nodal)
+            Surface(space, region, space.order, not isinstance(other, Obstacle), contact._nodal)
             for contact, region, other in passes
         ]
         terms: list[ContactTerm] = []
@@ -106,7 +118,7 @@ class Model:
             if isinstance(other, Obstacle):
                 partner: Partner = self.tools[other]
             else:
-                partner = opponent = Opponent(surface, Surface(space, other), contact)
+                partner = opponent = Opponent(surface, Surface(space, other, space.degree), contact)
                 self.opponents.append(opponent)
             rest, held = [s for s in surfaces if s is not surface], self.supports.held
             terms.append(
@@ -114,9 +126,14 @@ class Model:
             )
         return terms
 
-    def _free_modes(self) -> Shares:
-        driven = [(tool.travel, np.ones((1, 1, 1))) for tool in self.tools.values() if tool.travel]
-        return [(self.space.u, self.bodies.free_modes()), *driven]
+    def _free_modes(self) -> list[Arrays]:
+        rigid = {self.space.u: self.bodies.free_modes()}
+        if self.particles:
+            u, field = self.space.u.array.copy(), self.particles.coefficients
+            u[nodes := self.particles.nodes[field]] = field.array
+            rigid[field] = self.bodies.free_modes(u)[nodes]
+        driven = [{tool.travel: np.ones((1, 1, 1))} for tool in self.tools.values() if tool.travel]
+        return [rigid, *driven]
 
     def _choose_mixed(self, times: Sequence[float]) -> list[bool]:
         self.bindings.forget()
@@ -138,6 +155,15 @@ class Model:
             yield
         finally:
             self.busy = before
+
+    @contextlib.contextmanager
+    def keeping_gauges(self) -> Iterator[None]:
+        """Build each gauge once in a series of solves. Between others, its function may change."""
+        before, self.gauges = self.gauges, self.gauges or {}
+        try:
+            yield
+        finally:
+            self.gauges = before
 
     def reset(self, times: Sequence[float]) -> None:
         """Take the virgin state of the present design."""

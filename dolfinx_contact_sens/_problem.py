@@ -18,11 +18,12 @@ from ._errors import InputError, unknown
 from ._model import Description, Model
 from ._result import Result
 from ._sensitivity.responses import Response
+from ._solid.kernels import RKPM
 from ._solid.loads import Load
 from ._solid.supports import Displacement, Roller
 
 _log = logging.getLogger("dolfinx_contact_sens")
-_METHODS = ["auto", "direct", "adjoint"]
+_METHODS = ["auto", "direct", "adjoint", "semi_analytical"]
 
 
 def _listed(items: Any, kind: Any, name: str, choices: str) -> list:
@@ -68,7 +69,7 @@ class Problem:
         degree: The degree of the displacement: 1 or 2.
         axisymmetric: Takes x of a 2D mesh as the radius. Otherwise 2D is plane strain.
         formulation: "total" or "updated" Lagrangian. The results are equal.
-        basis: None, for finite elements.
+        basis: None, for finite elements, or an RKPM.
         plane_stress: Takes a 2D mesh as a thin sheet, whose undeformed thickness is one.
         mixed: Whether to use the mixed form that prevents volumetric locking. By default, for
             each material whose Poisson's ratio is above 0.46, or that has a history.
@@ -89,7 +90,7 @@ class Problem:
         degree: int = 2,
         axisymmetric: bool = False,
         formulation: str = "total",
-        basis: None = None,
+        basis: RKPM | None = None,
         plane_stress: bool = False,
         mixed: bool | None = None,
         solver: str = "auto",
@@ -102,11 +103,12 @@ class Problem:
             ("degree", degree, [1, 2]),
             ("formulation", formulation, ["total", "updated"]),
             ("solver", solver, ["auto", "direct", "iterative"]),
-            ("basis", basis, [None]),
             ("value of mixed:", mixed, [None, True, False]),
         ):
             if value not in choices:
                 raise unknown(name, value, choices)
+        if not (basis is None or isinstance(basis, RKPM)):
+            raise InputError(f"Unknown basis {basis!r}. Valid choices: None, cs.RKPM().")
         if axisymmetric and design.mesh.topology.dim != 2:
             raise InputError("axisymmetric=True needs a 2D mesh, with x as the radius.")
         if plane_stress and (axisymmetric or design.mesh.topology.dim != 2):
@@ -123,6 +125,7 @@ class Problem:
             bool(axisymmetric),
             bool(plane_stress),
             formulation,
+            basis,
             mixed,
             solver,
             petsc_options,
@@ -147,6 +150,7 @@ class Problem:
         output: str | os.PathLike | None = None,
         callback: Callable[[Result], Any] | None = None,
         checkpoint: str | os.PathLike | None = None,
+        perturbation: float = Request.perturbation,
         memory_budget: float = Request.memory_budget,
     ) -> Result:
         """Find the equilibrium at each listed time, from the undeformed, virgin state.
@@ -159,9 +163,11 @@ class Problem:
             method: "direct" gives the gradients at every listed time, at a cost for each
                 parameter. "adjoint" gives the final ones and the shape gradient, at a cost for
                 each response. "auto" takes the cheaper way to the final gradients.
+                "semi_analytical" is "direct" with its explicit terms taken by differences.
             output: A folder, a .pvd file or a .bp file, for fields to view in ParaView.
             callback: Called on every rank after each listed time, with the result so far.
             checkpoint: A folder in which each step is kept. A run resumes from those it holds.
+            perturbation: The step of the semi-analytical method, relative to a parameter's size.
             memory_budget: The bytes of states that each rank may hold for the adjoint method.
                 The rest go to a temporary file.
 
@@ -173,6 +179,8 @@ class Problem:
             raise unknown("method", method, _METHODS)
         if not (is_number(memory_budget) and memory_budget >= 0):
             raise InputError(f"memory_budget must be a number of bytes, not {memory_budget!r}.")
+        if not (is_number(perturbation) and 0 < perturbation < 1):
+            raise InputError(f"perturbation must lie between 0 and 1, unlike {perturbation!r}.")
         if callback is not None and not callable(callback):
             raise InputError(f"callback must be a function of the result, not {callback!r}.")
         request = Request(
@@ -183,6 +191,7 @@ class Problem:
             memory_budget=min(memory_budget, 1e30),
             output=output,
             checkpoint=checkpoint,
+            perturbation=perturbation,
             callback=callback,
         )
         if not self._model.suits(request.times):

@@ -41,10 +41,14 @@ def choose_solver(model: Any, choice: str, options: Mapping[str, Any]) -> None:
     own = any(key.lstrip("-") == "pc_type" for key in options)
     if own and choice == "iterative":
         raise InputError('solver="iterative" has its own pc_type. Options for GAMG begin "amg_".')
+    if model.particles and choice == "iterative":
+        raise InputError('RKPM has no iterative solver. Use solver="direct".')
     unknowns = total(space.comm, space.halo.owned * space.dim)
     # In a graded mesh the mean spacing is that of the fine part, whose section is what counts.
     section = max(unknowns * space.length / space.extent(), 0.5 * unknowns ** (2 / 3))
     large = space.dim == 3 and section > _SECTION[len(model.solid.unknowns) > 1]
-    iterative = choice == "iterative" or (choice == "auto" and large and not own)
+    iterative = choice == "iterative" or (
+        choice == "auto" and large and not (own or model.particles)
+    )
     system.may_factor = choice == "auto" and section < _TOO_LARGE * space.comm.size**0.5
     system.iterate(_layout(model) if iterative else None)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ._analysis import Analysis, Request
-from ._check import parameter_size
 from ._design.values import is_number
 from ._errors import InputError
 from ._problem import Problem
@@ -72,7 +71,7 @@ def taylor_test(
     else:
         random = np.random.default_rng(0)
         shares = random.uniform(0.5, 1, len(names)) * random.choice([-1, 1], len(names))
-        changes = [s * parameter_size(problem, n) for s, n in zip(shares, names, strict=True)]
+        changes = [s * design._size(n) for s, n in zip(shares, names, strict=True)]
     if not (all(map(is_number, changes)) and any(changes)):
         raise InputError(f"The direction of a Taylor test must change a parameter, unlike {wrt!r}.")
     if not (np.iterable(steps) and all(is_number(h) and h > 0 for h in steps)) or not (

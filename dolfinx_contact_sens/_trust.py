@@ -115,7 +115,7 @@ class Watch:
             self._report("contact edge", term, time, message)
         if not loaded:
             return
-        facets = self._sum(closed) / space.degree ** (space.dim - 1)
+        facets = self._sum(closed) / term.surface.degree ** (space.dim - 1)
         if 0 < facets < _FACETS[space.dim] and self._sum(~closed & (areas > 0)):
             message = (
                 f"only about {max(round(facets), 1)} facet(s) carry the contact {title}, so "

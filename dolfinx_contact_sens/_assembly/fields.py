@@ -93,7 +93,10 @@ class Directions(dict[Field, np.ndarray]):
     Attributes:
         parameters: The parameters.
         velocity: The derivative of the mesh nodes, or None if no parameter moves them.
+        steps: For the semi-analytical method, the step of each parameter's differences.
     """
+
+    steps: np.ndarray | None = None
 
     def __init__(self, parameters: Sequence[Any], velocity: np.ndarray | None) -> None:
         super().__init__()

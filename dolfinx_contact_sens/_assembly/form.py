@@ -142,35 +142,56 @@ class Form:
 
     def forward(self, directions: Directions) -> list[np.ndarray]:
         """(nodes, components, parameters) for each test field: the derivative along directions."""
-        lowered, count = self._lowered, directions.count
+        lowered, count, steps = self._lowered, directions.count, directions.steps
+        seeds = {
+            c.field: directions.velocity
+            if c.field is lowered.geometry
+            else directions.of_field(c.field)
+            for c in self._unknowns + self._others
+        }
+        rates = np.array([directions.of_constant(constant) for constant, _ in self._constants])
         results = [channel.zeros(count) for channel in lowered.outputs]
-        work = []
-        for channels, constants in ((self._unknowns, []), (self._others, self._constants)):
-            seeds = [
-                directions.velocity if c.field is lowered.geometry else directions.of_field(c.field)
-                for c in channels
-            ]
-            rates = np.array([directions.of_constant(constant) for constant, _ in constants])
-            if rates.any() or any(seed is not None for seed in seeds):
-                work.append((channels, constants, seeds, rates))
+        idle = not rates.any() and all(seed is None for seed in seeds.values())
         numbers = lowered.width * max(lowered.kernel.count, count)
-        for batch in self._batches(self.points.size, numbers) if work else ():
+        for batch in () if idle else self._batches(self.points.size, numbers):
             total = np.zeros((n := batch.stop - batch.start, lowered.kernel.count, count))
-            for channels, constants, seeds, rates in work:
+            at: dict[Field | None, np.ndarray] = {
+                c.field: c.sample(seed, np.empty((n, c.width, count)), batch.start)
+                for c in self._unknowns + self._others
+                if (seed := seeds[c.field]) is not None
+            }
+            if rates.any():
+                at[None] = np.broadcast_to(rates, (n, *rates.shape))
+            if steps is not None:
+                self._add_differences(batch, at, steps, total)
+            for channels, constants in ((self._unknowns, []), (self._others, self._constants)):
+                keys = [*(c.field for c in channels), *[None] * bool(constants)]
+                if not any(key in at for key in keys):
+                    continue
                 jacobian = self._jacobian(batch, channels, constants)
-                at = [
-                    s if s is None else c.sample(s, np.empty((n, c.width, count)), batch.start)
-                    for c, s in zip(channels, seeds, strict=True)
-                ]
-                at.append(np.broadcast_to(rates, (n, *rates.shape)) if rates.any() else None)
-                for inputs, seed in zip(_ranges(channels), at, strict=True):
-                    if seed is not None:
+                for key, inputs in zip(keys, _ranges(channels), strict=False):
+                    if (seed := at.get(key)) is not None:
                         sizes = n, seed.shape[1], lowered.kernel.count, count
                         part = jacobian[:, inputs], jacobian.strides[0] // 8
                         self._push(*sizes, *part, seed, seed.strides[0] // 8, total)
             for channel, result in zip(lowered.outputs, results, strict=True):
                 channel.gather(total[:, channel.columns], result, batch.start)
         return results
+
+    def _add_differences(
+        self, batch: slice, at: dict, steps: np.ndarray, total: np.ndarray
+    ) -> None:
+        """Take the seeds of the design out of ``at``, and add central differences along them."""
+        inputs, lowered = self._inputs[batch], self._lowered
+        design: list[tuple[Any, Any]] = [([j for _, j in self._constants], None)]
+        design += [(c.columns, c.field) for c in lowered.inputs if c.field.derive]
+        design += [(c.columns, c.field) for c in lowered.inputs if c.field is lowered.geometry]
+        moves = np.zeros((len(steps), *inputs.shape))
+        for columns, key in (pair for pair in design if pair[1] in at):
+            moves[:, :, columns] = (at.pop(key) * steps).transpose(2, 0, 1)
+        for j, (move, step) in enumerate(zip(moves, steps, strict=True)):
+            ahead, behind = (lowered.kernel.values(inputs + sign * move) for sign in (1, -1))
+            total[:, :, j] += (ahead - behind) / (2 * step)
 
     def transposed(self, seeds: dict[Field, np.ndarray], unknowns: bool = True) -> Covector:
         """The transpose of ``forward``, with seeds (nodes, components, scalars) for some tests.

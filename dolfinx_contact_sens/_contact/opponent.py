@@ -82,7 +82,7 @@ class Opponent(Partner, Term):
         owned = np.flatnonzero(surface.mask)[: surface.halo.owned]
         self.of_nodes = Gather(space.comm, owned, space.halo.size)
         self.of_normals = Gather(space.comm, np.arange(len(owned)), surface.halo.size)
-        element = facet_element(space)
+        element = facet_element(space, space.degree)
         at = Points.on_each_facet(mesh, surface.facets, element.points, np.ones(element.dim))
         numbers = surface.halo.indices[(np.cumsum(surface.mask) - 1)[at.nodes(space.functions)]]
         nodes = np.concatenate(space.comm.allgather(numbers)).reshape(-1, element.dim)

@@ -30,12 +30,10 @@ def bernstein(cell: basix.CellType, x: np.ndarray) -> np.ndarray:
     return values
 
 
-def facet_element(space: Space) -> basix.finite_element.FiniteElement:
-    """The displacement's element on a facet."""
+def facet_element(space: Space, degree: int) -> basix.finite_element.FiniteElement:
+    """The Lagrange element on a facet."""
     variant = basix.LagrangeVariant.equispaced
-    return basix.create_element(
-        basix.ElementFamily.P, facet_type(space.mesh), space.degree, variant
-    )
+    return basix.create_element(basix.ElementFamily.P, facet_type(space.mesh), degree, variant)
 
 
 class Surface:
@@ -44,6 +42,7 @@ class Surface:
     Args:
         space: The space.
         region: The region.
+        degree: That of its fields. Below the displacement's, only vertices carry coefficients.
         paired: Whether another mesh lies opposite.
         nodal: Whether to integrate at the nodes, with Lagrange functions, in place of the mortar.
 
@@ -55,19 +54,23 @@ class Surface:
     """
 
     def __init__(
-        self, space: Space, region: Region, paired: bool = False, nodal: bool = False
+        self, space: Space, region: Region, degree: int, paired: bool = False, nodal: bool = False
     ) -> None:
-        self.space = space
+        self.space, self.degree = space, degree
         self.facets = space.surface(region, "a Contact")
         spread = Points.spread_on_facets(space.mesh, self.facets, space.degree)
         self.points = spread if paired else space.facet_points(self.facets)
-        self.mask = space.halo.mark(space.facet_nodes(self.facets).ravel())
+        cell, variant = space.mesh.basix_cell(), basix.LagrangeVariant.equispaced
+        element = basix.create_element(basix.ElementFamily.P, cell, degree, variant)
+        lagrange = Basis.of(element, space.basis.dofs[:, : element.dim])
+        self._nodes = space.facet_nodes(self.facets)[:, : facet_element(space, degree).dim]
+        self.mask = space.halo.mark(self._nodes.ravel())
         self.halo = space.halo.subset(self.mask)
-        weights = bernstein(space.mesh.basix_cell(), space.functions.element.interpolation_points)
+        weights = bernstein(cell, element.points)
         if nodal:
             if anywhere(space.comm, self.mask & space.on_axis()):
                 raise InputError('A node on the axis has no area. Use discretization="mortar".')
-            x = facet_element(space).points
+            x = facet_element(space, degree).points
             share = basix.cell.volume(facet_type(space.mesh)) / len(x)
             self.points = Points.on_each_facet(space.mesh, self.facets, x, np.full(len(x), share))
             weights = np.eye(len(weights))
@@ -75,10 +78,10 @@ class Surface:
         def tabulate(order: int, x: np.ndarray) -> np.ndarray:
             if order:
                 raise InputError("A contact traction has no gradient.")
-            return space.basis.tabulate(0, x) @ weights
+            return lagrange.tabulate(0, x) @ weights
 
-        dofs = np.maximum(np.cumsum(self.mask) - 1, 0)[space.basis.dofs]
-        self._basis = Basis(dofs, tabulate, space.basis.on_facet)
+        dofs = np.maximum(np.cumsum(self.mask) - 1, 0)[lagrange.dofs]
+        self._basis = Basis(dofs, tabulate, lagrange.on_facet)
 
     def field(self, width: int) -> Field:
         """A field on the surface."""
@@ -89,7 +92,7 @@ class Surface:
         # A slight tilt breaks the ties on a plateau.
         X = self.space.positions()[self.mask] / self.space.extent()
         values = values * (1 + 1e-5 * np.tanh(X @ [1, 0.618, 0.382][: self.space.dim]))
-        nodes = (np.cumsum(self.mask) - 1)[self.space.facet_nodes(self.facets)]
+        nodes = (np.cumsum(self.mask) - 1)[self._nodes]
         around = np.full(self.halo.size, -np.inf)
         np.maximum.at(around, nodes, values[nodes].max(axis=1, keepdims=True, initial=-np.inf))
         return values >= self.halo.combine(around, np.maximum)

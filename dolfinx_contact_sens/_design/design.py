@@ -24,7 +24,7 @@ from .. import _limits
 from .._assembly.fields import Directions
 from .._assembly.samplers import geometry_basis
 from .._errors import InputError, unknown
-from .._parallel import anywhere, together
+from .._parallel import anywhere, largest, smallest, together
 from .binding import Slot
 from .cad_motion import load
 from .control_points import boundary_spline, free_form_box
@@ -352,6 +352,20 @@ class Design:
             fields |= motion.velocities(values, own)
         velocity = np.stack([fields.get(name, zero) for name in names], axis=2) if fields else None
         return Directions(parameters, velocity)
+
+    def _extent(self) -> float:
+        """The largest side of the mesh's bounding box."""
+        comm = self.mesh.comm
+        return max(largest(comm, x, -np.inf) - smallest(comm, x) for x in self._X.T)
+
+    def _size(self, name: str) -> float:
+        """A change of a parameter that would alter the model a great deal."""
+        value, velocity = abs(float(self[name])), self._directions([name]).velocity
+        speed = 0.0 if velocity is None else largest(self.mesh.comm, np.abs(velocity))
+        if not speed:
+            return value or 1.0
+        by_mesh = self._extent() / speed
+        return min(max(value, by_mesh / 20), by_mesh)
 
     def _pull(self, names: Sequence[str], shares: np.ndarray) -> np.ndarray:
         """Map a rank's share of derivatives (nodes, dim, scalars) to one of (names, scalars)."""

@@ -9,6 +9,7 @@ from .._assembly.samplers import geometry_basis
 from .._errors import InputError
 from .._parallel import Halo, together
 from .._solver.linear import LinearSolver
+from .._solver.matrix import Matrix
 
 # Against a cell's stiffness. It leaves a normal motion of about its inverse.
 _SLIDING_PENALTY = 1e12
@@ -97,8 +98,9 @@ class Extension:
             entries.append((index[nodes][..., None], index[nodes][..., None, :], springs))
         flat = [[a.ravel() for a in np.broadcast_arrays(*entry)] for entry in entries]
         rows, columns, values = (np.concatenate(parts) for parts in zip(*flat, strict=True))
-        self._solver = LinearSolver(mesh.comm, halo.owned * width, rows, columns, _SCALED)
-        self._solver.assemble(values)
+        matrix = Matrix(mesh.comm, halo.owned * width, rows, columns)
+        matrix.assemble(values)
+        self._solver = LinearSolver(matrix.petsc, _SCALED)
         self._solver.factor()
 
     def _solve(self, nodal: np.ndarray, transposed: bool = False) -> np.ndarray:

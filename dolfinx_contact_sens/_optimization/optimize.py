@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from .._check import parameter_size
 from .._design.values import is_number
 from .._errors import ConvergenceError, InputError, unknown
 from .._parallel import led_by_root, together
@@ -178,7 +177,7 @@ def optimize(
         study.move(start.tolist())
         sizes = box[1] - box[0]
         for j in np.flatnonzero(~np.isfinite(sizes)):
-            sizes[j] = parameter_size(problem, names[j])
+            sizes[j] = design._size(names[j])
         sizes[sizes == 0] = 1.0
         study.start(start.tolist(), sizes, limits)
 
@@ -194,7 +193,8 @@ def optimize(
                 optimizer
             )
 
-        success, message = led_by_root(design.mesh.comm, lead, study.evaluate, study.accept)
+        with problem._model.keeping_gauges():
+            success, message = led_by_root(design.mesh.comm, lead, study.evaluate, study.accept)
     finally:
         study.move(study.best().x if study.history else final)
     best, failures = study.entry(study.best()), sum(bool(t.failure) for t in journal.trials)

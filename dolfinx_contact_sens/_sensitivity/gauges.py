@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -19,16 +20,20 @@ from .._design.location import as_point, locate, outside
 from .._design.values import is_number
 from .._errors import InputError, unknown
 from .._parallel import anywhere, largest, together, total
+from .._solid.bodies import Bodies
 from .._solid.body import Solid
 from .._solid.supports import Supports
 from . import responses
 from .state import NeedsContactError, State
+
+_log = logging.getLogger("dolfinx_contact_sens")
 
 
 class Mechanics(Protocol):
     """What the gauges need of a model."""
 
     solid: Solid
+    bodies: Bodies
     supports: Supports
     contacts: list[ContactTerm]
 
@@ -179,7 +184,11 @@ def _at_point(model: Mechanics, reading: responses.PointValue) -> Samples:
     point = as_point(reading.point, "A PointValue")
     terms = model.contacts if reading.contact is None else [contact_term(model, reading.contact)]
     try:
-        return Samples(model.solid, space.at(point), f, lambda points: points.weight)
+        samples = Samples(model.solid, at := space.at(point, reading.cells), f, lambda p: p.weight)
+        bodies = space.comm.allgather(model.bodies.labels[space.basis.dofs[at.cells, 0]])
+        if np.ptp(np.concatenate(bodies)) and space.comm.rank == 0:
+            _log.warning("Bodies touch at %s, so its value is their mean. Pass cells=.", point)
+        return samples
     except NeedsContactError:
         X = space.design._reference
         places = [(locate(space.mesh, X, point, *t.surface.facets.T), t) for t in terms]

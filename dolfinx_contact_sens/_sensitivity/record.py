@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, unknown
-from .gauges import Mechanics, gauge
+from .gauges import Gauge, Mechanics, gauge
 from .responses import Partials, Reading, Response
 
 
@@ -26,6 +26,13 @@ class Outcome:
 class Record:
     """Reads every gauge at each listed time.
 
+    Args:
+        model: The model.
+        responses: ``{name: response}``.
+        times: The listed times.
+        parameters: The number of parameters.
+        known: Gauges of this model that may be used again. New ones are added.
+
     Attributes:
         gauges: The gauge of each reading.
         gradients: For each reading, (times, parameters), for a sensitivity method to fill in.
@@ -33,7 +40,12 @@ class Record:
     """
 
     def __init__(
-        self, model: Mechanics, responses: Any, times: Sequence[float], parameters: int
+        self,
+        model: Mechanics,
+        responses: Any,
+        times: Sequence[float],
+        parameters: int,
+        known: dict[Reading, Gauge] | None,
     ) -> None:
         if not isinstance(responses, Mapping):
             raise InputError(
@@ -50,8 +62,11 @@ class Record:
         uses = [use for response in responses.values() for use in response._readings(None)]
         self._needed = {(reading, self.index(time)) for reading, time in uses}
         self.gauges = {
-            reading: gauge(model, reading) for reading in dict.fromkeys(r for r, _ in uses)
+            reading: (known or {}).get(reading) or gauge(model, reading)
+            for reading in dict.fromkeys(r for r, _ in uses)
         }
+        if known is not None:
+            known |= self.gauges
         self._values = {reading: np.full(len(times), np.nan) for reading in self.gauges}
         self.gradients = {r: np.full((len(times), parameters), np.nan) for r in self.gauges}
 

@@ -203,12 +203,14 @@ class PointValue(Reading):
     """``f(s)`` at a material point; between cells, the mean over those that meet there.
 
     ``contact`` says whose gap and tractions are meant, where the point lies on several.
+    ``cells`` says which body or material is meant, where several meet there.
     """
 
     f: Callable[[Any], Any]
     point: Point
     _: KW_ONLY
     contact: Contact | None = None
+    cells: Region | None = None
 
     def __post_init__(self) -> None:
         _check_function(self)

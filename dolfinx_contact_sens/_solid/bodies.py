@@ -84,12 +84,13 @@ class Bodies:
         place = ", ".join(f"{c:.4g}" for c in self._centre(body, self._X))
         return f"the body {', '.join(names)} around ({place})".replace("  ", " ")
 
-    def _modes(self, body: int, x: np.ndarray) -> np.ndarray:
+    def _modes(self, body: int, x: np.ndarray, at: np.ndarray | None = None) -> np.ndarray:
         space, inside = self._space, (self.labels == body)[:, None]
         if space.axisymmetric:
             return (inside * np.eye(2)[1])[:, :, None]
-        arm = inside * (x - self._centre(body, x))
-        return _motions(inside, arm / largest(space.comm, np.abs(arm)))
+        centre = self._centre(body, x)
+        size = largest(space.comm, np.abs(inside * (x - centre)))
+        return _motions(inside, inside * ((x if at is None else at) - centre) / size)
 
     def rigid_motions(self) -> np.ndarray:
         """(owned nodes, dim, motions): those of the whole mesh, as it is deformed."""
@@ -98,8 +99,12 @@ class Bodies:
         centre = total(space.comm, x.sum(axis=0)) / total(space.comm, len(x))
         return _motions(np.ones((len(x), 1)), (x - centre) / space.extent())
 
-    def free_modes(self) -> np.ndarray:
-        """(nodes, dim, motions): the rigid motions of the bodies that are not fully supported."""
+    def free_modes(self, u: np.ndarray | None = None) -> np.ndarray:
+        """(nodes, dim, motions): the rigid motions of the bodies that are not fully supported.
+
+        With ``u``, the same motions are taken at the nodes so displaced.
+        """
         x = self._X + self._space.u.array if self._finite_strain else self._X
-        modes = [self._modes(body, x) for body in self._floating]
+        at = self._X + u if self._finite_strain and u is not None else None
+        modes = [self._modes(body, x, at) for body in self._floating]
         return np.concatenate([np.zeros((*x.shape, 0)), *modes], axis=2)

@@ -112,7 +112,7 @@ class Part:
 
     def _projection_space(self) -> Field:
         """Continuous and linear, or constant in each bilinear or trilinear cell."""
-        constant = self.space.degree == 1 and not self._simplex
+        constant = self.space.order == 1 and not self._simplex
         whole = Field.on(fem.functionspace(self.space.mesh, ("DG", 0) if constant else ("P", 1)))
         assert whole.halo and whole.basis
         mask = whole.halo.mark(whole.basis.dofs[self.cells].ravel())
@@ -234,7 +234,7 @@ class Part:
 
         It is the cell mean of (e - mean e)(q - mean q), from the simplex's second moments.
         """
-        if not self._simplex or self.space.degree > 1:
+        if not self._simplex or self.space.order > 1:
             return 0
         d, J = self.space.dim, ufl.Jacobian(self.space.mesh.ufl_domain())
         moments = ((d + 1) * np.eye(d) - 1) / ((d + 1) ** 2 * (d + 2))

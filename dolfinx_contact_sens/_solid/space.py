@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import basix
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -14,9 +15,9 @@ from .._assembly.samplers import Sampler, geometry_basis
 from .._design.binding import Bindings
 from .._design.design import Design
 from .._design.location import Point, locate, outside
-from .._design.regions import Region, Regions
+from .._design.regions import Region, Regions, describe
 from .._errors import InputError
-from .._parallel import Halo, anywhere, largest, smallest
+from .._parallel import Halo, anywhere, smallest
 
 
 class Space:
@@ -26,6 +27,8 @@ class Space:
         functions: The DOLFINx function space.
         u: The displacement field.
         halo: The distribution of its nodes.
+        order: The degree of the elements that have as many free unknowns. It sets the spaces of
+            tractions and dilatations.
         length: A typical distance between nodes.
         stiffness: A typical force per displacement at each node.
     """
@@ -38,10 +41,12 @@ class Space:
         degree: int,
         axisymmetric: bool,
         plane_stress: bool,
+        particles: bool,
     ) -> None:
         self.design, self.regions, self.bindings = design, regions, bindings
         self.mesh, self.comm, self.dim = design.mesh, design.mesh.comm, design.mesh.topology.dim
         self.degree, self.axisymmetric, self.plane_stress = degree, axisymmetric, plane_stress
+        self.order = 1 if particles else degree
         self.functions = fem.functionspace(self.mesh, ("Lagrange", degree, (self.dim,)))
         self.u = Field.on(self.functions)
         assert self.u.halo and self.u.basis
@@ -56,9 +61,7 @@ class Space:
 
     def extent(self) -> float:
         """The largest side of the mesh's bounding box."""
-        return max(
-            largest(self.comm, x, -np.inf) - smallest(self.comm, x) for x in self.design._X.T
-        )
+        return self.design._extent()
 
     def positions(self) -> np.ndarray:
         """The undeformed coordinates of the nodes."""
@@ -85,6 +88,11 @@ class Space:
         """The transpose of ``velocities``."""
         self._node_positions.load()
         return self._node_positions.pull(weights[self._node_order])
+
+    def vertices(self) -> np.ndarray:
+        """A mask of the nodes at the mesh's vertices."""
+        corners = len(basix.geometry(self.mesh.basix_cell()))
+        return self.halo.mark(self.basis.dofs[:, :corners].ravel())
 
     def on_axis(self) -> np.ndarray:
         """A mask of the nodes on the axis of an axisymmetric model."""
@@ -123,11 +131,13 @@ class Space:
         closures = self.functions.element.basix_element.entity_closure_dofs
         return self.regions.nodes(region, (self.basis.dofs, closures), self.halo, role)
 
-    def at(self, point: Point) -> Points:
-        """A material point, in each cell that holds it."""
-        points = locate(self.mesh, self.design._reference, point, self.regions.cells(None, ""))
+    def at(self, point: Point, region: Region | None = None) -> Points:
+        """A material point, in each cell of a region that holds it."""
+        points = locate(
+            self.mesh, self.design._reference, point, self.regions.cells(region, "a point")
+        )
         if points is None:
-            raise outside(point)
+            raise outside(point, "the body" if region is None else describe(region))
         return points
 
     def function(self, array: np.ndarray, name: str) -> Any:

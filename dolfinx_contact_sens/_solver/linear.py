@@ -1,4 +1,4 @@
-"""A sparse matrix of fixed pattern, and the KSP that solves with it."""
+"""The KSP that solves with a matrix: by factors, or by multigrid."""
 
 import contextlib
 import itertools
@@ -12,6 +12,7 @@ from petsc4py import PETSc
 
 from .._errors import InputError
 from . import multigrid
+from .matrix import Blocks
 
 _COUNT = itertools.count()
 _MUMPS_OUT_OF_SPACE = (-8, -9, -14, -15, -17, -20)
@@ -36,15 +37,12 @@ def _direct_options() -> dict[str, Any]:
 
 
 class LinearSolver:
-    """Solves with a matrix that is given as a sum of entries (rows, columns, values).
+    """Solves with a PETSc matrix.
 
     The factorisation changes only in ``factor``, so an old one can serve a new matrix.
 
     Args:
-        comm: The ranks.
-        owned: The number of this rank's rows.
-        rows: The row of each entry.
-        columns: Its column.
+        matrix: The matrix.
         options: PETSc's options.
         prefix: Their prefix.
         layout: With it, GMRES and multigrid stand in for the factorisation.
@@ -52,33 +50,22 @@ class LinearSolver:
 
     def __init__(
         self,
-        comm: MPI.Comm,
-        owned: int,
-        rows: np.ndarray,
-        columns: np.ndarray,
+        matrix: Any,
         options: Mapping[str, Any] | None = None,
         prefix: str | None = None,
         layout: multigrid.Layout | None = None,
     ) -> None:
-        # PETSc frees parallel objects only in a collective call on their communicator, which
-        # must therefore outlive the mesh.
-        self._comm = MPI.COMM_WORLD if comm.Compare(MPI.COMM_WORLD) == MPI.CONGRUENT else comm
-        PETSc.garbage_cleanup(self._comm)
-        self.matrix = PETSc.Mat().create(self._comm)
-        self.matrix.setSizes(((owned, None), (owned, None)))
-        self.matrix.setType("aij")
-        self.matrix.setPreallocationCOO(*(np.asarray(a, PETSc.IntType) for a in (rows, columns)))
-        self._x, self._b = self.matrix.createVecs()
-        self._fresh = True
-        self._blocks: dict[int, tuple[Any, Any]] = {}
-        self._products: dict[int, Any] = {}
+        self._matrix, self._comm = matrix, matrix.comm.tompi4py()
+        self._x, self._b = matrix.createVecs()
+        self._blocks = Blocks(matrix.comm), Blocks(matrix.comm)
         self._prefix = prefix or f"contact_sens_{next(_COUNT)}_"
         # Minimum degree orders a small matrix as well as dissection does, in half the time.
-        small = comm.size == 1 and owned < 15_000
+        small = self._comm.size == 1 and matrix.size[0] < 15_000
         self._ordering = {"mat_mumps_icntl_7": 6} if small else {}
         self._given = {k.lstrip("-"): v for k, v in (options or {}).items()}
-        self.ksp = PETSc.KSP().create(self._comm)
+        self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOptionsPrefix(self._prefix)
+        self._fresh = True
         self.choose(layout)
 
     def choose(self, layout: multigrid.Layout | None) -> None:
@@ -103,18 +90,6 @@ class LinearSolver:
         finally:
             for key in added:
                 del database[key]
-
-    def assemble(self, values: np.ndarray, scales: tuple[np.ndarray, ...] | None = None) -> None:
-        """Set the matrix, and multiply its owned rows and columns by ``scales``."""
-        self.matrix.setValuesCOO(values, PETSc.InsertMode.INSERT_VALUES)
-        if scales is not None:
-            self._b.array[:], self._x.array[:] = scales
-            self.matrix.diagonalScale(self._b, self._x)
-
-    def add_diagonal(self, values: np.ndarray) -> None:
-        """Add to the owned entries of the diagonal, which must be in the pattern."""
-        self._x.array[:] = values
-        self.matrix.setDiagonal(self._x, PETSc.InsertMode.ADD_VALUES)
 
     def factor(self) -> None:
         """Factor the present matrix, or set up the user's preconditioner for it."""
@@ -141,7 +116,7 @@ class LinearSolver:
         """Drop the factorisation, which would remember a failure."""
         self.ksp.reset()
         self.ksp.getPC().setFailedReason(0)
-        self.ksp.setOperators(self.matrix)
+        self.ksp.setOperators(self._matrix)
         with self._configured():
             self.ksp.setFromOptions()
         if self.layout:
@@ -150,19 +125,6 @@ class LinearSolver:
         elif "ksp_pc_side" not in self._given:
             self.ksp.setPCSide(PETSc.PC.Side.LEFT)
         self._fresh = True
-
-    def _block(self, values: np.ndarray) -> tuple[Any, Any]:
-        """Two dense matrices, of which the first holds the values."""
-        count = values.shape[1]
-        if count not in self._blocks:
-            size = ((len(values), None), (None, count))
-            B, X = (PETSc.Mat().createDense(size, comm=self._comm).setUp() for _ in range(2))
-            B.assemble()
-            X.assemble()
-            self._blocks[count] = B, X
-        B, X = self._blocks[count]
-        B.getDenseArray()[:] = values
-        return B, X
 
     def solve(self, rhs: np.ndarray, transposed: bool = False, rough: bool = False) -> np.ndarray:
         """Solve for the owned rows of a block of right-hand sides, (rows, columns).
@@ -175,7 +137,7 @@ class LinearSolver:
         elif rhs.shape[1] == 1:
             solution = self._solve_one(rhs[:, 0], transposed)[:, None]
         else:
-            B, X = self._block(rhs)
+            B, X = (blocks.holding(rhs) for blocks in self._blocks)
             (self.ksp.matSolveTranspose if transposed else self.ksp.matSolve)(B, X)
             solution = X.getDenseArray().copy("F")
         failed = self.ksp.getConvergedReason() < 0 or not np.isfinite(solution).all()
@@ -201,18 +163,6 @@ class LinearSolver:
             raise SingularError
         context.expire()
         self._x.array[:] = 1  # PETSc sets a preconditioner up only for a matrix that has changed.
-        self.matrix.diagonalScale(self._x)
+        self._matrix.diagonalScale(self._x)
         self.factor()
         return self._iterate(rhs, transposed, accuracy)
-
-    def multiply(self, values: np.ndarray, transposed: bool = False) -> np.ndarray:
-        """The product of the present matrix with a block of owned rows."""
-        if values.shape[1] == 1:
-            self._x.array[:] = values[:, 0]
-            (self.matrix.multTranspose if transposed else self.matrix.mult)(self._x, self._b)
-            return self._b.array_r[:, None].copy()
-        if transposed:
-            return np.hstack([self.multiply(column[:, None], True) for column in values.T])
-        B, count = self._block(values)[0], values.shape[1]
-        self._products[count] = product = self.matrix.matMult(B, self._products.get(count))
-        return product.getDenseArray().copy("F")

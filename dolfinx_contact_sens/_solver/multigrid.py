@@ -17,6 +17,8 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from .matrix import set_sum
+
 
 class Role(enum.IntEnum):
     """What an unknown is to the preconditioner."""
@@ -69,6 +71,8 @@ class Multigrid:
         self._count = int(np.sum(layout.roles == Role.DISPLACEMENT))
         self._matrices: dict[str, Any] = {}
         self._amg: Any = None
+        self._exact: Any = None
+        self._S: Any = None
         self._pace: float | None = None  # Iterations for each digit, with a new hierarchy.
         self._wasted, self.stale = np.inf, False
 
@@ -150,14 +154,8 @@ class Multigrid:
         factors.array[:] = -self._inverse[self._condensed]
         right.diagonalScale(factors)
         springs = self._matrices["springs"] = left.matMult(right, self._matrices.get("springs"))
-        if first:
-            self._S = K
-            self._S.axpy(1.0, springs)
-        else:
-            self._S.zeroEntries()
-            for part in (K, springs):
-                self._S.axpy(1.0, part, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
-            K.destroy()
+        self._S = set_sum(self._S, [(1.0, K), (1.0, springs)])
+        K.destroy()
         scales.array[:] = self._units = self._layout.units[: self._count].copy()
         self._S.diagonalScale(scales)  # Symmetric again.
         self._B, self._C = B, C

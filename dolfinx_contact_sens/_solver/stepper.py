@@ -167,7 +167,7 @@ class Stepper:
                 self.system.set(self._z)
                 self.system.residual()
                 self._accept()
-                self._reach = np.inf if refused else 16 * size * span
+                self._reach = (done if refused else 16 * size) * span
                 return at(done)
             done, size = share, size * (2 if self._quick else 1)
             self._reach = np.inf if size >= 1 else size * span

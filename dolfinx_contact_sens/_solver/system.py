@@ -12,7 +12,9 @@ from petsc4py import PETSc
 from .._assembly.fields import Field, nodal
 from .._assembly.form import Block
 from .._parallel import Halo, anywhere, largest, offset, total
+from .condensation import CondensedSolver
 from .linear import LinearSolver, SingularError
+from .matrix import Matrix
 from .multigrid import Layout
 from .term import Shares, Term
 
@@ -57,6 +59,10 @@ class System:
         for a, rows_a, b, rows_b in (swap for term in terms for swap in term.swaps()):
             rows_a, rows_b = self.slices[a].start + rows_a, self.slices[b].start + rows_b
             self.order[rows_a], self.order[rows_b] = rows_b, rows_a
+        self._ties: tuple[np.ndarray, np.ndarray] | None = None
+        for field, nodes, multipliers in (tie for term in terms for tie in term.ties()):
+            tied = self.order[self.slices[field]].reshape(-1, field.width)[nodes]
+            self._ties = tied.ravel(), self.order[self.slices[multipliers]]
         self.primary = np.ones(self.size, dtype=bool)
         for field in (field for term in terms for field in term.auxiliary):
             self.primary[self.slices[field]] = False
@@ -65,7 +71,7 @@ class System:
         self._columns = self._spread(first + np.arange(self.size, dtype=float)[:, None])
         self._rows = self._spread(first + self.order.astype(float)[:, None])
         self.unknown_units, self.equation_units = np.ones(self.size), np.ones(self.size)
-        self.linear: LinearSolver | None = None
+        self.linear: LinearSolver | CondensedSolver | None = None
         self._pattern: list[tuple[np.ndarray, np.ndarray]] = []
         self.factorizations = 0
         self.layout: Layout | None = None  # For the iterative solver, while that is in use.
@@ -172,18 +178,18 @@ class System:
                 column = nodal(self._columns, b.trial).astype(PETSc.IntType)[b.columns]
                 rows.append(np.broadcast_to(row, b.values.shape).ravel())
                 columns.append(np.broadcast_to(column.transpose(0, 2, 1), b.values.shape).ravel())
-            self.linear = LinearSolver(
-                self.comm,
-                self.size,
-                np.concatenate(rows),
-                np.concatenate(columns),
-                *self._settings,
-                self.layout,
+            flat = np.concatenate(rows), np.concatenate(columns)
+            del rows, columns
+            self.matrix = Matrix(self.comm, self.size, *flat)
+            del flat
+            self.linear = (
+                CondensedSolver(self.matrix, self._ties, *self._settings)
+                if self._ties
+                else LinearSolver(self.matrix.petsc, *self._settings, self.layout)
             )
             self._pattern = [(block.rows, block.columns) for block in blocks]
         values = np.concatenate([block.values.ravel() for block in blocks])
-        assert self.linear is not None
-        self.linear.assemble(values, (1 / self.equation_units[self.order], self.unknown_units))
+        self.matrix.assemble(values, (1 / self.equation_units[self.order], self.unknown_units))
         return new
 
     def _swapped(self, block: np.ndarray) -> np.ndarray:
@@ -195,7 +201,7 @@ class System:
     def iterate(self, layout: Layout | None) -> None:
         """Use the iterative solver from now on, or without a layout the factorisation."""
         self.layout = layout
-        if self.linear and (layout or self.linear.layout):
+        if isinstance(self.linear, LinearSolver) and (layout or self.linear.layout):
             self.linear.choose(layout)
 
     def _fall_back(self) -> None:
@@ -230,7 +236,6 @@ class System:
 
     def multiply(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Apply the tangent that was last assembled."""
-        assert self.linear is not None
         if transposed:
-            return self.linear.multiply(self._swapped(block.copy("K")), True)
-        return self._swapped(self.linear.multiply(block))
+            return self.matrix.multiply(self._swapped(block.copy("K")), True)
+        return self._swapped(self.matrix.multiply(block))

@@ -9,7 +9,7 @@ import numpy as np
 from .._parallel import largest, total
 from .linear import SingularError
 from .system import System
-from .term import Shares
+from .term import Arrays
 
 # The tangent resists a held rigid motion of unit size with a force of order one.
 _FREE = 1e-7
@@ -30,14 +30,14 @@ class Tangent:
 
     Args:
         system: The system.
-        modes: Gives the rigid motions that supports leave free, as fields with arrays of shape
-            (nodes, components, motions).
+        modes: Gives the rigid motions that supports leave free, in groups of fields with arrays of
+            shape (nodes, components, motions).
 
     Attributes:
         free: (unknowns, motions): the rigid motions that the tangent does not resist.
     """
 
-    def __init__(self, system: System, modes: Callable[[], Shares]) -> None:
+    def __init__(self, system: System, modes: Callable[[], list[Arrays]]) -> None:
         self.system, self._modes = system, modes
         self.free = np.zeros((system.size, 0))
         self._factored_status: np.ndarray | None = None
@@ -50,16 +50,14 @@ class Tangent:
         system = self.system
         if system.assemble():
             self.forget()
-        assert system.linear is not None
         if diagonal is not None:
-            system.linear.add_diagonal(diagonal)
+            system.matrix.add_diagonal(diagonal)
         blocks = [np.zeros((system.size, 0))]
-        for field, nodal in self._modes():
-            part, count = system.slices[field], nodal.shape[2]
-            blocks.append(np.zeros((system.size, count)))
-            blocks[-1][part] = nodal.reshape(nodal.shape[0] * nodal.shape[1], count)[
-                : part.stop - part.start
-            ]
+        for group in self._modes():
+            blocks.append(np.zeros((system.size, count := next(iter(group.values())).shape[2])))
+            for field, nodal in group.items():
+                part, flat = system.slices[field], nodal.reshape(len(nodal) * field.width, count)
+                blocks[-1][part] = flat[: part.stop - part.start]
         self.free = modes = np.hstack(blocks)
         if not modes.shape[1]:
             return
@@ -70,7 +68,7 @@ class Tangent:
         squares, vectors = np.linalg.eigh(gram)
         self.free = modes @ vectors[:, squares < _FREE**2 * max(1.0, squares[-1])]
         if self.free.shape[1]:
-            system.linear.add_diagonal(self._pins())
+            system.matrix.add_diagonal(self._pins())
 
     def _pins(self) -> np.ndarray:
         """Unit springs on unknowns that together hold the free motions, by pivoting."""

@@ -125,6 +125,10 @@ class Term:
         """Pairs of owned equations to exchange, so that no zero stands on the diagonal."""
         return []
 
+    def ties(self) -> list[tuple[Field, np.ndarray, Field]]:
+        """Owned nodes of a field that it ties to other unknowns, and their multipliers."""
+        return []
+
 
 class FormTerm(Term):
     """A term without history, whose residual is one form."""
