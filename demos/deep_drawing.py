@@ -9,22 +9,37 @@ from common import MESHES, arguments, show
 
 import dolfinx_contact_sens as cs
 
-PARAMETERS = ["punch_x", "punch_y", "punch_radius", "die_radius", "thickness", "holder_gap"]
+START = {
+    "punch_x": 22.0,
+    "punch_y": 1.05,
+    "punch_radius": 6.0,
+    "die_radius": 7.0,
+    "thickness": 1.0,
+    "holder_gap": 0.1,
+}
+PARAMETERS = list(START)
 
 
-def model(small: bool = False) -> tuple[cs.Problem, np.ndarray, dict[str, cs.Response]]:
+def model(
+    small: bool = False,
+    values: dict[str, float] = START,
+    cells: tuple[int, int] | None = None,
+    stroke: float = 30,
+) -> tuple[cs.Problem, np.ndarray, dict[str, cs.Response]]:
     """The problem, its times and its responses. The tools let go after t = 1."""
-    cells = {"along": 50, "across": 1} if small else {"along": 100, "across": 2}
-    design = cs.Design.from_gmsh(MESHES / "blank.geo", {"thickness": 1.0} | cells)
-    x, y = design.parameter("punch_x", 22.0), design.parameter("punch_y", 1.05)
-    top = design["thickness"] + design.parameter("holder_gap", 0.1)
+    along, across = cells or ((50, 1) if small else (100, 2))
+    blank = {"thickness": values["thickness"], "along": along, "across": across}
+    design = cs.Design.from_gmsh(MESHES / "blank.geo", blank)
+    x, y = (design.parameter(name, values[name]) for name in ("punch_x", "punch_y"))
+    top = design["thickness"] + design.parameter("holder_gap", values["holder_gap"])
     punch = cs.Profile(
         [(-10, y), (x, y), (x, 60)],
-        design.parameter("punch_radius", 6.0),
-        translation=(0, cs.Ramp({0: 0, 1: -30})),
+        design.parameter("punch_radius", values["punch_radius"]),
+        translation=(0, cs.Ramp({0: 0, 1: -stroke})),
         release=1,
     )
-    die = cs.Profile([(24, -60), (24, 0), (90, 0)], design.parameter("die_radius", 7.0), release=1)
+    radius = design.parameter("die_radius", values["die_radius"])
+    die = cs.Profile([(24, -60), (24, 0), (90, 0)], radius, release=1)
     holder = cs.Profile([(31, 30), (31, top), (90, top)], 3.0, release=1)
     steel = cs.J2Plasticity(206.9e3, 0.29, yield_stress=167, hardening=cs.Swift(0.008, 0.23))
     problem = cs.Problem(

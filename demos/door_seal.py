@@ -10,15 +10,23 @@ from common import MESHES, arguments, show
 import dolfinx_contact_sens as cs
 
 SPLINE = [f"o{k}" for k in range(1, 14)] + [f"i{k}" for k in range(1, 13)]
+START = dict.fromkeys(SPLINE, 0.0) | {"R": 4.0}
+# The middle of the seal's top curls away from the door. The gap is read along that opening.
+OPENING = [(11.2 * np.cos(a), 11.8 + 11.2 * np.sin(a)) for a in np.radians(range(70, 111, 5))]
 
 
-def model(small: bool = False) -> tuple[cs.Problem, np.ndarray, dict[str, cs.Response]]:
-    """The problem, its times and its responses."""
-    parameters = dict.fromkeys(SPLINE, 0.0) | {"size": 1.2 if small else 0.6}
+def model(
+    small: bool = False,
+    values: dict[str, float] = START,
+    size: float | None = None,
+    opening: list[tuple[float, float]] = OPENING,
+) -> tuple[cs.Problem, np.ndarray, dict[str, cs.Response]]:
+    """The problem, its times and its responses, meshed at the parameters' values."""
+    parameters = {name: values[name] for name in SPLINE} | {"size": size or (1.2 if small else 0.6)}
     design = cs.Design.from_gmsh(MESHES / "door_seal.geo", parameters, order=2)
     door = cs.Profile(
         [(-20, 23), (10, 23), (10, 45)],
-        design.parameter("R", 4.0),
+        design.parameter("R", values["R"]),
         translation=(0, cs.Ramp({0: 0, 1: -10})),
     )
     contact = cs.Contact("outer", door, friction=0.25)
@@ -28,15 +36,11 @@ def model(small: bool = False) -> tuple[cs.Problem, np.ndarray, dict[str, cs.Res
         supports=[cs.Displacement("base", x=0, y=0)],
         contacts=[contact],
     )
-    # The middle of the seal's top curls away from the door. The gap is read along that opening.
-    opening = [
-        cs.Point(11.2 * np.cos(a), 11.8 + 11.2 * np.sin(a)) for a in np.radians(range(70, 111, 5))
-    ]
     responses = {
         "area": cs.Integral(lambda s: 1),
         "force": -cs.ContactForce(contact, "y"),
         "stress": cs.SmoothMax(lambda s: s.von_mises),
-        "gap^2": sum(cs.PointValue(lambda s: s.gap**2, point) for point in opening),
+        "gap^2": sum(cs.PointValue(lambda s: s.gap**2, cs.Point(*at)) for at in opening),
     }
     return problem, np.linspace(0, 1, 21 if small else 101), responses
 
