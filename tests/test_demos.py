@@ -21,6 +21,17 @@ EXPECTED = {
     "cantilevers": {"deflection": 36.08},
     "tube_expansion": {"grip": 20051, "axial stress": 188.0, "hoop stress": 155.8},
     "leaf_spring": {"force": 382.9},
+    "door_seal_optimization": {"constraint 0": 97.48},
+    "springback_compensation": {"objective": 0.212},
+    "even_pressure": {},
+    "identification": {"force": 15489},
+}
+# The first objective, and the largest share of it that may be left, also on the finer mesh.
+OPTIMISED = {
+    "door_seal_optimization": (0.05396, 0.01),
+    "springback_compensation": (1.579, 0.2),
+    "even_pressure": (0.06226, 0.25),
+    "identification": (0.00722, 0.005),
 }
 
 
@@ -39,6 +50,18 @@ def test_demo(name, tmp_path):
         full, cut = np.array(re.findall(r"(\d+) iterations.* sensitivity (\S+)", printed), float)
         assert cut[0] > full[0]
         assert abs(cut[1] / full[1] - 1) > 0.1
+    if name in OPTIMISED:
+        start, share = OPTIMISED[name]
+        pairs = np.array(re.findall(r": +objective (\S+),", printed), float).reshape(-1, 2)
+        assert len(pairs) == (1 if name == "identification" else 2)
+        assert pairs[0, 0] == pytest.approx(start, rel=0.01)
+        assert (pairs[:, 1] < share * pairs[:, 0]).all()
+        assert (tmp_path / "result.json").exists()
+    if name == "door_seal_optimization":
+        assert re.search(r"First feasible iteration at or under 1%: \d", printed)
+    if name == "identification":
+        found = np.array(re.findall(r"(\S+) \+- ", printed), float)
+        assert found == pytest.approx([0.08, 0.23], rel=0.07)
     if EXPECTED[name]:
         value = json.loads((tmp_path / "result.json").read_text())["value"]
         assert {key: value[key] for key in EXPECTED[name]} == pytest.approx(
