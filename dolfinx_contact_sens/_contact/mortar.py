@@ -35,6 +35,9 @@ _AUGMENTATION = 0.2
 # The give of a surface that nothing lies opposite, against that of a cell. With it, a node's
 # traction fades to zero as the node slides off an edge.
 _UNCOVERED = 0.01
+# After so many cautious iterations in which no node opens again, the body is taken to be stout.
+_STREAK = 5
+_DEEP = 0.45
 # The places of the weighted sums.
 _AREA, _GAP, _FRICTION, _SOFTNESS, _NORMAL = range(5)
 
@@ -84,7 +87,7 @@ class ContactTerm(Term):
         for term in (term for term in earlier if term.partner is partner):
             self._settings.array[term.surface.mask[surface.mask], 2:] = 1
         self._slipped = np.zeros((size, k))
-        self._closed = np.zeros(size, dtype=bool)
+        self._closed, self._streak = np.zeros(size, dtype=bool), 0
         self._all_held = held
         self._held = Field(
             space.mesh,
@@ -290,7 +293,14 @@ class ContactTerm(Term):
             self._status = law.close(
                 self._trials, self._status, np.where(self._opposed(), self._noise, -np.inf)
             )
-        if cautious:
+            # Of an overlap, only the deeper half ends up in contact, if it is Hertz's. The rest
+            # would have to come off again ring by ring, in more iterations the finer the mesh is.
+            fresh = (self.traction.array[:, 0] <= self._noise) & (self._trials[:, 0] > self._noise)
+            depth = np.where(fresh, self._trials[:, 0] / self._settings.array[:, 0], 0)
+            self._status[fresh & (depth < _DEEP * largest(self.space.comm, depth))] = law.OPEN
+        reopens = first or anywhere(self.space.comm, self._closed & (self._status == law.OPEN))
+        self._streak = 0 if reopens else self._streak + 1
+        if cautious and self._streak < _STREAK:
             # A slender body that is closed along a length comes off again by one node in each
             # iteration. So of the nodes that would close, only the deepest around do.
             closing = self._status != law.OPEN
