@@ -20,10 +20,12 @@ def model(
     values: dict[str, float] = START,
     size: float | None = None,
     opening: list[tuple[float, float]] = OPENING,
+    basis: cs.RKPM | None = None,
+    degree: int = 2,
 ) -> tuple[cs.Problem, np.ndarray, dict[str, cs.Response]]:
     """The problem, its times and its responses, meshed at the parameters' values."""
     parameters = {name: values[name] for name in SPLINE} | {"size": size or (1.2 if small else 0.6)}
-    design = cs.Design.from_gmsh(MESHES / "door_seal.geo", parameters, order=2)
+    design = cs.Design.from_gmsh(MESHES / "door_seal.geo", parameters, order=degree)
     door = cs.Profile(
         [(-20, 23), (10, 23), (10, 45)],
         design.parameter("R", values["R"]),
@@ -35,6 +37,8 @@ def model(
         cs.MooneyRivlin(C10=80, C01=20, K=80e3),
         supports=[cs.Displacement("base", x=0, y=0)],
         contacts=[contact],
+        basis=basis,
+        degree=degree,
     )
     responses = {
         "area": cs.Integral(lambda s: 1),
