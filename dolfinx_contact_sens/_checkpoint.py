@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import hashlib
 import io
-import itertools
 import json
 import os
 import zipfile
@@ -143,7 +142,7 @@ class Checkpoint:
     def saved(self) -> Iterator[Memory]:
         """The steps in the folder, as far as the listed times go."""
         model = self._model
-        for _ in itertools.takewhile(lambda _: self._reached < len(self._times), itertools.count()):
+        while self._reached < len(self._times):
             self._pieces = []
             if (found := on_root(self._comm, self._read)) is None:
                 return

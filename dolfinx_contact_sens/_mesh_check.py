@@ -86,7 +86,7 @@ def check_mesh(
     sizes: dict[Any, float] = {name: problem.design._size(name) for name in names}
     table.results = [problem.solve(times, responses, wrt=names, method=method)]
     listed = table.results[0].times.tolist()
-    for _ in range(levels):
+    for _ in range(int(levels)):
         problem = _finer(problem, names, listed)
         table.results.append(problem.solve(listed, responses, wrt=names, method=method))
     for response in responses:

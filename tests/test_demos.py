@@ -21,6 +21,8 @@ EXPECTED = {
     "cantilevers": {"deflection": 36.08},
     "tube_expansion": {"grip": 20051, "axial stress": 188.0, "hoop stress": 155.8},
     "leaf_spring": {"force": 382.9},
+    "perturbation_size": {"force": 382.9},
+    "door_seal_rkpm": {"force": 13.07},
     "door_seal_optimization": {"constraint 0": 97.48},
     "springback_compensation": {"objective": 0.212},
     "even_pressure": {},
@@ -39,13 +41,18 @@ OPTIMISED = {
 def test_demo(name, tmp_path):
     printed = run(ROOT / "demos" / f"{name}.py", "--small", "--output", tmp_path)
     ratios = [float(r) for r in re.findall(r"e[+-]\d\d +(-?\d+\.\d{8})$", printed, re.MULTILINE)]
-    assert ratios
+    assert ratios or name == "perturbation_size"
     assert ratios == pytest.approx([1] * len(ratios), abs=1e-4)
     assert list(tmp_path.glob("*.png"))
     if name == "curved_beams":
         misses = [np.array(row.split(), float) for row in re.findall(r"peak: \[(.*)\]", printed)]
         assert np.shape(misses) == (2, 9)
         assert np.abs(misses).max() < 5
+    if name == "perturbation_size":
+        errors = np.array(re.findall(r"L (\S+), mu (\S+)", printed), float)
+        assert errors.shape == (3, 2)
+        assert 0 < errors[1].max() < 1e-6
+        assert errors.max() < 1e-2
     if name == "cantilevers":
         full, cut = np.array(re.findall(r"(\d+) iterations.* sensitivity (\S+)", printed), float)
         assert cut[0] > full[0]

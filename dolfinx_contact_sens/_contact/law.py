@@ -37,19 +37,3 @@ def project(trial: np.ndarray, status: np.ndarray) -> tuple[np.ndarray, np.ndarr
     across = np.eye(k) - direction[:, :, None] * direction[:, None]
     slope[slip, 1:, 2:] = (limit * inverse)[:, :, None] * across
     return traction, slope
-
-
-def steer(trial: np.ndarray, status: np.ndarray, slipped: np.ndarray) -> np.ndarray:
-    """The branches on which to take a Newton step, given the shear of nodes that last slipped.
-
-    Between slipping one way and slipping the other lies a narrow range of stick, over which
-    Newton's method would jump to and fro. So a node whose shear would reverse sticks first.
-    """
-    reverses = np.sum(trial[:, 2:] * slipped, axis=1) < 0
-    return np.where((status == SLIP) & reverses & (trial[:, 1] > 0), STICK, status).astype(np.int8)
-
-
-def close(trial: np.ndarray, status: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """The branches, with the nodes closed that touch without pressure."""
-    touching = (status == OPEN) & (trial[:, 0] > -noise)
-    return np.where(touching, np.where(trial[:, 1] > 0, STICK, SLIP), status).astype(np.int8)

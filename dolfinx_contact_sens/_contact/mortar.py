@@ -28,6 +28,7 @@ from .._solver.term import Arrays, Shares, Term, Units
 from . import law
 from .contact import Contact
 from .partner import Partner, Sight
+from .steering import Steering
 from .surface import Surface
 
 # The law's constant r, against the stiffness of a node. It affects only Newton's path.
@@ -35,9 +36,6 @@ _AUGMENTATION = 0.2
 # The give of a surface that nothing lies opposite, against that of a cell. With it, a node's
 # traction fades to zero as the node slides off an edge.
 _UNCOVERED = 0.01
-# After so many cautious iterations in which no node opens again, the body is taken to be stout.
-_STREAK = 5
-_DEEP = 0.45
 # The places of the weighted sums.
 _AREA, _GAP, _FRICTION, _SOFTNESS, _NORMAL = range(5)
 
@@ -86,8 +84,6 @@ class ContactTerm(Term):
             self._settings.array[surface.rim(other), 3] = 1
         for term in (term for term in earlier if term.partner is partner):
             self._settings.array[term.surface.mask[surface.mask], 2:] = 1
-        self._slipped = np.zeros((size, k))
-        self._closed, self._streak = np.zeros(size, dtype=bool), 0
         self._all_held = held
         self._held = Field(
             space.mesh,
@@ -221,6 +217,7 @@ class ContactTerm(Term):
                 1 / (_AUGMENTATION * stiffness) + largest(comm, checks[:, 2 + i])
             )
         self._noise = 1e-14 * self._reach * self._settings.array[:, 0]
+        self._steering = Steering(self.surface, self._settings.array[:, 0], self._noise)
         return {self.traction: Units(stiffness * space.length, stiffness * space.length)}
 
     def start_step(self) -> None:
@@ -287,29 +284,13 @@ class ContactTerm(Term):
     def steer(self, first: bool, cautious: bool) -> Shares:
         if self.partner.released:
             return []
-        if not first:
-            self._status = law.steer(self._trials, self._status, self._slipped)
-        elif not cautious:
-            self._status = law.close(
-                self._trials, self._status, np.where(self._opposed(), self._noise, -np.inf)
-            )
-            # Of an overlap, only the deeper half ends up in contact, if it is Hertz's. The rest
-            # would have to come off again ring by ring, in more iterations the finer the mesh is.
-            fresh = (self.traction.array[:, 0] <= self._noise) & (self._trials[:, 0] > self._noise)
-            depth = np.where(fresh, self._trials[:, 0] / self._settings.array[:, 0], 0)
-            self._status[fresh & (depth < _DEEP * largest(self.space.comm, depth))] = law.OPEN
-        reopens = first or anywhere(self.space.comm, self._closed & (self._status == law.OPEN))
-        self._streak = 0 if reopens else self._streak + 1
-        if cautious and self._streak < _STREAK:
-            # A slender body that is closed along a length comes off again by one node in each
-            # iteration. So of the nodes that would close, only the deepest around do.
-            closing = self._status != law.OPEN
-            closing &= self.traction.array[:, 0] <= self._noise if first else ~self._closed
-            depth = np.where(closing, self._trials[:, 0] / self._settings.array[:, 0], 0)
-            self._status[closing & ~self.surface.peaks(depth)] = law.OPEN
-        self._closed = self._status != law.OPEN
-        projection, self._slope = law.project(self._trials, self._status)
-        self._slipped = projection[:, 1:] * (self._status == law.SLIP)[:, None]
+        trials, status, pressure = self._trials, self._status, self.traction.array[:, 0]
+        self._status = (
+            self._steering.begin(trials, status, pressure, self._opposed(), cautious)
+            if first
+            else self._steering.proceed(trials, status, cautious)
+        )
+        projection, self._slope = law.project(trials, self._status)
         # Two tools that both hold a node make the tangent singular on the way to the solution.
         self._damping = 1e-10 * self._shared[:, None, None]
         return [(self.traction, self._owned(self._projection - projection))]

@@ -173,9 +173,7 @@ class ToolSight(Sight):
     def _probe(self) -> Pointwise:
         """The gap, the cosine between the normals, the facet's width, a check, and the position."""
         space, points = self.tool.space, self._points
-        area = ufl.cofac(ufl.Identity(space.dim) + ufl.grad(space.u.symbol)) * ufl.FacetNormal(
-            space.mesh
-        )
+        area = space.area_vector(space.u.symbol)
         facing = ufl.dot(self.tool.rotation * self.normal, area) / ufl.sqrt(ufl.dot(area, area))
         width = points.density ** (1 / (space.dim - 1))
         return Pointwise(

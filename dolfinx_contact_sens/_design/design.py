@@ -14,7 +14,6 @@ from typing import Any
 
 from mpi4py import MPI
 
-import basix
 import dolfinx
 import numpy as np
 import ufl
@@ -22,14 +21,13 @@ from dolfinx import fem
 
 from .. import _limits
 from .._assembly.fields import Directions
-from .._assembly.samplers import geometry_basis
 from .._errors import InputError, unknown
 from .._parallel import anywhere, largest, smallest, together
 from .binding import Slot
 from .cad_motion import load
 from .control_points import boundary_spline, free_form_box
 from .extension import Extension
-from .motion import Motion, Velocity
+from .motion import Motion, Velocity, inverted_cell
 from .regions import Region, Regions, groups_of
 from .values import is_number, is_sequence
 
@@ -296,7 +294,11 @@ class Design:
             X = self._reference.copy()
             for motion in dict.fromkeys(self._motions.values()):
                 X += motion.motion(new)
-            self._refuse_inversion(X, values)
+            if (place := inverted_cell(self.mesh, self._start, X)) is not None:
+                raise InputError(
+                    f"The update {reprlib.repr(dict(values))} would invert the cell at ({place}), "
+                    "so the design is unchanged. Take a smaller step, or mesh it afresh."
+                )
             self._placed = X
         self._set(new, X)
 
@@ -374,27 +376,6 @@ class Design:
         for motion, own in self._movers(names).items():
             result[[rows[name] for name in own]] = motion.pull(values, own, shares)
         return result
-
-    def _refuse_inversion(self, X: np.ndarray, values: Mapping[str, float]) -> None:
-        element = self.mesh.ufl_domain().ufl_coordinate_element().basix_element
-        inner = basix.make_quadrature(element.cell_type, 2 * element.degree)[0]
-        basis = geometry_basis(self.mesh)
-        slopes = basis.tabulate(1, np.vstack([element.points, inner]))[1:]
-        before, after = (
-            np.linalg.det(np.einsum("aqn,cni->cqia", slopes, x[basis.dofs], optimize=True))
-            for x in (self._start, X)
-        )
-        # Signs are compared, since cells may be clockwise; corners that were flat do not count.
-        mean = before.mean(axis=1, keepdims=True)
-        inverted = ((before / mean > 1e-6) & ~(after / mean > 1e-9)).any(axis=1)
-        if anywhere(self.mesh.comm, inverted):
-            places = self.mesh.comm.allgather(self._X[basis.dofs[inverted][:1]].mean(axis=1))
-            place = ", ".join(f"{c:.4g}" for c in np.concatenate(places)[0])
-            raise InputError(
-                f"The update {reprlib.repr(dict(values))} would invert the cell at "
-                f"({place}), so the design is unchanged. Take a smaller step, or mesh the new "
-                "design afresh."
-            )
 
     @functools.cached_property
     def _space(self) -> tuple[Any, np.ndarray]:

@@ -5,9 +5,31 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import basix
 import numpy as np
 
+from .._assembly.samplers import geometry_basis
 from .extension import Extension
+
+
+def inverted_cell(mesh: Any, before: np.ndarray, after: np.ndarray) -> str | None:
+    """The present place of a cell that a move of the nodes turns inside out, if there is one."""
+    element = mesh.ufl_domain().ufl_coordinate_element().basix_element
+    inner, basis = (
+        basix.make_quadrature(element.cell_type, 2 * element.degree)[0],
+        geometry_basis(mesh),
+    )
+    slopes = basis.tabulate(1, np.vstack([element.points, inner]))[1:]
+    old, new = (
+        np.linalg.det(np.einsum("aqn,cni->cqia", slopes, x[basis.dofs], optimize=True))
+        for x in (before, after)
+    )
+    # Signs are compared, since cells may be clockwise; corners that were flat do not count.
+    mean = old.mean(axis=1, keepdims=True)
+    inverted = ((old / mean > 1e-6) & ~(new / mean > 1e-9)).any(axis=1)
+    own = mesh.geometry.x[basis.dofs[inverted][:1], : before.shape[1]].mean(axis=1)
+    places = np.concatenate(mesh.comm.allgather(own))
+    return ", ".join(f"{c:.4g}" for c in places[0]) if len(places) else None
 
 
 class Motion:

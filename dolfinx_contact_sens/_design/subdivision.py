@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -148,6 +147,6 @@ def subdivide(design: Design, names: Sequence[str]) -> Design:
         domain._ufl_cargo = cargo
     first_nodes, _, *velocities = np.moveaxis(values[fine.mesh.geometry.input_global_indices], 2, 0)
     fine._parameters, fine._start = design._parameters, first_nodes.copy()
-    for name, velocity in itertools.zip_longest(names, velocities):
+    for name, velocity in zip(names, velocities, strict=True):
         fine._motions[name] = Velocity(name, design.parameters[name], velocity.copy())
     return fine

@@ -105,6 +105,10 @@ class Space:
         """The undeformed volume or area of a point, of the full circle in axisymmetry."""
         return points.measure * (2 * ufl.pi * self.X[0] if self.axisymmetric else 1)
 
+    def area_vector(self, u: Any) -> Any:
+        """The deformed outward normal times the stretch of the area, in UFL."""
+        return ufl.cofac(ufl.Identity(self.dim) + ufl.grad(u)) * ufl.FacetNormal(self.mesh)
+
     def cell_points(self, cells: np.ndarray) -> Points:
         """The quadrature points of the solid."""
         return Points.in_cells(self.mesh, cells, 2 * self.degree)

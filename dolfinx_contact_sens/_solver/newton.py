@@ -4,7 +4,7 @@ import contextlib
 import enum
 import logging
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -53,6 +53,14 @@ class NoEquilibriumError(ArithmeticError):
     def __init__(self, failure: Failure) -> None:
         super().__init__(failure.value)
         self.failure = failure
+
+
+@contextlib.contextmanager
+def _unless_singular() -> Iterator[None]:
+    try:
+        yield
+    except SingularError:
+        raise NoEquilibriumError(Failure.SINGULAR) from None
 
 
 class Newton:
@@ -166,11 +174,9 @@ class Newton:
             visited[key] = norm if iteration else np.inf
             self.iterations += 1
             rough = not tangent.is_current() and norm > _BALANCED
-            try:
+            with _unless_singular():
                 tangent.update(self._drag and self._drag[0])
                 step = tangent.solve(-guided[:, None], rough)[:, 0]
-            except SingularError:
-                raise NoEquilibriumError(Failure.SINGULAR) from None
             flight, unheld = self._flight(guided)
             failure = Failure.UNHELD if unheld and flight is None else failure
             if flight is not None:
@@ -237,10 +243,8 @@ class Newton:
     ) -> tuple[np.ndarray, np.ndarray, bool]:
         """Take one more step with the same factorisation. It also measures the error."""
         system = self.system
-        try:
+        with _unless_singular():
             step = self.tangent.solve(-r[:, None])[:, 0]
-        except SingularError:
-            raise NoEquilibriumError(Failure.SINGULAR) from None
         change = system.peak(step)
         if change > 1e-2 * size:
             return z, r, False
