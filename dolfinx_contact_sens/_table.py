@@ -31,11 +31,13 @@ _NUMBERS = {
     )
     for mark, other in (".,", ",.")
 }
+_PLAIN = {0x2212: "-"} | {0xFF00 + k: chr(0x20 + k) for k in range(1, 0x1A)}  # From full width.
+_FAILED = r"#[A-Z/0]+[!?]|#N/A"  # What a spreadsheet shows in place of a number.
 _SAMPLE = 2000  # Lines from which the delimiter is chosen.
 
 
 def _number(cell: str, mark: str) -> float | None:
-    cell = cell.replace("\u2212", "-")
+    cell = cell.translate(_PLAIN)
     if not _NUMBERS[mark].fullmatch(digits := cell.removesuffix("%").rstrip()):
         return None
     plain = re.sub(rf"[^\d{mark}eEdD+-]", "", digits).replace(mark, ".").lower().replace("d", "e")
@@ -50,7 +52,7 @@ def _rows(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
     reader, rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), []
     try:
         for row in reader:
-            cells = [re.sub(r'^="(.*)"$|^\'(.*)', r"\1\2", cell.strip()) for cell in row]
+            cells = [re.sub(r'^="(.*)"$', r"\1", cell.strip()) for cell in row]
             if any(cells):
                 rows.append((reader.line_num, cells))
     except csv.Error:
@@ -90,9 +92,14 @@ def _parse(text: str, delimiter: str, mark: str) -> Table:
     data = [i for i, (_, _, filled) in enumerate(rows) if len(set(filled) & set(columns)) > 1]
     first, last = data[0], data[-1]
     # A row beside the data with only some of its numbers is incomplete data, not a title.
-    while first and columns[0] in rows[first - 1][2] and (first > 1 or len(rows[0][1]) > 1):
+    partial = [set(filled) & set(columns) and cells[0][:1] != "#" for _, cells, filled in rows]
+    partial = [
+        p or any(re.fullmatch(_FAILED, c) for c in row[1])
+        for p, row in zip(partial, rows, strict=True)
+    ]
+    while first and partial[first - 1] and (first > 1 or len(rows[0][1]) > 1):
         first -= 1
-    while last + 1 < len(rows) and columns[0] in rows[last + 1][2]:
+    while last + 1 < len(rows) and partial[last + 1]:
         last += 1
     above = [cells + [""] * columns[-1] for _, cells, _ in rows[:first]]
     above = [cells for cells in above if sum(bool(cells[j]) for j in columns) > 1][-2:]
@@ -103,7 +110,7 @@ def _parse(text: str, delimiter: str, mark: str) -> Table:
         )
     values, titles = [], [cells for _, cells, _ in rows[:first]]
     for line, cells, filled in rows[first : last + 1]:
-        if cells[0].startswith("#") or cells in titles:
+        if (cells[0][:1] == "#" and not re.fullmatch(_FAILED, cells[0])) or cells in titles:
             continue
         if filled != columns and delimiter == "," and len(filled) > len(columns):
             raise InputError(f"line {line} has more numbers than the others. Quote decimal commas.")
@@ -111,7 +118,10 @@ def _parse(text: str, delimiter: str, mark: str) -> Table:
         if None in row:
             cell = (cells + [""] * columns[-1])[j := columns[row.index(None)]]
             raise InputError(f"line {line}, column {j + 1}, holds {cell!r}, which is no number.")
-    return Table(np.array(values), [[cells[j] for cells in above if cells[j]] for j in columns])
+    return Table(
+        np.array(values),
+        [[cells[j].removeprefix("'") for cells in above if cells[j]] for j in columns],
+    )
 
 
 def load(path: Path, delimiter: str | None = None, decimal: str | None = None) -> Table:

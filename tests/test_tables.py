@@ -45,6 +45,8 @@ def test_the_same_numbers_however_they_are_saved(text, encoding, tmp_path):
         ("e;s\n0;250\n0,1;#DIV/0!\n0,2;300\n", "line 3, column 2, holds '#DIV/0!'"),
         ("e,s\n0,\n0.1,260\n0.2,300\n", "line 2, column 2"),
         ("e,s\n0,250\n0.1,260\n0.2,nan\n", "line 4, column 2"),
+        ("e,s\nn/a,250\n0.1,260\n0.2,300\n", "line 2, column 1"),
+        ("e,s\n0,250\n0.1,260\n#REF!,300\n", "line 4, column 1"),
         ("e;s\n0,1;250\n0.2;260\n", "line 3"),
         ("stress\n250\n300\n", "no two columns"),
         ("", "no two columns"),

@@ -190,8 +190,7 @@ class Form:
         for columns, key in (pair for pair in design if pair[1] in at):
             moves[:, :, columns] = (at.pop(key) * steps).transpose(2, 0, 1)
         for j, (move, step) in enumerate(zip(moves, steps, strict=True)):
-            ahead, behind = (lowered.kernel.values(inputs + sign * move) for sign in (1, -1))
-            total[:, :, j] += (ahead - behind) / (2 * step)
+            total[:, :, j] += lowered.kernel.differences(inputs, move) / (2 * step)
 
     def transposed(self, seeds: dict[Field, np.ndarray], unknowns: bool = True) -> Covector:
         """The transpose of ``forward``, with seeds (nodes, components, scalars) for some tests.

@@ -86,23 +86,37 @@ class Kernel:
         self._tape, self._outputs = tape.extract(outputs)
         self.count = len(outputs)
         self._digest = hashlib.sha256(repr((self._tape.nodes, self._outputs)).encode()).hexdigest()
-        self._functions: dict[tuple[int, ...] | None, Any] = {}
+        self._functions: dict[tuple | None, Any] = {}
 
     def _run(
-        self, columns: tuple[int, ...] | None, source: Callable[[], str], x: np.ndarray, count: int
+        self, variant: tuple | None, source: Callable[[], str], x: np.ndarray, count: int
     ) -> np.ndarray:
-        if columns not in self._functions:
-            key = hashlib.sha256(repr((self._digest, columns)).encode()).hexdigest()[:32]
-            function = self._functions[columns] = compiled(self._comm, key, source, _FLAGS).kernel
+        if variant not in self._functions:
+            key = hashlib.sha256(repr((self._digest, variant)).encode()).hexdigest()[:32]
+            function = self._functions[variant] = compiled(self._comm, key, source, _FLAGS).kernel
             function.argtypes, function.restype = [ctypes.c_long] * 2 + [ctypes.c_void_p] * 2, None
         assert x.flags.c_contiguous and x.dtype == np.float64
         outputs = np.empty((len(x), count))
-        self._functions[columns](*x.shape, x.ctypes.data, outputs.ctypes.data)
+        self._functions[variant](*x.shape, x.ctypes.data, outputs.ctypes.data)
         return outputs
 
     def values(self, inputs: np.ndarray) -> np.ndarray:
         """Map (points, inputs) to (points, outputs)."""
         return self._run(None, lambda: _source(self._tape, self._outputs), inputs, self.count)
+
+    def differences(self, inputs: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        """f(inputs + moves) - f(inputs - moves), on the branches that the inputs select."""
+        width = inputs.shape[1]
+
+        def source() -> str:
+            tape, outputs = self._tape.extract(self._outputs)
+            pairs = [(tape.input(j), tape.input(width + j)) for j in range(width)]
+            ends = (
+                tape.moved(outputs, {x: f(x, d) for x, d in pairs}) for f in (tape.add, tape.sub)
+            )
+            return _source(tape, list(map(tape.sub, *ends)))
+
+        return self._run(("differences", width), source, np.hstack([inputs, moves]), self.count)
 
     def jacobian(self, inputs: np.ndarray, columns: tuple[int, ...]) -> np.ndarray:
         """(points, columns, outputs): the derivatives by some of the inputs."""

@@ -145,6 +145,15 @@ class Tape:
             moved[i] = operands[0] if operation == "variable" else tape.call(operation, *operands)
         return tape, [moved[i] for i in outputs]
 
+    def moved(self, outputs: Sequence[int], inputs: dict[int, int]) -> list[int]:
+        """The outputs with other nodes for some inputs, but on the same branches."""
+        moved = dict(inputs)
+        for i in self.needed(outputs):
+            operation, *operands = self.nodes[i]
+            if operation not in _WITHOUT_DERIVATIVE:
+                moved[i] = self.call(operation, *(moved.get(j, j) for j in operands))
+        return [moved.get(i, i) for i in outputs]
+
     def _partial(self, i: int, position: int) -> int:
         """The derivative of a node, other than a selection, by one of its operands."""
         operation, *operands = self.nodes[i]
