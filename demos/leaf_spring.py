@@ -3,8 +3,9 @@
 After Chen, Hisada, Nakamura and Mori (1999), section 3.2. From the paper: the arrangement, the two
 friction coefficients and the parameters. The dimensions and the steel are ours. Units: mm, N.
 
-The block touches along a line, so the cells under it are short. With long ones the contact jumps
-from node to node, and the derivative by the length has a spike at each jump.
+The block touches along a line, far narrower than a cell. Exact contact would jump from node to
+node, with a spike in the derivative by the length at each jump. A penalty that lets the block sink
+in by a hundredth of a millimetre spreads it over a few short cells.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ def model(small: bool = False) -> tuple[cs.Problem, np.ndarray, dict[str, cs.Res
     mu = design.parameter("mu", 0.5)
     stroke = cs.Ramp({0: 0, 1: -6, 1.5: -4, 2.5: -8})
     block = cs.Cylinder((design["L"] - 4, 0, 44), (0, 1, 0), 40, translation=(0, 0, stroke))
-    pressed = cs.Contact("top", block, friction=mu)
+    pressed = cs.Contact("top", block, friction=mu, penalty=2e3)
     problem = cs.Problem(
         design,
         cs.J2Plasticity(200e3, 0.3, yield_stress=800, hardening=5e3),
