@@ -9,7 +9,7 @@ PYTHON := .venv/bin/python
 ENVIRONMENT := .venv/.installed
 endif
 
-.PHONY: demo test lint bench environment clean
+.PHONY: demo test lint docs bench environment clean
 
 demo: $(ENVIRONMENT)
 	$(PYTHON) demos/door_seal.py
@@ -22,6 +22,9 @@ lint: $(ENVIRONMENT)
 	$(PYTHON) -m ruff check .
 	$(PYTHON) -m ruff format --check .
 	$(PYTHON) -m mypy
+
+docs: $(ENVIRONMENT)
+	$(PYTHON) -m sphinx --quiet --fail-on-warning --fresh-env docs build/docs
 
 bench: $(ENVIRONMENT)
 	sh scripts/peers.sh

@@ -1,10 +1,12 @@
 """Run under mpiexec by test_parallel.py. It prints what every rank found, as JSON."""
 
 import contextlib
+import functools
 import json
 import shutil
 import sys
 from pathlib import Path
+from unittest import mock
 
 from mpi4py import MPI
 
@@ -17,6 +19,7 @@ from helpers import BOTTOM, ROOT, TOP, Study, adjoint_error, box, solve
 import dolfinx_contact_sens as cs
 
 COMM, FOLDER = MPI.COMM_WORLD, Path(sys.argv[1])
+BY_DIFFERENCES = {"method": "semi_analytical", "perturbation": 1e-4}
 
 
 def numbers(result):
@@ -111,6 +114,11 @@ def both_methods(model):
     return numbers(direct)
 
 
+def with_particles(model):
+    with mock.patch.object(cs, "Problem", functools.partial(cs.Problem, basis=cs.RKPM())):
+        return both_methods(model)
+
+
 def resumed(name, model):
     """Each run takes one step further from the checkpoints that fewer ranks left."""
     study, folder = Study(), FOLDER.parent / name
@@ -158,6 +166,9 @@ report = {
     "plastic": both_methods(models.formed("triangle", 2)),
     "triangulated": both_methods(models.triangulated),
     "two bodies": both_methods(models.stacked("triangle", 2)),
+    "particles": with_particles(models.pressed("triangle", 2)),
+    "plastic particles": with_particles(models.formed("triangle", 2)),
+    "semi-analytical": numbers(solve(models.stacked("triangle", 2), **BY_DIFFERENCES)[0]),
     "resumed": resumed("plastic", models.formed("triangle", 2)),
     "resumed bodies": resumed("bodies", models.stacked("triangle", 2)),
     "optimised": optimised(),

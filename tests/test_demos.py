@@ -1,4 +1,4 @@
-"""The demos at small size, and the README's example."""
+"""The demos at small size."""
 
 import json
 import re
@@ -78,11 +78,3 @@ def test_demo(name, tmp_path):
 
 def test_every_demo_is_tested():
     assert {path.stem for path in (ROOT / "demos").glob("*.py")} == {"common", *EXPECTED}
-
-
-def test_readme_example(monkeypatch):
-    monkeypatch.chdir(ROOT)
-    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
-    exec(code, names := {})
-    assert names["result"].value["drag"] == pytest.approx(3.655, rel=0.01)
-    assert names["result"].gradient["drag"]["mu"] == pytest.approx(12.36, rel=0.01)

@@ -1,1 +1,1 @@
-"""Obstacles, the contact law and rigid contact."""
+"""Obstacles, the contact law, and contact with tools and between bodies."""

@@ -1,1 +1,1 @@
-"""Materials, loads and supports."""
+"""Materials, loads, supports and the particle basis."""

@@ -1,0 +1,48 @@
+"""Runs the code in the manual. A page's Python blocks form one script.
+
+A block whose first line is a comment with a file's name is saved under that name. A text block
+that directly follows a Python block is what that prints, and its numbers must hold to 2%.
+"""
+
+import contextlib
+import io
+import re
+import shutil
+
+import pytest
+from helpers import ROOT
+
+import dolfinx_contact_sens as cs
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = r"^```(\w+)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?"
+NUMBER = r"[-+]?\d+\.?\d*(?:e[-+]\d+)?"
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```python" in page.read_text()], ids=lambda page: page.stem
+)
+def test_examples(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "meshes", tmp_path / "meshes")
+    monkeypatch.chdir(tmp_path)
+    names, checked = {}, 0
+    for language, code, expected in re.findall(BLOCK, page.read_text(), re.DOTALL | re.MULTILINE):
+        if language == "python":
+            with contextlib.redirect_stdout(io.StringIO()) as printed:
+                exec(compile(code, page.name, "exec"), names)
+            print(printed.getvalue(), end="")
+            if expected:
+                found, wanted = (
+                    [*map(float, re.findall(NUMBER, re.sub(rf"{NUMBER}%", "", text)))]
+                    for text in (printed.getvalue(), expected)
+                )
+                assert found == pytest.approx(wanted, rel=0.02)
+                checked += 1
+        elif file := re.match(r"(?://|#) (\S+\.\w+)\n", code):
+            (tmp_path / file[1]).write_text(code)
+    assert checked, "The page shows no output to check."
+
+
+def test_the_reference_lists_every_public_name():
+    reference = (ROOT / "docs" / "api.md").read_text()
+    assert set(cs.__all__) <= set(re.findall(r"^\.\. auto\w+:: (?:\w+\.)*(\w+)$", reference, re.M))
