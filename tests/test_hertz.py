@@ -127,7 +127,9 @@ def test_cattaneo_mindlin():
         "Q": cs.Integral(lambda s: s.shear[0], contact=contact),
         "moment": cs.Integral(lambda s: s.shear[0] * s.X[0] ** 2, contact=contact),
         "stick": cs.Integral(
-            lambda s: ufl.conditional(s.shear_norm < 0.999 * mu * s.pressure, 1, 0), contact=contact
+            # Outside the contact both tractions are round-off.
+            lambda s: ufl.conditional(s.shear_norm + 1e-9 < 0.999 * mu * s.pressure, 1, 0),
+            contact=contact,
         ),
     }
     places = [0.0, 0.4, -0.85]

@@ -37,7 +37,13 @@ def tensors(u, X):
     ) * ufl.curl(u)
 
 
-@pytest.mark.parametrize("integrand", [functions, tensors])
+def three_by_three(u, X):
+    A = ufl.as_matrix([[2, u[0], X[1]], [u[1], 3 + u[0], X[0] * u[1]], [u[0] ** 2, -X[0], 4]])
+    B = ufl.inv(A) + ufl.cofac(A).T * ufl.dev(A) + ufl.det(A) * ufl.sym(A) * ufl.tr(A)
+    return ufl.as_vector([ufl.inner(B, A * A), ufl.cross(B[0, :], A[:, 1])[2]]) / 100
+
+
+@pytest.mark.parametrize("integrand", [functions, tensors, three_by_three])
 @pytest.mark.parametrize("on_facets", [False, True])
 def test_values_and_derivatives(integrand, on_facets):
     design = box("quadrilateral", (3, 2), warp=lambda x: 0.2 * np.array(bulge(x)))

@@ -11,6 +11,15 @@ if TYPE_CHECKING:
     from .fields import Directions, Field
 
 
+def _contract(weights: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """The sum of products over nodes and components. A rate of zero hides any NaN."""
+    axes = (0, 1), (0, 1)
+    if (finite := np.isfinite(weights)).all():
+        return np.tensordot(weights, rates, axes)
+    spoiled = np.tensordot(~finite, rates != 0, axes)
+    return np.where(spoiled, np.nan, np.tensordot(np.where(finite, weights, 0), rates, axes))
+
+
 @dataclass
 class Covector:
     """This rank's share of the derivatives of some scalars, which run along each last axis.
@@ -63,6 +72,6 @@ class Covector:
         """(scalars, parameters): this rank's share of the derivatives by the parameters."""
         pairs = [(weights, directions.of_field(source)) for source, weights in self.fields]
         pairs += [(weights, directions.velocity) for weights in self.nodes]
-        terms = [np.tensordot(w, d, ((0, 1), (0, 1))) for w, d in pairs if d is not None]
+        terms = [_contract(w, d) for w, d in pairs if d is not None]
         terms += [np.outer(w, directions.of_constant(constant)) for constant, w in self.constants]
         return sum(terms, np.zeros((1, directions.count)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -15,6 +16,17 @@ from .._parallel import Halo, offset, total
 from .covector import Covector
 from .points import Points
 from .samplers import Basis, MovingSampler
+
+_PLACEHOLDERS: weakref.WeakValueDictionary[tuple, Any] = weakref.WeakValueDictionary()
+
+
+def _placeholder(mesh: Any, shape: tuple[int, ...]) -> Any:
+    """A function space of which UFL needs only the shape. It is shared, as it is slow to make."""
+    key = mesh.ufl_domain().ufl_id(), shape
+    if (space := _PLACEHOLDERS.get(key)) is None:
+        element = basix.ufl.element("P", mesh.basix_cell(), 2, shape=shape or None)
+        space = _PLACEHOLDERS[key] = ufl.FunctionSpace(mesh.ufl_domain(), element)
+    return space
 
 
 class Field:
@@ -52,9 +64,7 @@ class Field:
         assert (derive is None) == (revert is None)
         self.basis, self.halo, self.fixed = basis, halo, fixed
         self.derive, self.revert = derive, revert
-        # The element is a placeholder: of it UFL needs only the shape.
-        element = basix.ufl.element("P", mesh.basix_cell(), 2, shape=shape or None)
-        space = ufl.FunctionSpace(mesh.ufl_domain(), element)
+        space = _placeholder(mesh, shape)
         self.symbol, self.test = Symbol(space, self, False), Symbol(space, self, True)
 
     @classmethod

@@ -6,17 +6,27 @@ from typing import Any
 
 import numpy as np
 import ufl.classes as u
-from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
+from ufl.algorithms.apply_algebra_lowering import LowerCompoundAlgebra
 
 from .._errors import InputError
 from .symbolic import Frozen
 from .tape import ONE, ZERO, Tape
 
+_LOWERING = LowerCompoundAlgebra()
 _BINARY = {u.Sum: "+", u.Product: "*", u.Division: "/", u.Power: "pow", u.Atan2: "atan2"}
 
 
 def _each(operation: Callable[..., int], *arrays: Any) -> np.ndarray:
     return np.asarray(np.frompyfunc(operation, len(arrays), 1)(*arrays), dtype=int)
+
+
+def _is_direct(node: Any) -> bool:
+    """Whether a tensor operation is translated as it is. UFL's own lowering of these is slow."""
+    if any(operand.ufl_free_indices for operand in node.ufl_operands):
+        return False
+    if isinstance(node, u.Deviatoric | u.Determinant | u.Cofactor | u.Inverse):
+        return node.ufl_operands[0].ufl_shape in ((2, 2), (3, 3))
+    return isinstance(node, u.Transposed | u.Trace | u.Sym | u.Inner)
 
 
 class Translator:
@@ -30,11 +40,13 @@ class Translator:
         self.tape = tape
         self.known: dict[Any, np.ndarray] = {}
         self._variables: dict[tuple[Any, bytes], np.ndarray] = {}
+        # Expressions are told apart by identity, as comparing them is slow. This keeps them alive.
+        self._done: dict[int, tuple[Any, Any]] = {}
 
     def __call__(self, expression: Any) -> np.ndarray:
         """The nodes of an expression."""
-        done: dict[int, tuple[Any, Any]] = {}
-        stack: list[tuple[Any, bool]] = [(expression := apply_algebra_lowering(expression), False)]
+        done = self._done
+        stack: list[tuple[Any, bool]] = [(expression, False)]
         while stack:
             node, ready = stack.pop()
             if ready:
@@ -76,6 +88,10 @@ class Translator:
         tape, first = self.tape, operands[0]
         if isinstance(node, u.Indexed | u.ComponentTensor | u.IndexSum):
             return self._indexing(node, *operands)
+        if isinstance(node, u.CompoundTensorOperator):
+            if _is_direct(node):
+                return self._algebra(node, *operands)
+            return self(_LOWERING(node, *node.ufl_operands))
         if isinstance(node, u.ListTensor):
             return np.stack(operands)
         if isinstance(node, u.Variable) and isinstance(operands[1], Frozen):
@@ -108,6 +124,32 @@ class Translator:
         elif (name := "fabs" if isinstance(node, u.Abs) else _BINARY.get(type(node))) is None:
             raise InputError(f"The UFL operator {type(node).__name__} is not supported.")
         return _each(functools.partial(tape.call, name), *arrays)
+
+    def _algebra(self, node: Any, A: np.ndarray, B: Any = None) -> np.ndarray:
+        tape = self.tape
+        if isinstance(node, u.Transposed):
+            return A.T
+        if isinstance(node, u.Trace):
+            return np.array(tape.sum(A.diagonal().tolist()))
+        if isinstance(node, u.Sym):
+            return _each(tape.mul, _each(tape.add, A, A.T), tape.number(0.5))
+        if isinstance(node, u.Inner):
+            return np.array(tape.sum(_each(tape.mul, A, B).ravel().tolist()))
+        if isinstance(node, u.Deviatoric):  # From differences, so that a pressure leaves nothing.
+            excess = self._summed(_each(tape.sub, A.diagonal()[:, None], A.diagonal()), 1)
+            return np.where(np.eye(len(A)), _each(tape.mul, excess, tape.number(1 / len(A))), A)
+        C = self._cofactor(A)
+        if isinstance(node, u.Cofactor):
+            return C
+        determinant = np.array(tape.sum(_each(tape.mul, A[0], C[0]).tolist()))
+        return determinant if isinstance(node, u.Determinant) else _each(tape.div, C.T, determinant)
+
+    def _cofactor(self, A: np.ndarray) -> np.ndarray:
+        tape = self.tape
+        if len(A) == 2:
+            return np.array([[A[1, 1], tape.neg(A[1, 0])], [tape.neg(A[0, 1]), A[0, 0]]])
+        a, b, c, d = (np.roll(A, shift, (0, 1)) for shift in ((2, 2), (1, 1), (2, 1), (1, 2)))
+        return _each(tape.sub, _each(tape.mul, a, b), _each(tape.mul, c, d))
 
     @staticmethod
     def _aligned(node: Any, operand: Any, array: np.ndarray) -> np.ndarray:
