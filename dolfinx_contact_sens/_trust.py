@@ -74,7 +74,7 @@ class Watch:
         moved = system.peak(self._z - before) > 1e-9 * system.peak(self._z)
         touching = [term for term in model.contacts if not term.partner.released]
         flows = {
-            ("slip edge", f"of the contact {t.contact._title}"): t.slip_margins() for t in touching
+            ("slip edge", f"of the contact of {t.contact._title}"): t.slip_margins() for t in touching
         }
         if model.solid.history:
             flows["yield edge", "of the material"] = model.solid.yield_margins()
@@ -109,7 +109,7 @@ class Watch:
             whole := self._sum(areas[edge | closed])
         ):
             message = (
-                f"{area / whole:.0%} of the contact {title} touches without pressure, so "
+                f"{area / whole:.0%} of the contact of {title} touches without pressure, so "
                 "derivatives may be one-sided. Open or close it a little."
             )
             self._report("contact edge", term, time, message)
@@ -118,13 +118,13 @@ class Watch:
         facets = self._sum(closed) / term.surface.degree ** (space.dim - 1)
         if 0 < facets < _FACETS[space.dim] and self._sum(~closed & (areas > 0)):
             message = (
-                f"only about {max(round(facets), 1)} facet(s) carry the contact {title}, so "
+                f"only about {max(round(facets), 1)} facet(s) carry the contact of {title}, so "
                 "derivatives jump as it moves from node to node. Refine the mesh there."
             )
             self._report("coarse contact", term, time, message)
         if (depth := term.penetration()) > _PENETRATION:
             message = (
-                f"the penalty lets the contact {title} sink in by {depth:.0%} of a facet, so the "
+                f"the penalty lets the contact of {title} sink in by {depth:.0%} of a facet, so the "
                 "results depend on it. Raise the penalty, or leave it out."
             )
             self._report("penetration", term, time, message)

@@ -51,8 +51,7 @@ class Adjoint:
         Returns:
             This rank's shares of those by the parameters at fixed nodes, and by the nodes.
         """
-        system, weights = self._system, self._record.weights()
-        count = len(self._record.responses)
+        system, count = self._system, len(self._record.responses)
         by_parameters, by_nodes = np.zeros((seeds.count, count)), np.zeros((*shape, count))
         carried: dict[Field, np.ndarray] = {}  # The derivatives by the history.
 
@@ -67,6 +66,7 @@ class Adjoint:
                 np.add(by_nodes, array, out=by_nodes)
 
         with np.errstate(all="ignore"):
+            weights = self._record.weights()
             while self._steps:
                 self.step = step = self._steps.pop()
                 self.store.pop()
