@@ -14,7 +14,7 @@ from ._assembly.form import Pointwise
 from ._contact.mortar import ContactTerm
 from ._model import Model
 from ._parallel import largest, total
-from ._solver.linear import SingularError
+from ._solver.linear import ROUGH, SingularError
 
 _EDGE = 1e-4  # A margin below this share of its scale is an edge.
 _SHARE = 0.1  # Points on an edge matter if they have this share of the area or the load.
@@ -74,7 +74,8 @@ class Watch:
         moved = system.peak(self._z - before) > 1e-9 * system.peak(self._z)
         touching = [term for term in model.contacts if not term.partner.released]
         flows = {
-            ("slip edge", f"of the contact of {t.contact._title}"): t.slip_margins() for t in touching
+            ("slip edge", f"of the contact of {t.contact._title}"): t.slip_margins()
+            for t in touching
         }
         if model.solid.history:
             flows["yield edge", "of the material"] = model.solid.yield_margins()
@@ -124,8 +125,8 @@ class Watch:
             self._report("coarse contact", term, time, message)
         if (depth := term.penetration()) > _PENETRATION:
             message = (
-                f"the penalty lets the contact of {title} sink in by {depth:.0%} of a facet, so the "
-                "results depend on it. Raise the penalty, or leave it out."
+                f"the penalty lets the contact of {title} sink in by {depth:.0%} of a facet, so "
+                "the results depend on it. Raise the penalty, or leave it out."
             )
             self._report("penetration", term, time, message)
 
@@ -142,7 +143,7 @@ class Watch:
         with contextlib.suppress(SingularError):
             for _ in range(2):
                 load[own] = mode[own] * system.regular[own, None]
-                mode = model.tangent.solve(load, rough=True)
+                mode = model.tangent.solve(load, ROUGH)
             work = abs(
                 self._sum((load * mode)[:, 0] * system.unknown_units * system.equation_units)
             )

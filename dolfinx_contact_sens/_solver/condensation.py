@@ -64,7 +64,7 @@ class CondensedSolver:
         self._inner = self._inner or LinearSolver(A["reduced"], *self._settings)
         self._inner.factor()
 
-    def solve(self, rhs: np.ndarray, transposed: bool = False, rough: bool = False) -> np.ndarray:
+    def solve(self, rhs: np.ndarray, transposed: bool = False, accuracy: float = 0.0) -> np.ndarray:
         """As for a LinearSolver."""
         assert self._inner is not None
         x = np.zeros_like(rhs)

@@ -16,7 +16,9 @@ from .matrix import Blocks
 
 _COUNT = itertools.count()
 _MUMPS_OUT_OF_SPACE = (-8, -9, -14, -15, -17, -20)
-_ACCURACY = {False: 1e-4, True: 1e-2}
+# The relative residuals at which an iteration stops. Two fine solves reach round-off.
+ROUGH, FAIR, FINE = 1e-2, 1e-4, 2e-7
+_PATIENCE = 50  # Iterations for each digit.
 
 
 class SingularError(ArithmeticError):
@@ -126,18 +128,20 @@ class LinearSolver:
             self.ksp.setPCSide(PETSc.PC.Side.LEFT)
         self._fresh = True
 
-    def solve(self, rhs: np.ndarray, transposed: bool = False, rough: bool = False) -> np.ndarray:
+    def solve(
+        self, rhs: np.ndarray, transposed: bool = False, accuracy: float = FAIR
+    ) -> np.ndarray:
         """Solve for the owned rows of a block of right-hand sides, (rows, columns).
 
-        An iteration stops at a modest accuracy, or a ``rough`` one. The caller refines.
+        An iteration stops at the ``accuracy``. The caller refines.
         """
         if self.layout:
-            columns = [self._iterate(column, transposed, _ACCURACY[rough]) for column in rhs.T]
+            columns = [self._iterate(column, transposed, accuracy) for column in rhs.T]
             solution = np.column_stack(columns)
         elif rhs.shape[1] == 1:
             solution = self._solve_one(rhs[:, 0], transposed)[:, None]
         else:
-            B, X = (blocks.holding(rhs) for blocks in self._blocks)
+            B, X = self._blocks[0].holding(rhs), self._blocks[1].like(rhs)
             (self.ksp.matSolveTranspose if transposed else self.ksp.matSolve)(B, X)
             solution = X.getDenseArray().copy("F")
         failed = self.ksp.getConvergedReason() < 0 or not np.isfinite(solution).all()
@@ -154,9 +158,12 @@ class LinearSolver:
     def _iterate(self, rhs: np.ndarray, transposed: bool, accuracy: float) -> np.ndarray:
         if "ksp_rtol" not in self._given:
             self.ksp.setTolerances(rtol=accuracy)
+        digits = -np.log10(accuracy)
+        if "ksp_max_it" not in self._options:
+            self.ksp.setTolerances(max_it=int(_PATIENCE * max(digits, 4)))
         solution, context = self._solve_one(rhs, transposed), self.ksp.getPC().getPythonContext()
         if self.ksp.getConvergedReason() >= 0:
-            context.note(self.ksp.getIterationNumber(), -np.log10(accuracy))
+            context.note(self.ksp.getIterationNumber(), digits)
             return solution
         if not context.stale:
             self._restart()

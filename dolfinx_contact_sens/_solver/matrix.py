@@ -15,14 +15,18 @@ class Blocks:
         self._comm = comm
         self._matrices: dict[int, Any] = {}
 
-    def holding(self, values: np.ndarray) -> Any:
-        """A matrix with the values (rows, columns)."""
+    def like(self, values: np.ndarray) -> Any:
+        """A matrix with the shape of the values (rows, columns)."""
         if (count := values.shape[1]) not in self._matrices:
             size = ((len(values), None), (None, count))
             self._matrices[count] = PETSc.Mat().createDense(size, comm=self._comm).setUp()
             self._matrices[count].assemble()
-        self._matrices[count].getDenseArray()[:] = values
         return self._matrices[count]
+
+    def holding(self, values: np.ndarray) -> Any:
+        """A matrix with the values."""
+        (matrix := self.like(values)).getDenseArray()[:] = values
+        return matrix
 
 
 class Matrix:

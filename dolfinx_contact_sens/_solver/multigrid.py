@@ -28,12 +28,11 @@ class Role(enum.IntEnum):
 
 # In the system's units, in which the stiffness of a node is about one.
 _GIVE = {Role.REACTION: 0.01, Role.TRACTION: 0.05}
-_RENEWAL = 20  # The cost of a new hierarchy, in iterations.
+_RENEWAL = 60  # The cost of a new hierarchy, in iterations.
 OPTIONS: dict[str, Any] = {
     "ksp_type": "gmres",
     "ksp_pc_side": "right",
     "ksp_gmres_restart": 100,
-    "ksp_max_it": 200,
     "pc_type": "python",
     "amg_pc_type": "gamg",
     "amg_pc_gamg_reuse_interpolation": True,

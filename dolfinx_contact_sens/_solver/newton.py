@@ -10,7 +10,7 @@ import numpy as np
 
 from .._assembly.fields import Field
 from .._parallel import anywhere, total
-from .linear import SingularError
+from .linear import FAIR, ROUGH, SingularError
 from .tangent import Tangent
 
 _log = logging.getLogger("dolfinx_contact_sens")
@@ -176,7 +176,7 @@ class Newton:
             rough = not tangent.is_current() and norm > _BALANCED
             with _unless_singular():
                 tangent.update(self._drag and self._drag[0])
-                step = tangent.solve(-guided[:, None], rough)[:, 0]
+                step = tangent.solve(-guided[:, None], ROUGH if rough else FAIR)[:, 0]
             flight, unheld = self._flight(guided)
             failure = Failure.UNHELD if unheld and flight is None else failure
             if flight is not None:

@@ -13,7 +13,7 @@ from .._assembly.fields import Field, nodal
 from .._assembly.form import Block
 from .._parallel import Halo, anywhere, largest, offset, total
 from .condensation import CondensedSolver
-from .linear import LinearSolver, SingularError
+from .linear import FAIR, LinearSolver, SingularError
 from .matrix import Matrix
 from .multigrid import Layout
 from .term import Shares, Term
@@ -68,28 +68,26 @@ class System:
             self.primary[self.slices[field]] = False
         self.regular = self.order == np.arange(self.size)
         first = offset(comm, self.size)
-        self._columns = self._spread(first + np.arange(self.size, dtype=float)[:, None])
-        self._rows = self._spread(first + self.order.astype(float)[:, None])
         self.unknown_units, self.equation_units = np.ones(self.size), np.ones(self.size)
+        self._columns = self.to_fields(first + np.arange(self.size)[:, None])
+        self._rows = self.to_fields(first + self.order[:, None])
         self.linear: LinearSolver | CondensedSolver | None = None
         self._pattern: list[tuple[np.ndarray, np.ndarray]] = []
         self.factorizations = 0
         self.layout: Layout | None = None  # For the iterative solver, while that is in use.
         self.may_factor = True  # Whether a factorisation may replace it.
 
-    def _spread(self, block: np.ndarray) -> dict[Field, np.ndarray]:
+    def to_fields(self, block: np.ndarray, transposed: bool = False) -> dict[Field, np.ndarray]:
+        """A block of unknowns, as (nodes, components, columns) for each field, with ghosts."""
+        units = 1 / self.equation_units if transposed else self.unknown_units
         arrays = {}
         for field, part in self.slices.items():
             halo = _halo(field)
             array = np.empty((halo.size, field.width, block.shape[1]))
-            array[: halo.owned] = block[part].reshape(halo.owned, field.width, block.shape[1])
+            own = array[: halo.owned].reshape(block[part].shape)
+            np.multiply(block[part], units[part, None], out=own)
             arrays[field] = halo.broadcast(array)
         return arrays
-
-    def to_fields(self, block: np.ndarray, transposed: bool = False) -> dict[Field, np.ndarray]:
-        """A block of unknowns, as (nodes, components, columns) for each field, with ghosts."""
-        units = 1 / self.equation_units if transposed else self.unknown_units
-        return self._spread(block * units[:, None])
 
     def collect(
         self, shares: Iterable[tuple[Field, np.ndarray]], count: int, transposed: bool = False
@@ -103,8 +101,9 @@ class System:
         parts = [
             _halo(f).accumulate(a)[: _halo(f).owned].reshape(-1, count) for f, a in sums.items()
         ]
-        units = 1 / self.unknown_units if transposed else self.equation_units
-        return np.concatenate(parts) / units[:, None]
+        block = np.concatenate(parts)
+        block /= (1 / self.unknown_units if transposed else self.equation_units)[:, None]
+        return block
 
     def get(self) -> np.ndarray:
         """The present unknowns."""
@@ -188,8 +187,11 @@ class System:
                 else LinearSolver(self.matrix.petsc, *self._settings, self.layout)
             )
             self._pattern = [(block.rows, block.columns) for block in blocks]
-        values = np.concatenate([block.values.ravel() for block in blocks])
-        self.matrix.assemble(values, (1 / self.equation_units[self.order], self.unknown_units))
+            self._values = np.empty(sum(block.values.size for block in blocks))
+        np.concatenate([block.values.ravel() for block in blocks], out=self._values)
+        self.matrix.assemble(
+            self._values, (1 / self.equation_units[self.order], self.unknown_units)
+        )
         return new
 
     def _swapped(self, block: np.ndarray) -> np.ndarray:
@@ -223,15 +225,20 @@ class System:
         except SingularError:
             self._fall_back()
 
-    def solve(self, block: np.ndarray, transposed: bool = False, rough: bool = False) -> np.ndarray:
+    def solve(
+        self, block: np.ndarray, transposed: bool = False, accuracy: float = FAIR
+    ) -> np.ndarray:
         """Apply the inverse of the tangent that was last factored."""
         assert self.linear is not None
-        block = block if transposed else self._swapped(block.copy("K"))
+        block = block if transposed else self._swapped(block)
         try:
-            solution = self.linear.solve(block, transposed, rough)
+            solution = self.linear.solve(block, transposed, accuracy)
         except SingularError:
             self._fall_back()
             solution = self.linear.solve(block, transposed)
+        finally:
+            if not transposed:
+                self._swapped(block)  # Two swaps of a few rows cost less than a copy.
         return self._swapped(solution) if transposed else solution
 
     def multiply(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:

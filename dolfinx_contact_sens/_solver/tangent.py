@@ -6,8 +6,8 @@ from mpi4py import MPI
 
 import numpy as np
 
-from .._parallel import largest, total
-from .linear import SingularError
+from .._parallel import anywhere, largest, total
+from .linear import FAIR, FINE, SingularError
 from .system import System
 from .term import Arrays
 
@@ -112,9 +112,9 @@ class Tangent:
         same = status is not None and np.array_equal(status, self.system.status())
         return self.system.comm.allreduce(same, MPI.LAND)
 
-    def solve(self, block: np.ndarray, rough: bool = False) -> np.ndarray:
+    def solve(self, block: np.ndarray, accuracy: float = FAIR) -> np.ndarray:
         """Solve with the last factorisation."""
-        return self._without_free(self.system.solve(self._without_free(block), rough=rough))
+        return self._without_free(self.system.solve(self._without_free(block), accuracy=accuracy))
 
     def solve_exactly(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Solve with the tangent at the converged state.
@@ -122,7 +122,7 @@ class Tangent:
         Newton's last factorisation is an iterate old. It serves, with iterative refinement
         against the present matrix, unless the contact status has changed since.
         """
-        if self.system.peak(block) == 0:
+        if not anywhere(self.system.comm, block):
             return np.zeros_like(block)
         had_free = self.free.shape[1]
         self._assemble()
@@ -143,14 +143,15 @@ class Tangent:
         def sizes(columns: np.ndarray) -> np.ndarray:
             return np.sqrt(total(system.comm, np.einsum("ij,ij->j", columns, columns)))
 
-        solution = system.solve(block, transposed)
+        solution = system.solve(block, transposed, FINE)
         size = np.maximum(sizes(solution), 1e-300)
         previous = 1.0
         for _ in range(sweeps):
-            rest = block - system.multiply(solution, transposed)
+            rest = system.multiply(solution, transposed)
+            np.subtract(block, rest, out=rest)
             if largest(system.comm, sizes(rest) / size) < _ROUND_OFF:
                 return solution
-            correction = system.solve(rest, transposed)
+            correction = system.solve(rest, transposed, FINE)
             solution += correction
             change = largest(system.comm, sizes(correction) / size)
             # What is left is the correction times the rate. Round-off ends the decline.
