@@ -14,6 +14,7 @@ import numpy as np
 
 from ._assembly.fields import Directions
 from ._checkpoint import Checkpoint
+from ._drift import Drift
 from ._errors import ConvergenceError, InputError, not_finite
 from ._model import Model
 from ._output.fields import FieldWriter
@@ -103,6 +104,7 @@ class Analysis:
         self._snapshot = Snapshot(model, self._design, None)
         self._rates: np.ndarray | None = None
         self._watch = Watch(model) if self.direct or self.adjoint else None
+        self._drift = Drift(model.tangent, self.record)
         self._checkpoint = None
         if request.checkpoint is not None:
             self._checkpoint = Checkpoint(model, request.checkpoint, request.times)
@@ -146,6 +148,7 @@ class Analysis:
                 with self._timed("sensitivity"):
                     self._walk_back(self.adjoint, outcome)
         result = self.result(outcome)
+        result.warnings += self._drift.caveats(request.times)
         for what, found in (("value", result.value), ("derivative", result.gradient)):
             for name in (name for name in request.responses if name not in found):
                 raise not_finite(what, name)
@@ -169,6 +172,7 @@ class Analysis:
                 self._branches = zlib.crc32(self.model.system.status().tobytes(), self._branches)
                 if step.index is not None:
                     self.record.read()
+                    self._drift.observe(step.index)
                     self._warn_if_free()
             if checkpoint and not self.stepper.recalling:
                 checkpoint.write(self.stepper.memory())
@@ -235,6 +239,8 @@ class Analysis:
 
     def _failure(self, at: float, cause: str) -> ConvergenceError:
         times, count = self.request.times, self.record.count
+        if self.model.system.layout and Failure.SINGULAR.value in cause:
+            cause = f'The iterative solver does not converge, so try solver="direct". Else: {cause}'
         message = (
             f"No equilibrium was found at t = {at:.6g}, on the way to t = "
             f"{times[min(count, len(times) - 1)]:.6g}. {cause} The {count} listed times that "

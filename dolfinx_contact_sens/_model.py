@@ -57,8 +57,9 @@ class Description:
 class Model:
     """The discrete equations of a problem.
 
-    Two things in them depend on numbers: whether a material needs the mixed form, and the form
-    of a function of time that varies in space. ``suits`` says whether they still hold.
+    Three things in them depend on numbers: whether a material needs the mixed form, the form of a
+    function of time that varies in space, and the nodes on an axis. ``suits`` says whether they
+    still hold.
 
     Args:
         description: The problem.
@@ -145,7 +146,8 @@ class Model:
 
     def suits(self, times: Sequence[float]) -> bool:
         """Whether a model built now, for these times, would be the same."""
-        return self.bindings.cover(_probes(times)) and self._choose_mixed(times) == self._mixed
+        covered = self.space.keeps_its_axis() and self.bindings.cover(_probes(times))
+        return covered and self._choose_mixed(times) == self._mixed
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:

@@ -66,7 +66,7 @@ class Problem:
         supports: Displacements and Rollers.
         loads: The loads.
         contacts: The Contacts.
-        degree: The degree of the displacement: 1 or 2.
+        degree: The degree of the displacement: 1 or 2. With a ``basis`` it is always 2.
         axisymmetric: Takes x of a 2D mesh as the radius. Otherwise 2D is plane strain.
         formulation: "total" or "updated" Lagrangian. The results are equal.
         basis: None, for finite elements, or an RKPM.
@@ -121,7 +121,9 @@ class Problem:
             _listed(supports, Displacement | Roller, "supports", "Displacement, Roller"),
             _listed(loads, Load, "loads", "Traction, Pressure, BodyForce, Force, WeakForm"),
             _listed(contacts, Contact, "contacts", "Contact"),
-            int(degree),
+            2
+            if basis
+            else int(degree),  # At the vertices alone, the basis would be the linear one.
             bool(axisymmetric),
             bool(plane_stress),
             formulation,

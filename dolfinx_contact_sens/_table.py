@@ -11,6 +11,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
@@ -62,15 +63,39 @@ def _rows(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
 
 @dataclass
 class Table:
-    """Numbers (rows, columns), and the header of each column, from the top down."""
+    """The columns of numbers in a file.
+
+    Attributes:
+        values: (rows, columns), with NaN for a gap.
+        headers: That of each column, from the top down.
+        lines: The number of each row in the file, and ``places`` that of each column.
+    """
 
     values: np.ndarray
     headers: list[list[str]]
+    lines: list[int]
+    places: list[int]
+
+    def complete(self, path: Path, chosen: list[int] | slice) -> np.ndarray:
+        """Some columns, which may end before the others but must have no gap."""
+        values = self.values[:, chosen]
+        values = values[: len(values) - int(np.isnan(values[::-1]).all(axis=1).argmin())]
+        for i, j in np.argwhere(np.isnan(values))[:1]:
+            raise InputError(
+                f"Cannot read {path}: line {self.lines[i]}, column "
+                f"{np.array(self.places)[chosen][j]}, has no number. Fill it in, or choose other "
+                "columns in cs.read_table."
+            )
+        return values
 
 
 def _filled(cells: list[str], marks: str) -> tuple[int, ...]:
     """The cells that are numbers with any of some decimal marks."""
     return tuple(j for j, c in enumerate(cells) if any(_number(c, m) is not None for m in marks))
+
+
+def _cell(cells: list[str], j: int) -> str:
+    return cells[j] if j < len(cells) else ""
 
 
 def _delimiters(text: str) -> list[str]:
@@ -108,20 +133,27 @@ def _parse(text: str, delimiter: str, mark: str) -> Table:
             f"line {rows[first][0]} has more cells than the header. If its commas are decimal "
             "marks, save the file with semicolons between the columns."
         )
-    values, titles = [], [cells for _, cells, _ in rows[:first]]
-    for line, cells, filled in rows[first : last + 1]:
-        if (cells[0][:1] == "#" and not re.fullmatch(_FAILED, cells[0])) or cells in titles:
-            continue
-        if filled != columns and delimiter == "," and len(filled) > len(columns):
+    titles = [cells for _, cells, _ in rows[:first]]
+    body = [
+        (line, cells, filled)
+        for line, cells, filled in rows[first : last + 1]
+        if (cells[0][:1] != "#" or re.fullmatch(_FAILED, cells[0])) and cells not in titles
+    ]
+    # A column with few numbers counts too, unless it is a note beside the table, without a header.
+    some = {j for _, _, filled in body for j in filled}
+    wide = sorted(j for j in some if j <= columns[-1] or any(_cell(cells, j) for cells in above))
+    values = []
+    for line, cells, filled in body:
+        if delimiter == "," and len(filled) > len(wide):
             raise InputError(f"line {line} has more numbers than the others. Quote decimal commas.")
-        values.append(row := [_number((cells + [""] * j)[j], mark) for j in columns])
-        if None in row:
-            cell = (cells + [""] * columns[-1])[j := columns[row.index(None)]]
-            raise InputError(f"line {line}, column {j + 1}, holds {cell!r}, which is no number.")
-    return Table(
-        np.array(values),
-        [[cells[j].removeprefix("'") for cells in above if cells[j]] for j in columns],
-    )
+        values.append(row := [_number(_cell(cells, j), mark) for j in wide])
+        for j, number in zip(wide, row, strict=True):
+            if number is None and (cell := _cell(cells, j)) and j in columns:
+                raise InputError(
+                    f"line {line}, column {j + 1}, holds {cell!r}, which is no number."
+                )
+    headers = [[_cell(c, j).removeprefix("'") for c in above if _cell(c, j)] for j in wide]
+    return Table(np.array(values, float), headers, [r[0] for r in body], [j + 1 for j in wide])
 
 
 def load(path: Path, delimiter: str | None = None, decimal: str | None = None) -> Table:
@@ -147,9 +179,11 @@ def load(path: Path, delimiter: str | None = None, decimal: str | None = None) -
             errors, key=lambda e: [int(n) for n in re.findall(r"(?:^line|column) (\d+)", e)]
         )
         raise InputError(f"Cannot read {path}: {furthest}")
-    (one, table), *others = readings.items()
+    whole = {key: table for key, table in readings.items() if not np.isnan(table.values).any()}
+    marked = {key: table for key, table in readings.items() if key[0] != " "}  # Spaces hide gaps.
+    (one, table), *others = (whole or marked or readings).items()
     for other, rival in others:
-        if not np.array_equal(table.values, rival.values):
+        if not np.array_equal(table.values, rival.values, equal_nan=True):
             alike = table.values.shape == rival.values.shape
             row = (table.values != rival.values).any(axis=1).argmax() if alike else 0
             raise InputError(
@@ -200,6 +234,6 @@ def read_table(
         raise InputError(f"The delimiter must be one character, not {delimiter!r}.")
     table = on_root(comm, lambda: load(Path(path), delimiter, decimal))
     if columns is None:
-        return table.values
-    keys = [columns] if isinstance(columns, str | int) else columns
-    return table.values[:, [_column(table, key) for key in keys]]
+        return table.complete(Path(path), slice(None))
+    keys: Any = columns if np.iterable(columns) and not isinstance(columns, str) else [columns]
+    return table.complete(Path(path), [_column(table, key) for key in keys])

@@ -29,8 +29,8 @@ class Caveat:
     """A reason to be careful with a result's gradients.
 
     Attributes:
-        kind: "contact edge", "slip edge", "yield edge", "singular", "coarse contact" or
-            "penetration".
+        kind: "contact edge", "slip edge", "yield edge", "singular", "coarse contact",
+            "penetration" or "free motion".
         time: The first time at which it applies.
         message: What was found, and what to do.
     """

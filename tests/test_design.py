@@ -238,3 +238,16 @@ def test_update_equals_a_rebuilt_model_and_compiles_nothing():
         )
         assert solve() == pytest.approx(build(moved, 17.0, nu)(), rel=1e-10)
         assert len(compiler._LOADED) == kernels or nu > 0.46
+
+
+def test_an_update_that_moves_the_axis():
+    design = box("quadrilateral", (4, 2))
+    design.parameter("bore", 0.0, velocity=lambda x: (1 - x[0] / 2, 0))
+    model = {"supports": [cs.Roller(BOTTOM)], "loads": [cs.Pressure(TOP, 0.1)]}
+    problem = cs.Problem(design, cs.NeoHookean(10, 0.3), **model, axisymmetric=True)
+    inner = {"u": cs.PointValue(lambda s: s.u[0], (0, 1))}
+    design.update({"bore": 0.3})
+    assert problem.solve([1], inner).value["u"] == pytest.approx(0.3 * 0.003, rel=0.02)
+    design.update({"bore": -0.3})
+    with pytest.raises(cs.InputError, match="x < 0"):
+        problem.solve([1])

@@ -4,7 +4,7 @@ import dataclasses
 
 import models
 import pytest
-from helpers import BOTTOM, TOP, Study, adjoint_error, box
+from helpers import BOTTOM, LEFT, RIGHT, TOP, Study, adjoint_error, box
 
 import dolfinx_contact_sens as cs
 
@@ -61,3 +61,17 @@ def test_the_factorisation_takes_over_where_multigrid_fails(monkeypatch):
     assert result.gradient["F"] == pytest.approx(expected.gradient["F"], rel=1e-9)
     with pytest.raises(cs.InputError, match="own pc_type"):
         cube(2, solver="iterative", petsc_options={"pc_type": "ilu"})
+
+
+def test_a_slender_beam():
+    design = box("quadrilateral", (40, 2), (40, 1))
+    problem = cs.Problem(
+        design,
+        cs.LinearElastic(1000, 0.3),
+        supports=[cs.Displacement(LEFT, 0, 0)],
+        loads=[cs.Traction(RIGHT, (0, design.parameter("p", 1e-4)))],
+        solver="iterative",
+    )
+    tip = {"tip": cs.PointValue(lambda s: s.u[1], (40, 1))}
+    result = problem.solve([1], tip, wrt=["p"], method="adjoint")
+    assert result.gradient["tip"]["p"] == pytest.approx(result.value["tip"] / 1e-4, rel=1e-7)

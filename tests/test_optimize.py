@@ -178,6 +178,7 @@ def test_the_plain_function_serves_other_optimisers():
         ({"optimizer": "slsqp"}, "Valid choices"),
         ({"optimizer": "L-BFGS-B"}, "no constraints"),
         ({"max_iterations": 0}, "positive integer"),
+        ({"maxiter": 3}, "Did you mean 'max_iterations'"),
     ],
 )
 def test_wrong_input(keywords, message):
@@ -186,3 +187,16 @@ def test_wrong_input(keywords, message):
     with pytest.raises(cs.InputError, match=message):
         cs.optimize(*positional, **usual | keywords)
     assert problem.design.parameters == {"a": 1, "b": 1}
+
+
+def test_a_limit_on_parameters_alone_and_a_flat_objective():
+    design = box("quadrilateral", (4, 2))
+    a, b = design.parameter("a", 0.02), design.parameter("b", 0.03)
+    contact = cs.Contact(TOP, cs.Plane((0, 1 - a - 2 * b), (0, -1)))
+    base = cs.Displacement(BOTTOM, 0, 0)
+    problem = cs.Problem(design, cs.LinearElastic(10, 0), supports=[base], contacts=[contact])
+    force, bounds = -cs.ContactForce(contact, "y"), {"a": (-0.1, 0.1), "b": (0, 0.1)}
+    best = cs.optimize(problem, [1], force, bounds=bounds, constraints=[(a * b, 2e-4, None)])
+    assert best.parameters == pytest.approx({"a": 0.02, "b": 0.01}, rel=1e-3)
+    design.update({"a": -0.1})
+    assert "flat there" in cs.optimize(problem, [1], (force - 1) ** 2, bounds=bounds).message

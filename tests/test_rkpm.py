@@ -94,9 +94,11 @@ def test_only_particles_are_unknowns_and_supports_hold():
         supports=[clamp],
         loads=[cs.Traction(RIGHT, (0, 0.1))],
         basis=cs.RKPM(),
+        degree=1,
     )
     responses = {"held": cs.Integral(lambda s: s.u**2, facets=LEFT), "R": cs.Reaction(clamp, "y")}
     assert problem.solve([1], responses).value == pytest.approx({"held": 0, "R": -0.1}, abs=1e-13)
+    assert problem.solve([1]).displacement.function_space.ufl_element().degree == 2
     assert problem.ksp.getOperators()[0].size[0] == 2 * (8 * 5 + 2 * 9)
 
 

@@ -69,6 +69,18 @@ def test_choices(tmp_path):
         read(text, tmp_path, decimal=",", columns=["load"])
 
 
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_columns_with_gaps(delimiter, tmp_path):
+    curves = "x1,F1,x2,F2\n0,0,0,0\n1,2,1,3\n2,3,,\n3,4,,\n4,5,,\n".replace(",", delimiter)
+    assert len(read(curves, tmp_path, columns=["x1", "F1"])) == 5
+    assert read(curves, tmp_path, columns=["x2", "F2"]).tolist() == [[0, 0], [1, 3]]
+    sparse = "u,F,T\n0,0,20\n1,,21\n2,,22\n3,4,23\n4,,24\n".replace(",", delimiter)
+    assert read(sparse, tmp_path, columns=[2])[:, 0].tolist() == [20, 21, 22, 23, 24]
+    for columns in (None, [0, 1]):
+        with pytest.raises(cs.InputError, match="line 3, column 2, has no number"):
+            read(sparse, tmp_path, columns=columns)
+
+
 def stretched(hardening):
     pull = cs.Displacement(TOP, y=0.1)
     problem = cs.Problem(

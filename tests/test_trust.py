@@ -148,3 +148,28 @@ def test_a_function_cannot_follow_to_a_finer_mesh():
     problem = cs.Problem(design, cs.LinearElastic(E, 0), supports=[cs.Displacement(LEFT, 0, 0)])
     with pytest.raises(cs.InputError, match="cannot follow"):
         cs.check_mesh(problem, [1], {"area": cs.Integral(lambda s: 1)})
+
+
+@pytest.mark.parametrize("wrt", [[], ["depth"]])
+def test_a_response_that_feels_a_free_motion(wrt):
+    design = box("quadrilateral", (6, 3))
+    down = cs.Ramp({0: 0, 1: -design.parameter("depth", 0.03)})
+    punch = cs.Circle((1.2, 9), 8, translation=(0, down), release=1)
+    floor = cs.Plane((0, 0), (0, 1), release=1)
+    contacts = [cs.Contact(TOP, punch, friction=0.1), cs.Contact(BOTTOM, floor, friction=0.1)]
+    problem = cs.Problem(design, cs.J2Plasticity(7e3, 0.3, 20, 300), contacts=contacts)
+    a, b = (
+        [cs.PointValue(lambda s, i=i: s.X[i] + s.u[i], x) for i in (0, 1)] for x in [(0, 0), (2, 1)]
+    )
+    responses = {
+        "held": b[1].at(1),
+        "distance": ((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2) ** 0.5,
+        "stress": cs.Integral(lambda s: s.von_mises),
+        "height": b[1],
+        "tilt": b[1] - a[1],
+    }
+    warnings = problem.solve([0.5, 1, 2], responses, wrt=wrt).warnings
+    assert [w.message.split("'")[1] for w in warnings if w.kind == "free motion"] == [
+        "height",
+        "tilt",
+    ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import inspect
 import logging
 import numbers
 import os
@@ -17,13 +18,14 @@ from .._errors import ConvergenceError, InputError, unknown
 from .._parallel import led_by_root, together
 from .._problem import Problem, listed_times
 from .._result import Result
-from .._sensitivity.responses import Response
+from .._sensitivity.responses import Response, as_response
 from .driver import FEASIBLE, OPTIONS, Driver
 from .journal import Journal, Trial
 from .optimum import Iteration, Optimum
 from .scaling import Scaling, read_bounds, read_constraints
 
 _log = logging.getLogger("dolfinx_contact_sens")
+_FOR_SOLVE = ["method", "output", "perturbation", "memory_budget"]
 
 
 class _Study:
@@ -141,7 +143,8 @@ def optimize(
         times: The times.
         objective: The response to minimise.
         bounds: ``{parameter: (lower, upper)}``, for those that may change. None is no limit.
-        constraints: Each is ``(response, lower, upper)``.
+        constraints: Each is ``(response, lower, upper)``. An expression of parameters may stand
+            for a response.
         optimizer: SciPy's "SLSQP", or "L-BFGS-B" for many parameters and no constraints.
         max_iterations: The largest number of iterations, with those of a resumed log.
         tolerance: It stops when four iterations change the objective by less than this share
@@ -160,10 +163,14 @@ def optimize(
         raise InputError(
             "A checkpoint belongs to one design. To resume an optimisation, pass log=."
         )
+    if wrong := sorted(options.keys() - _FOR_SOLVE):
+        own = inspect.getfullargspec(optimize).kwonlyargs
+        raise unknown("option of optimize:", wrong[0], [*own, *_FOR_SOLVE])
     design, listed = problem.design, listed_times(times)
     (names, box), (limited, limits) = read_bounds(problem, bounds), read_constraints(constraints)
     _check_settings(optimizer, limits, max_iterations, tolerance)
-    responses = {"objective": objective} | {f"constraint {k}": r for k, r in enumerate(limited)}
+    named = {"objective": objective} | {f"constraint {k}": r for k, r in enumerate(limited)}
+    responses = {name: as_response(response) for name, response in named.items()}
     task = {"parameters": names, "times": listed, "optimizer": optimizer}
     for key, table in (("bounds", box), ("limits", limits)):
         task[key] = np.where(np.isfinite(table), table, None).T.tolist()  # type: ignore[call-overload]
@@ -199,6 +206,10 @@ def optimize(
         study.move(study.best().x if study.history else final)
     best, failures = study.entry(study.best()), sum(bool(t.failure) for t in journal.trials)
     state = design._state()
+    if best.value and not np.any(study.best().gradients[0]):
+        message += " But the objective is flat there, as when contact is lost. Narrow the bounds."
+        if design.mesh.comm.rank == 0:
+            _log.warning("%s", message)
 
     def result() -> Result:
         with design._at(state):

@@ -91,11 +91,14 @@ _POWER = lambda a, b: (a**b, [b * a ** (b - 1), a**b * np.log(a)])  # noqa: E731
 _ABSOLUTE = lambda a: (abs(a), [np.sign(a)])  # noqa: E731
 
 
+def as_response(item: Any) -> Any:
+    """The response for a UFL expression of parameters; anything else as it is."""
+    return OfParameters(item) if isinstance(item, ufl.core.expr.Expr) else item
+
+
 def _combine(operation: Callable, *operands: Any) -> Response:
     flat: list[Any] = []
-    for operand in operands:
-        if isinstance(operand, ufl.core.expr.Expr):
-            operand = OfParameters(operand)
+    for operand in map(as_response, operands):
         if not (isinstance(operand, Response) or is_number(operand)):
             return NotImplemented  # type: ignore[return-value]
         # A long sum stays flat, or it would exhaust Python's recursion.

@@ -126,7 +126,7 @@ def _piecewise(rows: list[tuple[Any, Any]]) -> Return:
 def from_file(path: Path) -> list[tuple[float, float]]:
     """The rows of a CSV file of plastic strains and stresses."""
     content = load(path)
-    values, (first, *_) = content.values, [" ".join(h).lower() for h in content.headers]
+    values, first = content.complete(path, slice(None)), " ".join(content.headers[0]).lower()
     remedy = "Pass a table from cs.read_table(path, columns), with the strain as a plain number."
     if values.shape[1] != 2:
         raise InputError(f"{path} has {values.shape[1]} columns of numbers, not 2. {remedy}")

@@ -56,8 +56,11 @@ class Space:
         self.length, self.stiffness = 1.0, np.ones(self.halo.size)
         points, self._node_order = Points.at_nodes(self.functions, np.arange(self.halo.size))
         self._node_positions = Pointwise(points, self.X)
-        if axisymmetric and smallest(self.comm, design._X[:, 0]) < -1e-6 * self.extent():
-            raise InputError("In axisymmetry x is the radius, but the mesh has nodes with x < 0.")
+        self._axis = self.on_axis()
+
+    def keeps_its_axis(self) -> bool:
+        """Whether the design has the same nodes on the axis as when this was built."""
+        return not anywhere(self.comm, self.on_axis() != self._axis)
 
     def extent(self) -> float:
         """The largest side of the mesh's bounding box."""
@@ -98,7 +101,13 @@ class Space:
         """A mask of the nodes on the axis of an axisymmetric model."""
         if not self.axisymmetric:
             return np.zeros(self.halo.size, dtype=bool)
-        near = np.abs(self.positions()[:, 0]) < 1e-9 * self.extent()
+        radii, extent = self.positions()[:, 0], self.extent()
+        if smallest(self.comm, radii) < -1e-6 * extent:
+            raise InputError(
+                "In axisymmetry x is the radius, but the mesh has nodes with x < 0. A shape "
+                "parameter must not move nodes across the axis."
+            )
+        near = np.abs(radii) < 1e-9 * extent
         return self.halo.mark(np.flatnonzero(near))
 
     def measure(self, points: Points) -> Any:

@@ -33,6 +33,7 @@ OPTIONS: dict[str, Any] = {
     "ksp_type": "gmres",
     "ksp_pc_side": "right",
     "ksp_gmres_restart": 100,
+    "ksp_gmres_modifiedgramschmidt": True,  # The classical kind breaks down on slender parts.
     "pc_type": "python",
     "amg_pc_type": "gamg",
     "amg_pc_gamg_reuse_interpolation": True,
