@@ -12,6 +12,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from statistics import median
 
 ROOT = Path(__file__).parent.parent
 sys.path[:0] = [str(ROOT / "benchmarks" / "peers"), str(ROOT / "tests")]
@@ -113,15 +114,16 @@ def facets() -> bool:
 
 
 def ranks() -> bool:
-    """Two ranks against one, at 206,763 unknowns."""
-    one, two = (measure("cube", 40, count)["seconds"] for count in (1, 2))
-    return verdict("speed-up on two ranks", one / two, low=1.6)
+    """Two ranks against one, at 206,763 unknowns: the median of three pairs of runs."""
+    pairs = [[measure("cube", 40, count)["seconds"] for count in (1, 2)] for _ in range(3)]
+    return verdict("speed-up on two ranks", median(one / two for one, two in pairs), low=1.6)
 
 
 def size() -> bool:
-    """From 98,304 to 1,029,000 unknowns, with a gradient."""
-    small, large = (measure("cube", cells) for cells in (31, 69))
-    met = verdict("growth of the time", large["seconds"] / small["seconds"], high=15)
+    """From 98,304 to 1,029,000 unknowns, with a gradient. The small one runs before and after."""
+    small, large, again = (measure("cube", cells) for cells in (31, 69, 31))
+    seconds = (small["seconds"] + again["seconds"]) / 2
+    met = verdict("growth of the time", large["seconds"] / seconds, high=15)
     met &= verdict("growth of the memory", large["GB"] / small["GB"], high=12)
     return met & verdict("GB", large["GB"], high=16)
 
