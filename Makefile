@@ -9,14 +9,18 @@ PYTHON := .venv/bin/python
 ENVIRONMENT := .venv/.installed
 endif
 
-.PHONY: demo test lint docs bench environment clean
+.PHONY: demo test test-all lint docs bench environment clean
 
 demo: $(ENVIRONMENT)
 	$(PYTHON) demos/door_seal.py
 
 test: $(ENVIRONMENT)
-	$(PYTHON) -m pytest -n 2 --dist worksteal --ignore tests/test_parallel.py
+	$(PYTHON) -m pytest -n 2 --dist worksteal --ignore tests/test_parallel.py $(CASES)
 	$(PYTHON) -m pytest tests/test_parallel.py
+
+# Also the costly cases, with differences for every parameter.
+test-all: CASES := --all
+test-all: test
 
 lint: $(ENVIRONMENT)
 	$(PYTHON) -m ruff check .

@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import zlib
 from pathlib import Path
 
 from mpi4py import MPI
@@ -21,6 +22,7 @@ ROOT = Path(__file__).parent.parent
 CELLS = ["triangle", "quadrilateral", "tetrahedron", "hexahedron"]
 SIDES = {"left": 1, "right": 2, "bottom": 3, "top": 4, "back": 5, "front": 6}
 LEFT, RIGHT, BOTTOM, TOP, BACK, FRONT = SIDES.values()
+EVERY_PARAMETER = True  # conftest.py sets it.
 
 
 def dimension(cell):
@@ -108,12 +110,16 @@ def adjoint_error(adjoint, direct, sizes):
 def gradient_error(model, step=1e-5, histories=False, fourth_order=False, **options):
     """The largest relative error of a model's gradients against rebuilt models, and its result.
 
-    It also asserts that the adjoint method gives the same gradients.
+    Without `--all`, it differences the first parameter and a third of the others, which varies
+    from test to test. It always asserts that the adjoint method gives the same gradients for all.
     """
     result, sizes = solve(model, **{"method": "direct"} | options)
     exact = result.gradient_history if histories else result.gradient
     differences = {response: {} for response in result.value}
-    for name, size in sizes.items():
+    first, *others = sizes
+    start = zlib.crc32(os.environ.get("PYTEST_CURRENT_TEST", "").encode()) % 3
+    chosen = list(sizes) if EVERY_PARAMETER else [first, *others[start::3]]
+    for name, size in ((name, sizes[name]) for name in chosen):
         weights = (
             {1: 2 / 3, -1: -2 / 3, 2: -1 / 12, -2: 1 / 12} if fourth_order else {1: 0.5, -1: -0.5}
         )
@@ -127,12 +133,12 @@ def gradient_error(model, step=1e-5, histories=False, fourth_order=False, **opti
     errors = {}
     for response, row in differences.items():
         # A derivative that all but vanishes is compared with the round-off of its difference.
-        floor = 1e-3 * max(np.abs(row[name]).max() * size for name, size in sizes.items())
+        floor = 1e-3 * max(np.abs(exact[response][n]).max() * size for n, size in sizes.items())
         assert floor > 0, f"{response} depends on nothing"
         for name, difference in row.items():
             scale = max(np.abs(difference).max(), floor / sizes[name])
             errors[response, name] = np.abs(exact[response][name] - difference).max() / scale
-    for name in sizes:
+    for name in chosen:
         assert any(np.abs(row[name]).max() > 0 for row in differences.values()), f"{name} is idle"
     worst = max(errors, key=errors.get)
     print(f"gradient error {errors[worst]:.1e} for {worst}")
