@@ -121,9 +121,7 @@ class Problem:
             _listed(supports, Displacement | Roller, "supports", "Displacement, Roller"),
             _listed(loads, Load, "loads", "Traction, Pressure, BodyForce, Force, WeakForm"),
             _listed(contacts, Contact, "contacts", "Contact"),
-            2
-            if basis
-            else int(degree),  # At the vertices alone, the basis would be the linear one.
+            2 if basis else int(degree),  # Linear elements would see none of the kernels.
             bool(axisymmetric),
             bool(plane_stress),
             formulation,

@@ -119,7 +119,8 @@ def gradient_error(model, step=1e-5, histories=False, fourth_order=False, **opti
     first, *others = sizes
     start = zlib.crc32(os.environ.get("PYTEST_CURRENT_TEST", "").encode()) % 3
     chosen = list(sizes) if EVERY_PARAMETER else [first, *others[start::3]]
-    for name, size in ((name, sizes[name]) for name in chosen):
+    for name in chosen:
+        size = sizes[name]
         weights = (
             {1: 2 / 3, -1: -2 / 3, 2: -1 / 12, -2: 1 / 12} if fourth_order else {1: 0.5, -1: -0.5}
         )
@@ -133,7 +134,8 @@ def gradient_error(model, step=1e-5, histories=False, fourth_order=False, **opti
     errors = {}
     for response, row in differences.items():
         # A derivative that all but vanishes is compared with the round-off of its difference.
-        floor = 1e-3 * max(np.abs(exact[response][n]).max() * size for n, size in sizes.items())
+        slopes = exact[response] | row
+        floor = 1e-3 * max(np.abs(slopes[name]).max() * size for name, size in sizes.items())
         assert floor > 0, f"{response} depends on nothing"
         for name, difference in row.items():
             scale = max(np.abs(difference).max(), floor / sizes[name])

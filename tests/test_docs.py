@@ -1,7 +1,7 @@
 """Runs the code in the manual. A page's Python blocks form one script.
 
 A block whose first line is a comment with a file's name is saved under that name. A text block
-that directly follows a Python block is what that prints, and its numbers must hold to 2%.
+that directly follows a Python block is what that prints, and its numbers must hold to 1%.
 """
 
 import contextlib
@@ -36,7 +36,7 @@ def test_examples(page, tmp_path, monkeypatch):
                     [*map(float, re.findall(NUMBER, re.sub(rf"{NUMBER}%", "", text)))]
                     for text in (printed.getvalue(), expected)
                 )
-                assert found == pytest.approx(wanted, rel=0.02)
+                assert found == pytest.approx(wanted, rel=0.01)
                 checked += 1
         elif file := re.match(r"(?://|#) (\S+\.\w+)\n", code):
             (tmp_path / file[1]).write_text(code)

@@ -33,7 +33,7 @@ class Direct:
         with np.errstate(all="ignore"):
             shares = [share for term in system.terms for share in term.forward(directions)]
             load = system.collect(shares, directions.count)
-            self.rates = system.to_fields(self._tangent.solve_exactly(np.negative(load, out=load)))
+            self.rates = system.to_fields(self._tangent.solve_exactly(-load))
             directions = copy.copy(self._seeds)
             directions.update(self._history | self.rates)
             for reading in readings:

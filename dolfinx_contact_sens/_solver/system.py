@@ -230,15 +230,12 @@ class System:
     ) -> np.ndarray:
         """Apply the inverse of the tangent that was last factored."""
         assert self.linear is not None
-        block = block if transposed else self._swapped(block)
+        block = block if transposed else self._swapped(block.copy("K"))
         try:
             solution = self.linear.solve(block, transposed, accuracy)
         except SingularError:
             self._fall_back()
             solution = self.linear.solve(block, transposed)
-        finally:
-            if not transposed:
-                self._swapped(block)  # Two swaps of a few rows cost less than a copy.
         return self._swapped(solution) if transposed else solution
 
     def multiply(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:
