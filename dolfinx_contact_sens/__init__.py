@@ -6,6 +6,7 @@ The names listed here and those in ``forms`` are the public interface.
 from . import _environment  # noqa: F401  # isort: skip
 
 from . import forms
+from ._caveats.caveat import Caveat
 from ._check import GradientCheck, check_gradient
 from ._contact.contact import Contact
 from ._contact.obstacles import (
@@ -53,7 +54,6 @@ from ._solid.plasticity import J2Plasticity
 from ._solid.supports import Displacement, Roller
 from ._table import read_table
 from ._taylor import TaylorTest, taylor_test
-from ._trust import Caveat
 
 __version__ = "0.1.0"
 

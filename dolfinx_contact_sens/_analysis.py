@@ -6,15 +6,17 @@ import logging
 import time
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dolfinx
 import numpy as np
 
 from ._assembly.fields import Directions
+from ._caveats.caveat import Caveat, Moment
+from ._caveats.diagnostics import Diagnostics
 from ._checkpoint import Checkpoint
-from ._drift import Drift
+from ._design.user_data import Inputs
 from ._errors import ConvergenceError, InputError, not_finite
 from ._model import Model
 from ._output.fields import FieldWriter
@@ -26,15 +28,14 @@ from ._sensitivity.adjoint import Adjoint
 from ._sensitivity.direct import Direct
 from ._sensitivity.record import Outcome, Record
 from ._sensitivity.responses import Reading
-from ._solver.linear import SingularError
-from ._solver.newton import Failure
-from ._solver.stepper import ForeignStateError, Step, Stepper, StuckError, start_time
-from ._trust import Watch
+from ._solver.factors import SingularError
+from ._solver.newton import Failure, linear_failure
+from ._solver.stepper import ForeignStateError, Step, Stepper, StuckError
 
 _log = logging.getLogger("dolfinx_contact_sens")
 # What the way back costs, in parameters of the direct method, without and with a history.
 _ADJOINT_OVERHEAD = {False: 8, True: 24}
-_SINGULAR = "The sensitivity equation has no finite solution there. " + Failure.SINGULAR.value
+_UNSOLVED = "The sensitivity equation could not be solved there."
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class Request:
         method: "auto", "direct", "adjoint" or "semi_analytical".
         memory_budget: The bytes of states that each rank may hold for the adjoint method.
         replay: The steps of an earlier run, to be taken again.
+        known: The inputs of an earlier run, whose data the checksums are to cover.
+        gauges: The gauges of that run.
     """
 
     times: list[float]
@@ -57,6 +60,8 @@ class Request:
     perturbation: float = 1e-6
     callback: Callable[[Result], Any] | None = None
     replay: Sequence[Step] | None = None
+    known: Inputs | None = None
+    gauges: dict[Reading, Any] | None = None
 
 
 def _cheaper(model: Model, request: Request) -> str:
@@ -80,16 +85,15 @@ class Analysis:
         )
         with self._timed("analysis"):
             model.reset(request.times)
-            self.record = Record(
-                model, request.responses, request.times, len(request.wrt), model.gauges
-            )
+            gauges = request.gauges or model.gauges
+            self.record = Record(model, request.responses, request.times, len(request.wrt), gauges)
             self.stepper = Stepper(model.newton, model.bindings.set_time)
         self.method = _cheaper(model, request) if request.method == "auto" else request.method
         self.direct: Direct | None = None
         self.adjoint: Adjoint | None = None
         if self.method == "adjoint" and request.responses:
             budget = request.memory_budget
-            self.adjoint = Adjoint(model.tangent, model.bindings.set_time, self.record, budget)
+            self.adjoint = Adjoint(model.tangent, model.bindings, self.record, budget)
         elif request.wrt and self.method != "adjoint":
             with self._timed("sensitivity"):
                 design = model.space.design
@@ -97,14 +101,14 @@ class Analysis:
                 if self.method == "semi_analytical":
                     seeds.steps = request.perturbation * np.array([*map(design._size, request.wrt)])
                 self.direct = Direct(model.tangent, seeds)
-        exact = all(term.contact.geometric_terms for term in model.contacts)
-        if (self.direct or self.adjoint) and self._comm.rank == 0 and not exact:
-            _log.warning("With geometric_terms=False, the gradients are wrong.")
         self._design = model.space.design._state()
         self._snapshot = Snapshot(model, self._design, None)
         self._rates: np.ndarray | None = None
-        self._watch = Watch(model) if self.direct or self.adjoint else None
-        self._drift = Drift(model.tangent, self.record)
+        self._known = request.known or self._snapshot.inputs
+        self._checksums: list[int] = []  # Of the inputs at each listed time.
+        with self._timed("analysis"):
+            wrt = request.wrt if self.direct or self.adjoint else None
+            self._diagnostics = Diagnostics(model, self.record, wrt)
         self._checkpoint = None
         if request.checkpoint is not None:
             self._checkpoint = Checkpoint(model, request.checkpoint, request.times)
@@ -136,6 +140,7 @@ class Analysis:
                 if step.index is None:
                     continue
                 self._snapshot = Snapshot(self.model, self._design, step.time)
+                self._checksums.append(self._snapshot.inputs.checksum(self._known))
                 if writer:
                     writer.write(step.time, self._rates)
                 tick(step.time, self.model.newton.iterations)
@@ -143,12 +148,14 @@ class Analysis:
                     partial = self.result()
                     with together(self._comm):
                         request.callback(partial)
+                    self.model.bindings.forget()
+                    if step.index < len(request.times) - 1:
+                        self._follow_design(step.time)
             outcome = self.record.outcome(not self.adjoint)
             if self.adjoint and all(np.isfinite(v[-1]) for v in outcome.values.values()):
-                with self._timed("sensitivity"):
+                with self._timed("sensitivity"), self.model.space.design._at(self._design):
                     self._walk_back(self.adjoint, outcome)
         result = self.result(outcome)
-        result.warnings += self._drift.caveats(request.times)
         for what, found in (("value", result.value), ("derivative", result.gradient)):
             for name in (name for name in request.responses if name not in found):
                 raise not_finite(what, name)
@@ -172,7 +179,6 @@ class Analysis:
                 self._branches = zlib.crc32(self.model.system.status().tobytes(), self._branches)
                 if step.index is not None:
                     self.record.read()
-                    self._drift.observe(step.index)
                     self._warn_if_free()
             if checkpoint and not self.stepper.recalling:
                 checkpoint.write(self.stepper.memory())
@@ -206,25 +212,42 @@ class Analysis:
             with self._timed("sensitivity"):
                 try:
                     self.direct.step(record, readings)
-                except SingularError:
-                    raise self._failure(step.time, _SINGULAR) from None
+                except SingularError as error:
+                    raise self._failure(step.time, f"{_UNSOLVED} {linear_failure(error)}") from None
             self._rates = self.direct.rates[self.model.space.u]
 
     def _inspect(self, step: Step) -> None:
-        if self._watch:
-            with self._timed("sensitivity"):
-                read = step.index is not None and bool(self.record.needed(step.index))
-                self._watch.observe(step.time, read)
-                if step.index == len(self.request.times) - 1:
-                    self._watch.finish(step.time)
+        read = step.index is not None and bool(self.record.needed(step.index))
+        last = step.index == len(self.request.times) - 1
+        with self._timed("sensitivity" if self.direct or self.adjoint else "analysis"):
+            self._diagnostics.observe(Moment(step.time, step.index, read, last))
+
+    def _follow_design(self, time: float) -> None:
+        """Take note of what a callback did to the design."""
+        (old, old_nodes, _), self._design = self._design, self.model.space.design._state()
+        new, new_nodes, _ = self._design
+        moved = anywhere(self._comm, old_nodes != new_nodes)
+        changed = [name for name in self.request.wrt if new[name] != old[name]]
+        if changed or (moved and (self.direct or self.adjoint)):
+            what = f"the parameter {changed[0]!r}" if changed else "the mesh"
+            raise InputError(
+                f"The callback changed {what} at t = {time:g}, so the run has no single design to "
+                "differentiate. Update the design between solves, or let a value depend on time."
+            )
+        if moved:
+            message = (
+                "the callback moved the mesh, but the history, the rollers and any particles "
+                "still belong to the first shape. Update the design between solves."
+            )
+            self._diagnostics.note(iter([(None, Caveat("changed design", time, message))]))
 
     def _walk_back(self, adjoint: Adjoint, outcome: Outcome) -> None:
         design, wrt = self.model.space.design, self.request.wrt
         seeds = Directions([design[name] for name in wrt], None)
         try:
-            shares, by_nodes = adjoint.run(start_time(self.request.times), seeds, design._X.shape)
-        except SingularError:
-            raise self._failure(adjoint.step.time, _SINGULAR) from None
+            shares, by_nodes = adjoint.run(seeds, design._X.shape)
+        except SingularError as error:
+            raise self._failure(adjoint.step.time, f"{_UNSOLVED} {linear_failure(error)}") from None
         # A node without a derivative spoils only the parameters that move it.
         undefined = ~np.isfinite(by_nodes)
         shares += design._pull(wrt, np.where(undefined, 0, by_nodes))
@@ -241,6 +264,10 @@ class Analysis:
         times, count = self.request.times, self.record.count
         if self.model.system.layout and Failure.SINGULAR.value in cause:
             cause = f'The iterative solver does not converge, so try solver="direct". Else: {cause}'
+        elif self.model.description.petsc_options and Failure.DIVERGED.value not in cause:
+            cause += " Also try it without petsc_options, which may not suit this tangent."
+        for caveat in (c for c in self._diagnostics.caveats if c.kind == "buried"):
+            cause = f"{caveat} Else: {cause}"
         message = (
             f"No equilibrium was found at t = {at:.6g}, on the way to t = "
             f"{times[min(count, len(times) - 1)]:.6g}. {cause} The {count} listed times that "
@@ -259,6 +286,7 @@ class Analysis:
             sensitivity_seconds=largest(self._comm, self._seconds["sensitivity"]),
         )
         times = request.times[: self.record.count]
+        repeat = replace(request, known=self._known, gauges=self.record.gauges)
         result = Result(
             times,
             request.wrt,
@@ -266,10 +294,12 @@ class Analysis:
             stats,
             self._snapshot,
             self._rates,
-            functools.partial(_again, self._snapshot, request, times),
+            functools.partial(_again, self._snapshot, repeat, times),
         )
         result.method = self.method
-        result.warnings = list(self._watch.caveats) if self._watch else []
+        result.warnings = self._diagnostics.caveats
+        result._shape_caveats = self._diagnostics.for_shape_gradient
+        result._checksums = list(self._checksums)
         result._has_histories = not request.wrt or (self._every_time and not self.adjoint)
         result._steps, result._branches = (
             list(self.stepper.steps),
@@ -292,7 +322,7 @@ def _again(snapshot: Snapshot, request: Request, times: list[float], method: str
             t is None or t <= times[-1] + 1e-9 * abs(times[-1]) for _, t in response._readings(None)
         )
     }
+    again = Request(times, reached, request.wrt, method, request.memory_budget)
+    again = replace(again, known=request.known, gauges=request.gauges)
     with snapshot.restored() as model:
-        return Analysis(
-            model, Request(times, reached, request.wrt, method, request.memory_budget)
-        ).run()
+        return Analysis(model, again).run()

@@ -10,6 +10,7 @@ import numpy as np
 from ._contact.contact import Contact
 from ._contact.drive import DriveTerm
 from ._contact.mortar import ContactTerm
+from ._contact.nodal_tractions import NodalTractions
 from ._contact.obstacles import Obstacle
 from ._contact.opponent import Opponent
 from ._contact.partner import Partner
@@ -84,7 +85,7 @@ class Model:
         self._mixed = self._choose_mixed(times)
         self.solid = Solid(space, parts, self._mixed, d.formulation)
         self.supports = Supports(space, d.supports)
-        loads = [term for load in d.loads for term in load._terms(space)]
+        loads = [term for load in d.loads for term in load._terms(space, parts)]
         self.contacts = self._contacts()
 
         touched = np.full(space.halo.size, any(isinstance(load, WeakForm) for load in d.loads))
@@ -125,6 +126,10 @@ class Model:
             terms.append(
                 ContactTerm(space, contact, surface, partner, self._parts, held, terms, rest)
             )
+        self.nodal_tractions: dict[ContactTerm, NodalTractions] = {}
+        for term in (term for term in terms if term.contact._nodal):
+            others = [t for t in terms if t.contact is term.contact and t is not term]
+            self.nodal_tractions[term] = NodalTractions(term, others[0] if others else None)
         return terms
 
     def _free_modes(self) -> list[Arrays]:

@@ -194,9 +194,11 @@ class Problem:
             perturbation=perturbation,
             callback=callback,
         )
-        if not self._model.suits(request.times):
+        if not (self._model.busy or self._model.suits(request.times)):
             self._model = Model(self._model.description, request.times)
-        result = Analysis(self._model, request).run()
+        # A solve within a callback must leave the state of the running one alone.
+        model = Model(self._model.description, request.times) if self._model.busy else self._model
+        result = Analysis(model, request).run()
         # A study solves many designs, and would repeat itself.
         for caveat in (caveat for caveat in result.warnings if caveat.kind not in self._told):
             if self.design.mesh.comm.rank == 0:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import logging
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -19,6 +20,8 @@ from ._output.snapshot import Snapshot
 from ._parallel import anywhere, on_root
 from ._sensitivity.record import Outcome
 from ._solver.stepper import Step
+
+_log = logging.getLogger("dolfinx_contact_sens")
 
 
 class Fields(Mapping[str, Any]):
@@ -70,7 +73,7 @@ class Result:
         displacement: A ``fem.Function``, at the last time.
         method: The method that gave the gradients.
         stats: The cost.
-        warnings: The reasons for which the gradients may be one-sided or fragile, as Caveats.
+        warnings: The reasons for which the values or gradients may mislead, as Caveats.
     """
 
     def __init__(
@@ -98,6 +101,8 @@ class Result:
         self.displacement = space.function(snapshot.arrays[space.u], "displacement")
         self.method, self._rates, self._has_histories = "direct", rates, True
         self.warnings: list[Any] = []
+        self._shape_caveats: list[Any] = []
+        self._checksums: list[int] = []  # Of this rank's inputs, at each listed time.
         self._steps: list[Step] = []
         self._branches = 0  # A checksum of the contact status in every step.
 
@@ -106,13 +111,17 @@ class Result:
 
     def _solve_again(self, method: str) -> Result:
         result = self._again(method)
+        changed = anywhere(self._snapshot.model.space.comm, result._checksums != self._checksums)
         for name, values in self._outcome.values.items():
             noise = 1e-9 * np.abs(values[np.isfinite(values)]).max(initial=0)
-            if not np.allclose(result._outcome.values[name], values, 0, noise, equal_nan=True):
-                raise InputError(
-                    "A constant or function of the model has changed since the solve, so these "
-                    f'derivatives are lost. Solve with method="{method}" to keep them.'
-                )
+            changed |= not np.allclose(
+                result._outcome.values[name], values, 0, noise, equal_nan=True
+            )
+        if changed:
+            raise InputError(
+                "An input of the model has changed during the solve or since, so these "
+                f'derivatives are lost. Solve with method="{method}" to keep them.'
+            )
         return result
 
     def _differentiate_directly(self) -> None:
@@ -145,7 +154,13 @@ class Result:
 
     def _by_nodes(self) -> dict[str, np.ndarray]:
         if self._outcome.by_nodes is None and self.value:
-            self._outcome.by_nodes = self._solve_again("adjoint")._outcome.by_nodes
+            again = self._solve_again("adjoint")
+            self._outcome.by_nodes = again._outcome.by_nodes
+            self._shape_caveats = again.warnings + again._shape_caveats
+        for caveat in (c for c in self._shape_caveats if c not in self.warnings):
+            self.warnings.append(caveat)
+            if self._snapshot.model.space.comm.rank == 0:
+                _log.warning("%s", caveat)
         for name, array in (by_nodes := self._outcome.by_nodes or {}).items():
             if anywhere(self._snapshot.model.space.comm, ~np.isfinite(array)):
                 raise not_finite("shape gradient", name)
@@ -157,11 +172,13 @@ class Result:
         design, pairs = self._snapshot.model.space.design, self._by_nodes().items()
         return {name: design._function(array, f"d({name})/dX") for name, array in pairs}
 
-    def _descent(self, response: str, fixed: Any, sliding: Any, length: float) -> np.ndarray:
+    def _descent(self, response: str, fixed: Any, sliding: Any, length: float | None) -> np.ndarray:
         if response not in self.value:
             raise unknown("response", response, self.value)
-        gradient, regions = self._by_nodes()[response], self._snapshot.model.space.regions
-        return descent(regions, self._snapshot.design[1], gradient, fixed, sliding, length)
+        gradient, space = self._by_nodes()[response], self._snapshot.model.space
+        with space.design._at(self._snapshot.design):
+            length = space.extent() / 10 if length is None else length
+            return descent(space.regions, gradient, fixed, sliding, space.axis_of_mesh(), length)
 
     def descent(
         self,
@@ -174,6 +191,7 @@ class Result:
         """A smooth design velocity along which a response falls, as a ``fem.Function``.
 
         It is the steepest descent in the H1 norm, scaled so that its largest vector has length 1.
+        In axisymmetry it keeps the axis in place.
 
         Args:
             response: The response's name.
@@ -182,7 +200,6 @@ class Result:
             length: The length over which it is smoothed; by default a tenth of the model's size.
         """
         space = self._snapshot.model.space
-        length = space.extent() / 10 if length is None else length
         nodal = self._descent(response, fixed, sliding, length)
         return space.design._function(nodal, f"descent of {response}")
 

@@ -22,6 +22,10 @@ COSTLY = (
 )
 
 
+def is_costly(item):
+    return item.name.startswith(COSTLY) or item.get_closest_marker("costly") is not None
+
+
 def pytest_addoption(parser):
     parser.addoption(
         "--all", action="store_true", help="add the costly cases, and difference every parameter"
@@ -33,5 +37,5 @@ def pytest_collection_modifyitems(config, items):
 
     helpers.EVERY_PARAMETER = config.getoption("--all")
     if not helpers.EVERY_PARAMETER:
-        config.hook.pytest_deselected(items=[i for i in items if i.name.startswith(COSTLY)])
-        items[:] = [item for item in items if not item.name.startswith(COSTLY)]
+        config.hook.pytest_deselected(items=list(filter(is_costly, items)))
+        items[:] = [item for item in items if not is_costly(item)]

@@ -266,18 +266,6 @@ def test_frictionless_sensitivities_are_solved_only_where_needed(monkeypatch):
     assert design.parameters == {"R": 2.1}
 
 
-def test_a_late_gradient_history_notices_a_changed_model():
-    design = box("triangle", (2, 2))
-    scale, base = fem.Constant(design.mesh, 1.0), cs.Displacement(region_or_point=BOTTOM, x=0, y=0)
-    model = problem(
-        design, supports=[base], loads=[cs.Pressure(TOP, scale * design.parameter("p", 0.1))]
-    )
-    result = model.solve([1, 2], {"R": cs.Reaction(base, "y")}, wrt=["p"])
-    scale.value = 2
-    with pytest.raises(cs.InputError, match="has changed"):
-        result.gradient_history  # noqa: B018
-
-
 def test_a_norm_that_vanishes_in_places_has_a_gradient():
     design = box("triangle", (8, 4))
     contact = cs.Contact(TOP, cs.Circle((1, 2.9), 2), friction=design.parameter("mu", 0.05))

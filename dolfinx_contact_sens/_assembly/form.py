@@ -43,14 +43,18 @@ class Form:
 
     All results are this rank's share, with rows for ghosts too. Every method may compile, and
     is therefore collective. The linearisations refer to the state of the last ``evaluate``.
+
+    Attributes:
+        lowered: The integrand as a kernel.
+        inputs: (points, the kernel's inputs).
     """
 
     def __init__(
         self, points: Points, integrand: Any, tests: Sequence[Field], unknowns: Iterable[Field] = ()
     ) -> None:
         self.points = points
-        self._lowered = lowered = Lowered(points, integrand, list(tests))
-        self._inputs = np.zeros((points.size, lowered.width))
+        self.lowered = lowered = Lowered(points, integrand, list(tests))
+        self.inputs = np.zeros((points.size, lowered.width))
         unknowns = list(unknowns)
         variable = [channel for channel in lowered.inputs if not channel.field.fixed]
         self._unknowns = [channel for channel in variable if channel.field in unknowns]
@@ -68,32 +72,32 @@ class Form:
         """(points, inputs of the channels and then the constants, outputs)."""
         columns = [j for c in channels for j in range(c.columns.start, c.columns.stop)]
         key = (*columns, *(column for _, column in constants))
-        return self._lowered.kernel.jacobian(self._inputs[chosen], key)
+        return self.lowered.kernel.jacobian(self.inputs[chosen], key)
 
     def load(self) -> None:
         """Let the linearisations see the present state."""
-        for channel in self._lowered.inputs:
-            channel.sample(channel.field.array, self._inputs[:, channel.columns])
-        for constant, column in self._lowered.constants:
+        for channel in self.lowered.inputs:
+            channel.sample(channel.field.array, self.inputs[:, channel.columns])
+        for constant, column in self.lowered.constants:
             value = constant.value.ravel()
-            self._inputs[:, column : column + len(value)] = value
+            self.inputs[:, column : column + len(value)] = value
 
     def evaluate(self) -> list[np.ndarray]:
         """(nodes, components) for each test field."""
         self.load()
-        kernel, outputs = self._lowered.kernel, self._lowered.outputs
+        kernel, outputs = self.lowered.kernel, self.lowered.outputs
         results = [channel.zeros() for channel in outputs]
         for batch in self._batches(self.points.size, kernel.count):
-            values = kernel.values(self._inputs[batch])
+            values = kernel.values(self.inputs[batch])
             for channel, result in zip(outputs, results, strict=True):
                 channel.gather(values[:, channel.columns], result, batch.start)
         return results
 
     def resample(self, source: Field) -> None:
         """Let the linearisations see new values of one field."""
-        for channel in self._lowered.inputs:
+        for channel in self.lowered.inputs:
             if channel.field is source:
-                channel.sample(source.array, self._inputs[:, channel.columns])
+                channel.sample(source.array, self.inputs[:, channel.columns])
 
     def point_jacobian(self, source: Field) -> np.ndarray:
         """(points, outputs, inputs): the derivative of the outputs by one field of unknowns."""
@@ -106,7 +110,7 @@ class Form:
         size, per_cell = self.points.size, self.points.per_cell
         pairs = [
             (test, trial, inputs)
-            for test in self._lowered.outputs
+            for test in self.lowered.outputs
             if test.sampler
             for trial, inputs in zip(self._unknowns, _ranges(self._unknowns), strict=False)
         ]
@@ -130,7 +134,7 @@ class Form:
             work.append((self._couplings[key], paired, inputs, test.columns))
         coupled = len(order)
         order = np.concatenate([order, np.setdiff1d(np.arange(size), order)]) if moving else order
-        numbers = sum(c.width for c in self._unknowns) * self._lowered.kernel.count
+        numbers = sum(c.width for c in self._unknowns) * self.lowered.kernel.count
         for batch in self._batches(size, numbers):
             points = order[batch] if moving else np.arange(batch.start, batch.stop)
             jacobian = self._jacobian(points if moving else batch, self._unknowns, [])
@@ -142,7 +146,7 @@ class Form:
 
     def forward(self, directions: Directions) -> list[np.ndarray]:
         """(nodes, components, parameters) for each test field: the derivative along directions."""
-        lowered, count, steps = self._lowered, directions.count, directions.steps
+        lowered, count, steps = self.lowered, directions.count, directions.steps
         seeds = {
             c.field: directions.velocity
             if c.field is lowered.geometry
@@ -182,7 +186,7 @@ class Form:
         self, batch: slice, at: dict, steps: np.ndarray, total: np.ndarray
     ) -> None:
         """Take the seeds of the design out of ``at``, and add central differences along them."""
-        inputs, lowered = self._inputs[batch], self._lowered
+        inputs, lowered = self.inputs[batch], self.lowered
         design: list[tuple[Any, Any]] = [([j for _, j in self._constants], None)]
         design += [(c.columns, c.field) for c in lowered.inputs if c.field.derive]
         design += [(c.columns, c.field) for c in lowered.inputs if c.field is lowered.geometry]
@@ -197,7 +201,7 @@ class Form:
 
         Without ``unknowns``, the derivatives by the form's unknowns may be left out.
         """
-        lowered, result = self._lowered, Covector()
+        lowered, result = self.lowered, Covector()
         count, scalars = lowered.kernel.count, next(iter(seeds.values())).shape[2]
         unknowns |= any(channel.field.derive for channel in self._unknowns)
         work = [(self._others, self._constants), *[(self._unknowns, [])] * unknowns]

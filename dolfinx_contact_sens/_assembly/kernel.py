@@ -88,6 +88,10 @@ class Kernel:
         self._digest = hashlib.sha256(repr((self._tape.nodes, self._outputs)).encode()).hexdigest()
         self._functions: dict[tuple | None, Any] = {}
 
+    def columns_read(self) -> list[int]:
+        """The inputs on which the outputs depend."""
+        return [node[1] for node in self._tape.nodes if node[0] == "input"]
+
     def _run(
         self, variant: tuple | None, source: Callable[[], str], x: np.ndarray, count: int
     ) -> np.ndarray:

@@ -72,7 +72,10 @@ def _terminals(expression: Any) -> tuple[set[Any], set[Any]]:
         seen.add(id(node))
         if isinstance(node, Grad):
             if not isinstance(node.ufl_operands[0], ufl.Coefficient):
-                raise InputError(f"Only first derivatives of fields are supported, not {node}.")
+                inner = type(node.ufl_operands[0]).__name__
+                raise InputError(
+                    f"Only first derivatives of fields are supported: no Grad of {inner}."
+                )
             gradients.add(node.ufl_operands[0])
         elif node._ufl_is_terminal_:
             values.add(node)
@@ -100,6 +103,8 @@ class Lowered:
         constants: Each constant with its first input column.
         width: The number of inputs.
         kernel: Maps the inputs to the factors of the test functions.
+        switches: The description of each marked switch.
+        switch_kernel: Maps the inputs to the difference of each one's sides, and whether it holds.
     """
 
     def __init__(self, points: Points, integrand: Any, tests: list[Field]) -> None:
@@ -155,9 +160,12 @@ class Lowered:
             N = normal_direction(mesh)
             known[normal] = translate(N / ufl.sqrt(ufl.dot(N, N)))
         # The integrand is linear in the test functions, whose factors are the outputs.
-        self.kernel = Kernel(
-            mesh.comm, tape, tape.jacobian([int(translate(expression))], y.tolist())[0]
-        )
+        factors = tape.jacobian([int(translate(expression))], y.tolist())[0]
+        self.kernel = Kernel(mesh.comm, tape, factors)
+        used = set(tape.needed(factors)) if translate.switches else set()
+        switches = {key: text for key, text in translate.switches.items() if key[1] in used}
+        self.switches = list(switches.values())
+        self.switch_kernel = Kernel(mesh.comm, tape, [node for key in switches for node in key])
 
     def _check(self, domain: Any) -> None:
         known: tuple[type, ...] = (ufl.SpatialCoordinate, Jacobian, Label, QuadratureWeight)

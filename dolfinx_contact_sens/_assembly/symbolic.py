@@ -1,6 +1,6 @@
 """Small tools for UFL expressions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import ufl
@@ -31,22 +31,50 @@ def frozen(expression: Any) -> Any:
     return Variable(ufl.as_ufl(expression), Frozen())
 
 
-def rewrite(expression: Any, rule: Callable[[Any], Any]) -> Any:
-    """Replace, from the top down, each node for which the rule gives anything but None."""
+def nodes_of(*expressions: Any) -> Iterator[Any]:
+    """Each node of some expressions, once."""
+    seen: set[int] = set()
+    stack = list(expressions)
+    while stack:
+        node = stack.pop()
+        if id(node) not in seen:
+            seen.add(id(node))
+            stack.extend(node.ufl_operands)
+            yield node
+
+
+def rebuilt(node: Any, operands: list[Any]) -> Any:
+    """The node with other operands; itself if they are its own."""
+    same = all(a is b for a, b in zip(operands, node.ufl_operands, strict=True))
+    return node if same else node._ufl_expr_reconstruct_(*operands)
+
+
+def rewrite(
+    expression: Any,
+    rule: Callable[[Any], Any],
+    rebuild: Callable[[Any, list[Any]], Any] = rebuilt,
+) -> Any:
+    """Rewrite each node once, so that what the expression shares stays shared.
+
+    Args:
+        expression: The expression.
+        rule: Gives a node's replacement, from the top down, or None to look inside it.
+        rebuild: Makes any other node anew from its rewritten operands.
+    """
     # Nodes are told apart by identity, as comparing them is slow. ``done`` keeps them alive.
     done: dict[int, tuple[Any, Any]] = {}
-    stack: list[tuple[Any, Any]] = [(expression, None)]
+    stack: list[tuple[Any, bool]] = [(expression, False)]
     while stack:
-        node, children = stack.pop()
-        if children is not None:
-            operands = [done[id(child)][1] for child in children]
-            same = all(a is b for a, b in zip(operands, children, strict=True))
-            done[id(node)] = node, node if same else node._ufl_expr_reconstruct_(*operands)
+        node, ready = stack.pop()
+        if ready:
+            operands = [done[id(operand)][1] for operand in node.ufl_operands]
+            done[id(node)] = node, rebuild(node, operands)
         elif id(node) not in done:
             if (replacement := rule(node)) is not None:
                 done[id(node)] = node, replacement
             else:
-                stack += [(node, node.ufl_operands), *((c, None) for c in node.ufl_operands)]
+                stack.append((node, True))
+                stack += [(operand, False) for operand in node.ufl_operands]
     return done[id(expression)][1]
 
 
@@ -54,8 +82,11 @@ def with_constants(mesh: Any, expression: Any) -> Any:
     """The expression with a constant in place of every literal float but the exponents."""
 
     def rule(node: Any) -> Any:
-        if isinstance(node, Power) and isinstance(node.ufl_operands[1], FloatValue):
-            return rewrite(node.ufl_operands[0], rule) ** node.ufl_operands[1]
         return Number(mesh, float(node)) if isinstance(node, FloatValue) else None
 
-    return rewrite(expression, rule)
+    def rebuild(node: Any, operands: list[Any]) -> Any:
+        if isinstance(node, Power) and isinstance(node.ufl_operands[1], FloatValue):
+            operands[1] = node.ufl_operands[1]
+        return rebuilt(node, operands)
+
+    return rewrite(expression, rule, rebuild)

@@ -9,6 +9,7 @@ import ufl.classes as u
 from ufl.algorithms.apply_algebra_lowering import LowerCompoundAlgebra
 
 from .._errors import InputError
+from .switches import Switch, switch_of
 from .symbolic import Frozen
 from .tape import ONE, ZERO, Tape
 
@@ -34,12 +35,16 @@ class Translator:
 
     Attributes:
         known: The arrays of the terminals, and of their gradients.
+        switches: The description of each marked switch, by the nodes of the difference of its
+            sides and of whether it holds.
     """
 
     def __init__(self, tape: Tape) -> None:
         self.tape = tape
         self.known: dict[Any, np.ndarray] = {}
-        self._variables: dict[tuple[Any, bytes], np.ndarray] = {}
+        self.switches: dict[tuple[int, int], str] = {}
+        # For each label: the nodes of its variable, by those of what that stands for.
+        self._variables: dict[Any, dict[bytes, np.ndarray]] = {}
         # Expressions are told apart by identity, as comparing them is slow. This keeps them alive.
         self._done: dict[int, tuple[Any, Any]] = {}
 
@@ -80,8 +85,11 @@ class Translator:
             return np.array(self.tape.number(float(node)))
         if isinstance(node, u.Identity):
             return np.where(np.eye(node.ufl_shape[0]), ONE, ZERO)
+        if isinstance(node, u.PermutationSymbol):
+            numbers = [self.tape.number(float(node[i])) for i in np.ndindex(node.ufl_shape)]
+            return np.reshape(numbers, node.ufl_shape)
         if node not in self.known:
-            raise InputError(f"{type(node).__name__} is not supported in an expression here.")
+            raise InputError(f"UFL's {type(node).__name__} is not supported in an expression here.")
         return self.known[node]
 
     def _operator(self, node: Any, *operands: Any) -> np.ndarray:
@@ -94,24 +102,17 @@ class Translator:
             return self(_LOWERING(node, *node.ufl_operands))
         if isinstance(node, u.ListTensor):
             return np.stack(operands)
-        if isinstance(node, u.Variable) and isinstance(operands[1], Frozen):
-            return _each(functools.partial(tape.call, "frozen"), first)
         if isinstance(node, u.Variable):
-            key = operands[1], first.tobytes()
-            if key not in self._variables:
-                self._variables[key] = _each(tape.variable, first)
-            return self._variables[key]
+            return self._variable(*operands)
         if isinstance(node, u.VariableDerivative):
-            rates = np.array(tape.jacobian(first.ravel().tolist(), operands[1].ravel().tolist()))
-            free = range(len(node.ufl_operands[0].ufl_shape), first.ndim)
-            return np.moveaxis(
-                rates.reshape(first.shape + operands[1].shape), free, range(-len(free), 0)
-            )
+            return self._derivative(node, first)
         if isinstance(node, u.Conj | u.Real):
             return first
         arrays = [
             self._aligned(node, o, a) for o, a in zip(node.ufl_operands, operands, strict=True)
         ]
+        if (switch := switch_of(node)) is not None:
+            self._note_switch(node, switch, *map(int, arrays))
         if isinstance(node, u.Conditional):
             return _each(tape.select, *arrays)
         if isinstance(node, u.MinValue | u.MaxValue):
@@ -124,6 +125,30 @@ class Translator:
         elif (name := "fabs" if isinstance(node, u.Abs) else _BINARY.get(type(node))) is None:
             raise InputError(f"The UFL operator {type(node).__name__} is not supported.")
         return _each(functools.partial(tape.call, name), *arrays)
+
+    def _variable(self, operand: np.ndarray, label: Any) -> np.ndarray:
+        if isinstance(label, Frozen):
+            return _each(functools.partial(self.tape.call, "frozen"), operand)
+        if isinstance(label, Switch):
+            return operand
+        copies = self._variables.setdefault(label, {})
+        if operand.tobytes() not in copies:
+            copies[operand.tobytes()] = _each(self.tape.variable, operand)
+        return copies[operand.tobytes()]
+
+    def _derivative(self, node: Any, operand: np.ndarray) -> np.ndarray:
+        """As in UFL, a variable is known by its label, however its copies have been rewritten."""
+        function, variable = node.ufl_operands
+        copies = np.array(list(self._variables[variable.label()].values()))
+        rows = self.tape.jacobian(operand.ravel().tolist(), copies.ravel().tolist())
+        rates = self._summed(np.reshape(rows, operand.shape + copies.shape), operand.ndim)
+        free = range(len(function.ufl_shape), operand.ndim)
+        return np.moveaxis(np.asarray(rates), free, range(-len(free), 0))
+
+    def _note_switch(self, node: Any, switch: Switch, left: int, right: int = ZERO) -> None:
+        comparison = node._name if isinstance(node, u.BinaryCondition) else ">"
+        key = self.tape.sub(left, right), self.tape.call(comparison, left, right)
+        self.switches.setdefault(key, switch.description)
 
     def _algebra(self, node: Any, A: np.ndarray, B: Any = None) -> np.ndarray:
         tape = self.tape

@@ -157,12 +157,8 @@ class ContactTerm(Term):
         if not contact.geometric_terms:
             seen.normal = frozen(sight.normal)
         work -= ufl.dot(self.force_density(seen), space.u.test - sight.motion)
-        self._checks = Pointwise(
-            points,
-            ufl.as_vector(
-                [cover * sight.gap, self._friction, normal, tangential, width * space.degree]
-            ),
-        )
+        self._local = [cover * sight.gap, self._friction, normal, tangential, width * space.degree]
+        self._checks = Pointwise(points, ufl.as_vector(self._local))
         return Form(
             points,
             work * space.measure(points),
@@ -254,6 +250,20 @@ class ContactTerm(Term):
         array[self.surface.halo.owned :] = 0
         return array
 
+    def integrands(self) -> list[Form]:
+        if not self._form.lowered.switches:
+            return []
+        # A jump of the friction, a penalty or the tool's shape matters only where they touch.
+        points = self.surface.points
+        pressure = self.tractions(self.sight)[0]
+        gap, friction, normal, tangential, width = self._local
+        felt = [
+            *self.force_density(self.sight),
+            *(pressure * value for value in (friction, gap + width)),
+        ]
+        felt += [pressure * normal, pressure * tangential]
+        return [Pointwise(points, ufl.as_vector(felt))]
+
     def status(self) -> np.ndarray:
         return self._status
 
@@ -262,9 +272,14 @@ class ContactTerm(Term):
         return self._nodal.array[:, _NORMAL : _NORMAL + self.space.dim].any(axis=1)
 
     def touch_margins(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each owned node: its trial pressure, the round-off in that, and its area."""
-        own, opposed = slice(self.surface.halo.owned), self._opposed()
-        return self._trials[own, 0], self._noise[own], (self._area * opposed)[own]
+        """For each owned node: its trial pressure, the round-off in that, and its covered area."""
+        own = slice(self.surface.halo.owned)
+        normals = self._nodal.array[own, _NORMAL : _NORMAL + self.space.dim]
+        covered = np.linalg.norm(normals, axis=1)
+        covered[covered < _UNCOVERED * self._area[own]] = 0
+        # An open node's trial is its gap times its cover, which would pass for a small gap.
+        cover = np.where((self._status[own] == law.OPEN) & (covered > 0), covered, self._area[own])
+        return self._trials[own, 0] * self._area[own] / cover, self._noise[own], covered
 
     def slip_margins(self) -> tuple[np.ndarray, np.ndarray]:
         """For each owned node: how far its trial shear exceeds the limit, and its normal force."""

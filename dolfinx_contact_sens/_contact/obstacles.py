@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import ufl
 
-from .._assembly.symbolic import with_constants
 from .._design.binding import Bindings, evaluate, is_uniform
 from .._design.surface_mesh import MovingSurface
 from .._design.values import NOT_NEGATIVE, POSITIVE, Value, is_function, is_number, is_sequence
@@ -283,7 +282,7 @@ class LevelSet(Obstacle):
             raise InputError(
                 f"The function of a LevelSet must return a UFL scalar, not {distance}."
             )
-        distance = with_constants(bindings.mesh, distance)
+        distance = bindings.adopt(distance, "a LevelSet", {"x": placeholder})
         return Shape(lambda y: ufl.replace(distance, {placeholder: y}))
 
 

@@ -45,6 +45,7 @@ class Pairing(Sight):
         self._m = PairedField(points, opponent.m, rows, (opponent.normals, opponent.of_normals))
         self._old = [PairedField(points, field, rows) for field in opponent.old[:2]]
         self.moving, self.unknowns = [self._y], [self._y, self._m]
+        self._tests: list[PairedField] = []
         # The root (xi..., gamma), whether it was found, whether it is smooth, and the open edges.
         self._root = Field(mesh, points.size, (dim + 2 + len(edges),), fixed=True)
         root, y, m, x = self._root.symbol, self._y.symbol, self._m.symbol, space.X + u
@@ -79,6 +80,13 @@ class Pairing(Sight):
         )
         self._check = Pointwise(points, ufl.as_vector([self.gap, cover]))
         self._epoch, self._start = -1, np.zeros(0, dtype=int)
+
+    def test_function(self, width: int) -> tuple[Field, Any]:
+        """A field on the opponent's nodes, and its test function at the place opposite a point."""
+        opponent = self._opponent
+        whole = Field(self._points.mesh, opponent.of_nodes.size, (width,))
+        self._tests.append(field := PairedField(self._points, whole, opponent.facets.rows))
+        return field, ufl.dot(self._there, field.test)
 
     def _bulge(self, root: Any, step: Any) -> Any:
         """The height of the quadratic patch over a linear facet, times the normal's length."""
@@ -122,7 +130,8 @@ class Pairing(Sight):
             ]
         )
         tables = facets.tables(pairs.places[:, :-1], pairs.facets)
-        for field, table in zip((self._y, self._m, *self._old), tables * 2, strict=True):
+        followers = list(zip((self._y, self._m, *self._old), tables * 2, strict=True))
+        for field, table in followers + [(test, tables[0]) for test in self._tests]:
             field.sampler.move(
                 facets.support[pairs.facets], table, np.where(pairs.found, pairs.facets, -1)
             )

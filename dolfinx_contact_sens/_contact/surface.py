@@ -56,7 +56,7 @@ class Surface:
     def __init__(
         self, space: Space, region: Region, degree: int, paired: bool = False, nodal: bool = False
     ) -> None:
-        self.space, self.degree = space, degree
+        self.space, self.region, self.degree = space, region, degree
         self.facets = space.surface(region, "a Contact")
         spread = Points.spread_on_facets(space.mesh, self.facets, space.degree)
         self.points = spread if paired else space.facet_points(self.facets)
@@ -86,6 +86,18 @@ class Surface:
     def field(self, width: int) -> Field:
         """A field on the surface."""
         return Field(self.space.mesh, self.halo.size, (width,), basis=self._basis, halo=self.halo)
+
+    def at_all_nodes(self, values: np.ndarray) -> np.ndarray:
+        """Values at the displacement's nodes. One between vertices gets their largest value."""
+        space = self.space
+        spread = np.zeros(space.halo.size)
+        spread[self.mask] = values
+        if self.degree < space.degree:
+            places = facet_element(space, space.degree).points
+            beside = facet_element(space, self.degree).tabulate(0, places)[0, :, :, 0] > 0.1
+            largest = (spread[self._nodes][:, None] * beside).max(axis=2, initial=0)
+            spread[space.facet_nodes(self.facets)] = largest
+        return space.halo.combine(spread, np.maximum)
 
     def peaks(self, values: np.ndarray) -> np.ndarray:
         """A mask of the nodes whose value no other node on their facets exceeds."""

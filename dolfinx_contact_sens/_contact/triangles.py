@@ -11,8 +11,6 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-import scipy.sparse.csgraph
-import scipy.spatial
 import ufl
 
 from .._assembly.covector import Covector
@@ -21,12 +19,12 @@ from .._assembly.form import RowFunction
 from .._assembly.points import Points
 from .._assembly.symbolic import Number
 from .._design.surface_mesh import MovingSurface
-from .pairing import twins as matching_edges
+from .creases import EDGES, neighbours, oriented, smoothing
 from .shapes import Shape, View, summed
+from .triangle_tree import TriangleTree
 
 # How far beyond its triangle a patch is used, at a crease or at the edge of the surface.
 _OVERHANG = 0.25
-_EDGES = np.array([[1, 2], [2, 0], [0, 1]])  # Each lies opposite the corner of its index.
 
 
 def _unit(vector: Any) -> Any:
@@ -38,14 +36,11 @@ def _vectors(numbers: Any, count: int) -> list[Any]:
 
 
 def _weighted_normals(numbers: Any) -> Any:
-    """A triangle's normal times its area and each corner's angle.
-
-    With these weights a large flat facet stays flat beside the small ones of a fillet.
-    """
+    """A triangle's normal times its area and each corner's angle."""
     x = _vectors(numbers, 3)
     area = ufl.cross(x[1] - x[0], x[2] - x[0])
     sine = ufl.sqrt(ufl.dot(area, area))
-    angles = [ufl.atan2(sine, ufl.dot(x[j] - x[i], x[k] - x[i])) for i, (j, k) in enumerate(_EDGES)]
+    angles = [ufl.atan2(sine, ufl.dot(x[j] - x[i], x[k] - x[i])) for i, (j, k) in enumerate(EDGES)]
     return ufl.as_vector([angle * area[i] for angle in angles for i in range(3)])
 
 
@@ -58,7 +53,7 @@ def _patch(piece: Any, place: Any) -> tuple[Any, Any]:
         [1 - place[0] - place[1], place[0], place[1]],
     )
     point = sum((w * corner for w, corner in zip(weights, x, strict=True)), ufl.zero(3))
-    for i, j in _EDGES:
+    for i, j in EDGES:
         edge = x[j] - x[i]
         point += (
             weights[i] * weights[j] / 2 * (ufl.dot(edge, n[j]) * n[j] - ufl.dot(edge, n[i]) * n[i])
@@ -74,33 +69,6 @@ def _improved(y: Any, piece: Any, place: Any) -> Any:
     return place - ufl.inv(ufl.diff(miss, place)) * miss
 
 
-def _neighbours(triangles: np.ndarray) -> np.ndarray:
-    """For each triangle's edges, the index of the same edge in another triangle, or -1."""
-    return matching_edges(triangles[:, _EDGES])
-
-
-def _components(size: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    graph = scipy.sparse.coo_array((np.ones(len(first)), (first, second)), shape=(size, size))
-    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
-
-
-def _oriented(triangles: np.ndarray) -> np.ndarray:
-    """The triangles, wound in each connected piece as most of that piece's are."""
-    count, twins = len(triangles), _neighbours(triangles).ravel()
-    edges, starts = np.flatnonzero(twins >= 0), triangles[:, _EDGES[:, 0]].ravel()
-    opposed = starts[edges] == starts[twins[edges]]
-    # Node t of this graph is a triangle as it is, and t + count is the same one reversed.
-    first = np.concatenate([edges // 3, edges // 3 + count])
-    second = np.concatenate(
-        [twins[edges] // 3 + count * opposed, twins[edges] // 3 + count * ~opposed]
-    )
-    labels = _components(2 * count, first, second)
-    votes = np.bincount(labels[:count], minlength=2 * count) + 1 / (2 + np.arange(2 * count))
-    return np.where(
-        (votes[labels[:count]] < votes[labels[count:]])[:, None], triangles[:, ::-1], triangles
-    )
-
-
 class Triangles(Shape):
     """The shape of a triangulated surface.
 
@@ -112,55 +80,40 @@ class Triangles(Shape):
 
     def __init__(self, mesh: Any, surface: MovingSurface, crease: float) -> None:
         self.pivot, self.axis, self.side = None, None, Number(mesh, 1.0)
-        self._surface, self._triangles = surface, _oriented(surface.triangles)
-        self._twins = _neighbours(self._triangles)
+        self._surface, self._triangles = surface, oriented(surface.triangles)
         self._weighted = RowFunction(mesh, _weighted_normals, 9)
         self._newton = RowFunction(
             mesh, lambda x: _improved(_vectors(x, 8)[6], x, _vectors(x, 8)[7]), 24
         )
         self._vertices: np.ndarray | None = None
 
-        # Corners that meet at a vertex, with no crease between them, share their normal.
-        x = surface.start[self._triangles]
-        normals = np.cross(x[:, 1] - x[:, 0], x[:, 2] - x[:, 0])
-        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-        mine, edge = np.nonzero(self._twins >= 0)
-        theirs, their_edge = np.divmod(self._twins[mine, edge], 3)
-        smooth = np.sum(normals[mine] * normals[theirs], axis=1) > np.cos(crease)
-        first, second = 3 * mine + _EDGES[edge, 0], 3 * theirs + _EDGES[their_edge, 1]
-        fans = _components(x.size // 3, first[smooth], second[smooth])
-        member = scipy.sparse.csr_array((np.ones(len(fans)), (fans, np.arange(len(fans)))))
-        self._average = lambda rows: member.T @ (member @ rows)
+        self._comm = mesh.comm
+
+        twins = neighbours(self._triangles)
+        self._beyond, fans, leading = smoothing(surface.start[self._triangles], twins, crease)
+        corners = np.arange(len(fans))
+        self._sharing = scipy.sparse.csr_array((np.ones(len(fans)), (corners, fans)))
+        self._summing = scipy.sparse.csr_array((1.0 * leading, (fans, corners)))
 
     def _pieces(self, corners: np.ndarray, weighted: np.ndarray) -> np.ndarray:
-        normals = self._average(weighted.reshape(3 * len(corners), -1)).reshape(corners.shape)
-        return np.concatenate([corners, normals], axis=1)
+        """Each triangle's corners, and then the normals there."""
+        normals = self._sharing @ (self._summing @ weighted.reshape(3 * len(corners), -1))
+        return np.concatenate([corners, normals.reshape(corners.shape)], axis=1)
 
     def refresh(self) -> None:
         if (vertices := self._surface.vertices()) is self._vertices:
             return
         self._vertices, x = vertices, vertices[self._triangles]
         self._table = self._pieces(x.reshape(-1, 9), self._weighted(x.reshape(-1, 9)))
-        # Long triangles get several samples, so that the nearest sample is on a near triangle.
-        lengths = np.linalg.norm(x[:, _EDGES[:, 0]] - x[:, _EDGES[:, 1]], axis=2)
-        spacing = max(np.median(lengths.min(axis=1)), np.ptp(vertices, axis=0).max() / 200)
-        areas = np.linalg.norm(np.cross(x[:, 1] - x[:, 0], x[:, 2] - x[:, 0]), axis=1)
-        counts = np.ceil(2 * lengths.max(axis=1) / spacing + areas / spacing**2).astype(int)
-        self._sampled = np.repeat(np.arange(len(x)), counts)
-        # Roberts' sequence spreads evenly over a square, which is then folded onto the triangle.
-        index = np.arange(len(self._sampled)) - np.repeat(np.cumsum(counts) - counts, counts)
-        places = (1 / 3 + index[:, None] * [0.7548776662, 0.5698402910]) % 1
-        places = np.where(places.sum(axis=1, keepdims=True) > 1, 1 - places, places)
-        own = x[self._sampled]
-        samples = own[:, 0] + np.einsum("sa,sai->si", places, own[:, 1:] - own[:, :1])
-        self._tree = scipy.spatial.cKDTree(samples)
+        self._tree = TriangleTree(self._comm, x)
 
     def _rates(self, directions: Directions) -> np.ndarray:
         corners = self._surface.rates(directions)[self._triangles].reshape(-1, 9, directions.count)
         return self._pieces(corners, self._weighted.jacobian(self._table[:, :9]) @ corners)
 
     def _pull(self, weights: np.ndarray) -> Covector:
-        normals = self._pieces(weights[:, :9], weights[:, 9:])[:, 9:]  # The average is symmetric.
+        by_normals = weights[:, 9:].reshape(3 * len(weights), -1)
+        normals = (self._summing.T @ (self._sharing.T @ by_normals)).reshape(weights[:, 9:].shape)
         slopes = self._weighted.jacobian(self._table[:, :9]).transpose(0, 2, 1)
         corners = (weights[:, :9] + slopes @ normals).reshape(self._triangles.size, 3, -1)
         return self._surface.pull(
@@ -181,8 +134,8 @@ class Triangles(Shape):
         return rows[:, 21:]
 
     def _nearest(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Walk from the nearest sample's triangle to the one under each point."""
-        pieces = self._sampled[self._tree.query(y)[1]]
+        """Walk from the closest triangle to the patch under each point, across no crease."""
+        pieces = self._tree.closest(y)
         best, places, margins = pieces.copy(), np.zeros((len(y), 4)), np.full(len(y), -_OVERHANG)
         active, last = np.arange(len(y)), np.full(len(y), -1)
         for _ in range(30):
@@ -197,7 +150,7 @@ class Triangles(Shape):
                 place[better],
                 1,
             )
-            beyond = self._twins[pieces[active]] // 3
+            beyond = self._beyond[pieces[active]]
             weights[(beyond < 0) | (beyond == last[active, None])] = np.inf
             onward = np.nan_to_num(weights.min(axis=1)) < -1e-12
             last[active], pieces[active] = (

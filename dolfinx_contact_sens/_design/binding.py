@@ -7,16 +7,19 @@ import contextlib
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import ufl
-from ufl.algorithms import extract_type
+from dolfinx import fem
+from ufl.algorithms import expand_derivatives, extract_type
 from ufl.classes import Condition, MultiIndex, Power, ScalarValue, Terminal, Zero
 
-from .._assembly.symbolic import Number
+from .._assembly.switches import mark_switches, text
+from .._assembly.symbolic import Number, nodes_of, with_constants
 from .._errors import InputError
 from .._parallel import together
+from .user_data import Inputs, UserData
 from .values import Limit, Value, summands
 
 
@@ -30,6 +33,10 @@ class Slot(Number):
     def __init__(self, mesh: Any, value: float = 0.0) -> None:
         super().__init__(mesh, value)
         self.slopes: dict[Any, float] = {}
+
+
+def _is_parameter(node: Any) -> bool:
+    return isinstance(node, Slot) and any(parameter is node for parameter in node.slopes)
 
 
 def is_uniform(item: Any) -> bool:
@@ -94,6 +101,9 @@ def _fields(items: Iterable[tuple[float, Any]]) -> dict[Any, tuple[float, Any, l
     found, repeats = {}, collections.Counter[Any]()
     for weight, item in items:
         if not is_uniform(item):
+            # A derivative by a variable would not survive the substitution of its parts.
+            if any(isinstance(node, ufl.classes.VariableDerivative) for node in nodes_of(item)):
+                item = expand_derivatives(item)
             parts: list[Any] = []
             _, key = _template(item, lambda part, parts=parts: (parts.append(part), part)[1])  # type: ignore
             found[key, repeats[key]] = weight, item, parts
@@ -116,15 +126,20 @@ class _Binding:
         self, mesh: Any, read: Callable, times: Sequence[float], label: str, limit: Limit | None
     ) -> None:
         self.read, self.label, self.limit = read, label, limit
+        self.met: list[Any] = []  # The UFL expressions that the value was seen to take.
         self.uniform = self.expression = Slot(mesh)
         self.fields: dict[Any, tuple[Any, list[Slot]]] = {}
         for items in _probed(read, times):
+            self.met += [item for _, item in items if not isinstance(item, float)]
             for key, (_, item, parts) in _fields(items).items():
                 if key not in self.fields:
                     weight = Number(mesh, 0.0)
                     slots = [Slot(mesh, evaluate(part, label)[0]) for part in parts]
                     remaining = iter(slots)
-                    self.expression += weight * _template(item, lambda _, r=remaining: next(r))[0]  # type: ignore
+                    field = _template(item, lambda _, r=remaining: next(r))[0]  # type: ignore
+                    names = {id(s): text(part, {}) for s, part in zip(slots, parts, strict=True)}
+                    owner = label.replace("The ", "the ", 1).replace("A ", "a ", 1)
+                    self.expression += weight * mark_switches(field, owner, [], names)
                     self.fields[key] = weight, slots
 
     def update(self, time: float, evaluated: Callable) -> None:
@@ -170,7 +185,9 @@ class Bindings:
         self.time, self.ease = Number(mesh, 0.0), Number(mesh, 1.0)
         self.has_functions = False
         self.listed: Sequence[float] = times
+        self._parameters: set[str] = set()
         self._bindings: list[_Binding] = []
+        self._data = UserData()
         self._evaluated = functools.lru_cache(1024)(evaluate)
 
     def scalar(
@@ -192,7 +209,36 @@ class Bindings:
         if uniform and binding.fields:
             raise InputError(f"{label} cannot vary in space.")
         self._bindings.append(binding)
+        self.register(*binding.met)
+        binding.met.clear()
         return binding.expression
+
+    def register(self, *expressions: Any) -> None:
+        """Take note of the parameters, Functions and Constants in some UFL expressions."""
+        terminals = [node for node in nodes_of(*expressions) if node._ufl_is_terminal_]
+        self._parameters |= {node.name for node in terminals if _is_parameter(node)}
+        self._data.add(
+            node
+            for node in terminals
+            if isinstance(node, fem.Function | fem.Constant)
+            and (_is_parameter(node) or not isinstance(node, Number))
+        )
+
+    def adopt(
+        self, expression: Any, owner: str, given: Mapping[str, Any], differentiated: bool = False
+    ) -> Any:
+        """What a user's function has returned, made ready for the compiler.
+
+        Args:
+            expression: The UFL expression.
+            owner: Whose it is, such as "a WeakForm".
+            given: What the function was given to write it with, by name.
+            differentiated: Whether its slope is used, as an energy's is.
+        """
+        self.register(expression)
+        names = {id(node): name for name, node in given.items()}
+        marked = mark_switches(expression, owner, list(given.values()), names, differentiated)
+        return with_constants(self.mesh, marked)
 
     def components(self, value: Value, size: int, label: str, *, uniform: bool = False) -> list:
         """The UFL scalars for the components of a vector value."""
@@ -215,13 +261,37 @@ class Bindings:
 
     def numbers(self) -> list[float]:
         """The present numbers in all values."""
-        found = [binding.uniform for binding in self._bindings]
+        return sorted(map(float, self._numbers()))
+
+    def _numbers(self) -> list[Number]:
+        found: list[Number] = [binding.uniform for binding in self._bindings]
         for binding in self._bindings:
             found += [n for weight, slots in binding.fields.values() for n in (weight, *slots)]
-        return sorted(map(float, found))
+        return found
+
+    def present_parameters(self) -> set[str]:
+        """The names of the parameters that the model uses, at the present time or at any."""
+        slopes = [getattr(number, "slopes", {}) for number in self._numbers()]
+        return self._parameters | {parameter.name for row in slopes for parameter in row}
+
+    def inputs(self) -> Inputs:
+        """A record of the time, of all values, and of the user's Functions and Constants."""
+        numbers = [self.time, self.ease, *self._numbers()]
+        rows = [(number, float(number), getattr(number, "slopes", None)) for number in numbers]
+        return Inputs(self._data.copies(), rows)
+
+    @contextlib.contextmanager
+    def keeping_inputs(self) -> Iterator[None]:
+        """Put the present inputs back after a block that visits others."""
+        present = self.inputs()
+        try:
+            yield
+        finally:
+            present.restore()
+            self.forget()
 
     def forget(self) -> None:
-        """Drop what was computed from the parameters' earlier values."""
+        """Drop what was computed from earlier values of the parameters and Constants."""
         self._evaluated.cache_clear()
 
     def set_time(self, time: float, ease: float = 1.0) -> None:

@@ -102,10 +102,10 @@ def _bounds(comm: Any, x: np.ndarray) -> np.ndarray:
     return np.array([(smallest(comm, c), largest(comm, c, -np.inf)) for c in x.T]).T
 
 
-def _named(names: list[str], matrix: Any, keep: np.ndarray, *rest: Any) -> SparseMotion:
+def _named(comm: Any, names: list[str], matrix: Any, keep: np.ndarray, *rest: Any) -> SparseMotion:
     if not keep.any():
         raise InputError("No control point is free to move. Use more of them, or fix less.")
-    return SparseMotion(list(itertools.compress(names, keep)), matrix[:, keep], *rest)
+    return SparseMotion(comm, list(itertools.compress(names, keep)), matrix[:, keep], *rest)
 
 
 def boundary_spline(
@@ -147,7 +147,7 @@ def boundary_spline(
     rows = scipy.sparse.diags_array(vectors.ravel()) @ basis[np.repeat(np.arange(halo.size), dim)]
     names = [f"{name}[{','.join(map(str, index))}]" for index in grid]
     extension = Extension(mesh, X, on | still, regions.facets(None, "the boundary"))
-    return _named(names, rows, keep, dim, extension)
+    return _named(comm, names, rows, keep, dim, extension)
 
 
 def free_form_box(
@@ -173,4 +173,6 @@ def free_form_box(
         keep &= ~_reaching(comm, basis, regions.mesh_nodes(fixed, "fixed"))
     names = [f"{name}[{','.join(map(str, index))}].{axis}" for index in grid for axis in axes]
     keep = np.outer(keep, [axis in chosen for axis in axes]).ravel()
-    return _named(names, scipy.sparse.kron(basis, scipy.sparse.eye_array(dim), "csc"), keep, dim)
+    return _named(
+        comm, names, scipy.sparse.kron(basis, scipy.sparse.eye_array(dim), "csc"), keep, dim
+    )

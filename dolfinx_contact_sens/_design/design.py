@@ -27,7 +27,7 @@ from .binding import Slot
 from .cad_motion import load
 from .control_points import boundary_spline, free_form_box
 from .extension import Extension
-from .motion import Motion, Velocity, inverted_cell
+from .motion import ExtendedVelocity, Motion, Velocity, inverted_cell
 from .regions import Region, Regions, groups_of
 from .values import is_number, is_sequence
 
@@ -105,6 +105,8 @@ class Design:
         self._curved: Callable[[], Design] | None = None  # Meshes its CAD again, at order 2.
         self._subdomains: dict[str, list[tuple[int, np.ndarray]]] = {"dx": [], "ds": []}
         self._start, self._placed = self._X.copy(), self._X.copy()
+        self._extensions = weakref.WeakValueDictionary[int, Any]()  # What ``extend`` has made.
+        self._axis: np.ndarray | None = None  # Its nodes, once a problem is axisymmetric.
 
     @classmethod
     def from_gmsh(
@@ -174,7 +176,10 @@ class Design:
             raise InputError(f"The parameter {name!r} exists already. Use design[{name!r}].")
         if velocity is not None:
             field = self._nodal(velocity, f"The velocity of {name!r}")
-            self._motions[name] = Velocity(name, value, field)
+            kind = ExtendedVelocity if id(velocity) in self._extensions else Velocity
+            self._motions[name] = kind(name, value, field)
+            if self._axis is not None:
+                self._motions[name].keep_axis(self._axis)
         self._parameters[name] = Parameter(self, name, value)
         return self._parameters[name]
 
@@ -230,6 +235,8 @@ class Design:
     def _add(self, motion: Motion) -> list[str]:
         if taken := [name for name in motion.names if name in self]:
             raise InputError(f"The parameter {taken[0]!r} exists already. Choose another name.")
+        if self._axis is not None:
+            motion.keep_axis(self._axis)
         for name in motion.names:
             self.parameter(name, 0.0)
             self._motions[name] = motion
@@ -258,8 +265,12 @@ class Design:
             mask = regions.mesh_nodes(region, "the boundary motion")
             given[mask] = self._nodal(motion, "A boundary motion", mask)[mask]
             held |= mask
+        if self._axis is not None:
+            given[self._axis, 0] = 0
         extension = Extension(self.mesh, self._X, held, regions.facets(None, "the boundary"))
-        return self._function(extension(given[:, :, None])[:, :, 0], "velocity")
+        velocity = self._function(extension(given[:, :, None])[:, :, 0], "velocity")
+        self._extensions[id(velocity)] = velocity
+        return velocity
 
     def dx(self, region: Region | None = None, **options: Any) -> Any:
         """The UFL measure of a region's cells. ``options`` are those of ``ufl.Measure``."""
@@ -291,9 +302,7 @@ class Design:
         new = old | {self[name].name: _number(name, value) for name, value in values.items()}
         X = self._X
         if any(new[name] != old[name] and name in self._motions for name in new):
-            X = self._reference.copy()
-            for motion in dict.fromkeys(self._motions.values()):
-                X += motion.motion(new)
+            X = self._nodes_at(new)
             if (place := inverted_cell(self.mesh, self._start, X)) is not None:
                 raise InputError(
                     f"The update {reprlib.repr(dict(values))} would invert the cell at ({place}), "
@@ -301,6 +310,31 @@ class Design:
                 )
             self._placed = X
         self._set(new, X)
+
+    def _nodes_at(self, values: Mapping[str, float]) -> np.ndarray:
+        X = self._reference.copy()
+        for motion in dict.fromkeys(self._motions.values()):
+            X += motion.motion(values)
+        return X
+
+    def _nodes_on_axis(self, X: np.ndarray | None = None) -> np.ndarray:
+        """A mask of the mesh nodes with x = 0, at the present design or at given places."""
+        return np.abs((self._X if X is None else X)[:, 0]) < 1e-9 * self._extent()
+
+    def _keep_axis(self) -> None:
+        """Let the package's own velocities keep x = 0 in place, from the first design on."""
+        if self._axis is not None:
+            return
+        self._axis = self._nodes_on_axis(self._reference)
+        for motion in dict.fromkeys(self._motions.values()):
+            motion.keep_axis(self._axis)
+        if anywhere(self.mesh.comm, self._axis & ~self._nodes_on_axis()):
+            self._placed = self._nodes_at(self.parameters)
+            self._set({}, self._placed)
+
+    def _shape_parameters(self, names: Sequence[str]) -> list[str]:
+        """Those of some parameters that move the mesh."""
+        return [name for name in names if name in self._motions]
 
     @property
     def _X(self) -> np.ndarray:

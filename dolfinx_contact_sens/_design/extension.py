@@ -7,7 +7,7 @@ import numpy as np
 
 from .._assembly.samplers import geometry_basis
 from .._errors import InputError
-from .._parallel import Halo, together
+from .._parallel import Halo, anywhere, together
 from .._solver.linear import LinearSolver
 from .._solver.matrix import Matrix
 
@@ -61,6 +61,7 @@ class Extension:
         held: A mask of the nodes whose motion is given.
         sliding: Facets, as rows (cell, local facet), that keep their shape.
         decay: The length over which a motion dies away. By default it does not.
+        axis: A mask of the nodes that do not move along x.
     """
 
     def __init__(
@@ -70,11 +71,14 @@ class Extension:
         held: np.ndarray,
         sliding: np.ndarray | None = None,
         decay: float = np.inf,
+        axis: np.ndarray | None = None,
     ) -> None:
         self._halo = halo = Halo.of(mesh.comm, mesh.geometry.index_map())
         self._held = held[:, None, None]
         # Without sliding the components are independent, and share one scalar matrix.
-        self._width = width = 1 if sliding is None else X.shape[1]
+        radial = np.zeros(halo.owned, dtype=bool) if axis is None else (axis & ~held)[: halo.owned]
+        coupled = sliding is not None or anywhere(mesh.comm, radial)
+        self._width = width = X.shape[1] if coupled else 1
         element = mesh.ufl_domain().ufl_coordinate_element().basix_element
         dofs = mesh.geometry.dofmaps[0][: mesh.topology.index_map(mesh.topology.dim).size_local]
         with together(mesh.comm):
@@ -89,6 +93,7 @@ class Extension:
         entries: list[tuple[Any, Any, Any]] = [
             (index[dofs][:, :, None], index[dofs][:, None], K[..., None]),
             (pinned, pinned, 1.0),
+            (index[: halo.owned][radial, 0], index[: halo.owned][radial, 0], _SLIDING_PENALTY),
         ]
         if sliding is not None:
             nodes, n = facet_normals(mesh, X, sliding)

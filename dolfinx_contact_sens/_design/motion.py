@@ -7,9 +7,13 @@ from typing import Any
 
 import basix
 import numpy as np
+import scipy.sparse
 
 from .._assembly.samplers import geometry_basis
+from .._parallel import total
 from .extension import Extension
+
+_ROUND_OFF = 1e-9  # Of a basis function.
 
 
 def inverted_cell(mesh: Any, before: np.ndarray, after: np.ndarray) -> str | None:
@@ -49,6 +53,9 @@ class Motion:
         """The derivatives of that, by at least some of its parameters."""
         raise NotImplementedError
 
+    def keep_axis(self, axis: np.ndarray) -> None:
+        """If the package made this motion, let it move no node of a mask radially."""
+
     def pull(self, values: Mapping[str, float], names: list[str], shares: np.ndarray) -> np.ndarray:
         """Map a rank's share of derivatives (nodes, dim, scalars) to one of (names, scalars)."""
         fields, flat = self.velocities(values, names), shares.reshape(-1, shares.shape[2])
@@ -68,10 +75,18 @@ class Velocity(Motion):
         return {self.names[0]: self._field}
 
 
+class ExtendedVelocity(Velocity):
+    """The same for a velocity from ``Design.extend``."""
+
+    def keep_axis(self, axis: np.ndarray) -> None:
+        self._field[axis, 0] = 0
+
+
 class SparseMotion(Motion):
     """A motion that is linear in many parameters, which start at zero. No velocity is stored.
 
     Args:
+        comm: The ranks.
         names: The parameters.
         matrix: A sparse matrix (nodes x dim, parameters).
         dim: The dimension.
@@ -79,14 +94,27 @@ class SparseMotion(Motion):
     """
 
     def __init__(
-        self, names: list[str], matrix: Any, dim: int, extension: Extension | None = None
+        self, comm: Any, names: list[str], matrix: Any, dim: int, extension: Extension | None = None
     ) -> None:
+        self._comm = comm
+        self._radial = np.zeros(
+            (matrix.shape[0] // dim, dim), dtype=bool
+        )  # What stays, on an axis.
         self.names, self._matrix, self._dim, self._extension = names, matrix.tocsc(), dim, extension
         self._columns = {name: j for j, name in enumerate(names)}
 
+    def keep_axis(self, axis: np.ndarray) -> None:
+        radial = self._radial
+        radial[axis, 0] = True
+        if self._extension is None:
+            # Nothing would smooth the motion beside the axis, so whole control points stay.
+            reach = total(self._comm, abs(self._matrix).T @ (1.0 * radial.ravel()))
+            self._matrix = self._matrix @ scipy.sparse.diags_array(1.0 * (reach < _ROUND_OFF))
+        self._matrix = (scipy.sparse.diags_array(1.0 * ~radial.ravel()) @ self._matrix).tocsc()
+
     def _spread(self, block: np.ndarray) -> np.ndarray:
         nodal = block.reshape(-1, self._dim, block.shape[1])
-        return self._extension(nodal) if self._extension else nodal
+        return self._extension(nodal) * ~self._radial[:, :, None] if self._extension else nodal
 
     def motion(self, values: Mapping[str, float]) -> np.ndarray:
         return self._spread(self._matrix @ np.array([[values[n]] for n in self.names]))[:, :, 0]
@@ -96,6 +124,7 @@ class SparseMotion(Motion):
         return {name: fields[:, :, j] for j, name in enumerate(names)}
 
     def pull(self, values: Mapping[str, float], names: list[str], shares: np.ndarray) -> np.ndarray:
-        shares = self._extension.transposed(shares) if self._extension else shares
+        if self._extension:
+            shares = self._extension.transposed(shares * ~self._radial[:, :, None])
         rows = self._matrix.T @ shares.reshape(-1, shares.shape[2])
         return rows[[self._columns[name] for name in names]]

@@ -50,9 +50,13 @@ def _welded(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     if not np.isfinite(vertices).all():
         raise InputError("A vertex of a TriangulatedSurface is not finite.")
     tolerance = 1e-6 * np.ptp(vertices, axis=0).max()  # STL has single precision.
-    pairs = scipy.spatial.cKDTree(vertices).query_pairs(tolerance, output_type="ndarray")
-    graph = scipy.sparse.coo_array((np.ones(len(pairs)), pairs.T), shape=(len(vertices),) * 2)
-    labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
+    # One vertex stands for all in its cell of a grid, or a crowd would make too many pairs.
+    cells = np.rint(2 * (vertices - vertices.min(axis=0)) / (tolerance or 1.0)).astype(np.int64)
+    keys = np.ravel_multi_index(tuple(cells.T), tuple(cells.max(axis=0) + 1))
+    _, first, cell_of_vertex = np.unique(keys, return_index=True, return_inverse=True)
+    pairs = scipy.spatial.cKDTree(vertices[first]).query_pairs(tolerance, output_type="ndarray")
+    graph = scipy.sparse.coo_array((np.ones(len(pairs)), pairs.T), shape=(len(first),) * 2)
+    labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1][cell_of_vertex]
     triangles = np.unique(labels, return_index=True)[1][labels[triangles]]
     x = vertices[triangles]
     triangles = triangles[

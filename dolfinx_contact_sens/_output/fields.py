@@ -48,7 +48,7 @@ class NodalMeans:
             points = Points.on_each_facet(
                 space.mesh, contact.surface.facets, nodes, np.ones(len(nodes))
             )
-        self._samples = Samples(model.solid, points, f, lambda _: 1, contact)
+        self._samples = Samples(model, points, f, lambda _: 1, contact)
         self._nodes = np.concatenate([own.nodes(space.functions) for own in self._samples.points])
 
     def __call__(self) -> np.ndarray:
@@ -122,7 +122,7 @@ class FieldWriter:
                 np.zeros(space.halo.size),
             )
             for term in self._model.contacts:
-                status[term.surface.mask] = np.maximum(status[term.surface.mask], term.status())
+                status = np.maximum(status, term.surface.at_all_nodes(term.status()))
             arrays |= {"contact_pressure": tractions[:, 0], "contact_shear": tractions[:, 1:]}
             arrays["contact_status"] = status
         if rates is not None:

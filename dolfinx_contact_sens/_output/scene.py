@@ -48,7 +48,7 @@ def patches(model: Mechanics, f: Any, facets: np.ndarray | None, contact: Any = 
         )
     else:
         points = Points.on_each_facet(space.mesh, facets, lattice, np.ones(len(lattice)))
-    table = Samples(model.solid, points, f, lambda _: 1, contact).values()[:, :-1]
+    table = Samples(model, points, f, lambda _: 1, contact).values()[:, :-1]
     values = np.concatenate(space.comm.gather(table) or [table[:0]]).reshape(
         -1, len(lattice), table.shape[1]
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 
 class Snapshot:
-    """The unknowns and the history at an equilibrium.
+    """The unknowns, the history and the inputs at an equilibrium.
 
     Args:
         model: The model, at that equilibrium.
@@ -19,12 +19,13 @@ class Snapshot:
         self.time = float(model.bindings.time) if time is None else time
         fields = [*model.system.state, *(f for term in model.system.terms for f in term.outputs)]
         self._listed = model.bindings.listed
+        self.inputs = model.bindings.inputs()
         self.arrays = {field: field.array.copy() for field in fields}
 
     def _apply(self) -> None:
         self.model.bindings.forget()
         self.model.bindings.listed = self._listed
-        self.model.bindings.set_time(self.time)
+        self.inputs.restore()
         for field, array in self.arrays.items():
             field.array[:] = array
         for term in self.model.contacts:

@@ -6,6 +6,8 @@ import numpy as np
 
 from .._assembly.covector import Covector
 from .._assembly.fields import Directions, Field
+from .._design.binding import Bindings
+from .._design.user_data import Inputs
 from .._parallel import total
 from .._solver.stepper import Step
 from .._solver.tangent import Tangent
@@ -18,7 +20,7 @@ class Adjoint:
 
     Args:
         tangent: The tangent.
-        set_time: Sets the model's time and the share of its loads.
+        bindings: The model's values, at the virgin state.
         record: The responses.
         budget: The bytes of states that each rank may hold in memory.
 
@@ -26,25 +28,23 @@ class Adjoint:
         step: The step that is being differentiated.
     """
 
-    def __init__(
-        self, tangent: Tangent, set_time: Callable[..., None], record: Record, budget: float
-    ) -> None:
-        self._tangent, self._set_time, self._record = tangent, set_time, record
+    def __init__(self, tangent: Tangent, bindings: Bindings, record: Record, budget: float) -> None:
+        self._tangent, self._bindings, self._record = tangent, bindings, record
+        self._first_inputs = bindings.inputs()
         self._system = system = tangent.system
         self.store = StateStore(system.comm, system.state, budget)
-        self._steps: list[Step] = []
+        self._steps: list[tuple[Step, Inputs]] = []
 
     def keep(self, step: Step) -> None:
         """Take note of an equilibrium whose history is not yet committed."""
         if self._system.history or (step.index is not None and self._record.needed(step.index)):
-            self._steps.append(step)
+            self._steps.append((step, self._bindings.inputs()))
             self.store.push()
 
-    def run(self, start: float, seeds: Directions, shape: tuple) -> tuple[np.ndarray, np.ndarray]:
+    def run(self, seeds: Directions, shape: tuple) -> tuple[np.ndarray, np.ndarray]:
         """The derivatives of the responses, which run along the last axes.
 
         Args:
-            start: The time of the virgin state.
             seeds: The parameters.
             shape: That of the mesh nodes.
 
@@ -65,15 +65,16 @@ class Adjoint:
             for array in covector.nodes:
                 np.add(by_nodes, array, out=by_nodes)
 
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), self._bindings.keeping_inputs():
             weights = self._record.weights()
             while self._steps:
-                self.step = step = self._steps.pop()
+                step, inputs = self._steps.pop()
+                self.step = step
                 self.store.pop()
                 read = weights.get(step.index, {})
                 if not (read or carried):
                     continue
-                self._set_time(step.time, step.ease)
+                inputs.restore()
                 system.revisit()
                 covector = sum((term.retreat(carried) for term in system.terms), Covector())
                 for reading, factors in read.items():
@@ -85,7 +86,7 @@ class Adjoint:
                 by_parameters += undefined
                 by_nodes += undefined
             if carried:
-                self._set_time(start)
+                self._first_inputs.restore()
                 system.reset()
                 first = sum((term.retreat_initial(carried) for term in system.terms), Covector())
                 settle(first.resolved())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,8 +12,8 @@ import ufl
 from .._assembly.covector import Covector
 from .._assembly.form import Pointwise
 from .._assembly.points import Points
-from .._assembly.symbolic import with_constants
 from .._contact.mortar import ContactTerm
+from .._contact.nodal_tractions import NodalTractions
 from .._contact.tool import Tool
 from .._design.binding import evaluate, is_uniform
 from .._design.location import as_point, locate, outside
@@ -24,7 +24,7 @@ from .._solid.bodies import Bodies
 from .._solid.body import Solid
 from .._solid.supports import Supports
 from . import responses
-from .state import NeedsContactError, State
+from .state import NeedsContactError, Quantities, State, quantities_of
 
 _log = logging.getLogger("dolfinx_contact_sens")
 
@@ -36,10 +36,17 @@ class Mechanics(Protocol):
     bodies: Bodies
     supports: Supports
     contacts: list[ContactTerm]
+    nodal_tractions: dict[ContactTerm, NodalTractions]
 
 
 class Gauge(Protocol):
-    """A reading of a model's present state. Both methods are collective."""
+    """A reading of a model's present state. Both methods are collective.
+
+    Attributes:
+        samples: The functions of the state that it sums.
+    """
+
+    samples: Sequence[Samples]
 
     def value(self) -> float:
         """The value."""
@@ -53,60 +60,65 @@ class Samples:
 
     def __init__(
         self,
-        solid: Solid,
+        model: Mechanics,
         points: Points,
         f: Callable[[State], Any],
         weight: Callable[[Points], Any],
         contact: ContactTerm | None = None,
     ) -> None:
-        self.comm = solid.space.comm
-        self._pieces: list[tuple[State, Pointwise]] = []
+        solid = model.solid
+        self.comm, self.contact = solid.space.comm, contact
+        self.quantities: list[Quantities] = []
+        self.forms: list[Pointwise] = []
         self.points: list[Points] = []
         for part in solid.parts:
             own = points.within(part.cells)
             if not anywhere(self.comm, own.size):
                 continue
-            state = State(part, own, contact)
+            nodal = model.nodal_tractions.get(contact) if contact else None
+            quantities = Quantities(part, own, contact, nodal)
             with together(self.comm):
-                value = f(state)
+                value = f(State(quantities))
                 value = ufl.as_ufl(float(value)) if is_number(value) else value
                 if not isinstance(value, ufl.core.expr.Expr):
                     raise InputError(f"f(s) must return a number or a UFL scalar, not {value!r}.")
             values = ufl.as_vector([*(value if value.ufl_shape else [value]), weight(own)])
             unknowns = [*part.fields, *(contact.unknowns if contact else [])]
-            self._pieces.append(
-                (state, Pointwise(own, with_constants(points.mesh, values), unknowns))
-            )
+            given = {f"s.{name}": expression for name, expression in quantities.read.items()}
+            values = solid.space.bindings.adopt(values, "a response", given)
+            self.quantities.append(quantities)
+            self.forms.append(Pointwise(own, values, unknowns))
             self.points.append(own)
 
     def values(self) -> np.ndarray:
         """(points, components and the weight)."""
-        for state, _ in self._pieces:
-            state._refresh()
-        return np.concatenate([form.values() for _, form in self._pieces])
+        for quantities in self.quantities:
+            quantities.refresh()
+        return np.concatenate([form.values() for form in self.forms])
 
     def pull(self, seeds: np.ndarray) -> Covector:
         """The derivatives of the sum of seeds times the values."""
         parts = np.split(seeds, np.cumsum([points.size for points in self.points])[:-1])
-        return sum((f.pull(s) for (_, f), s in zip(self._pieces, parts, strict=True)), Covector())
+        return sum((f.pull(s) for f, s in zip(self.forms, parts, strict=True)), Covector())
 
 
 class _Sum:
     def __init__(self, *samples: Samples) -> None:
-        self._samples = samples
+        self.samples: Sequence[Samples] = samples
 
     def value(self) -> float:
-        self._tables = [samples.values() for samples in self._samples]
-        return total(self._samples[0].comm, float(sum(t[:, 0] @ t[:, 1] for t in self._tables)))
+        self._tables = [samples.values() for samples in self.samples]
+        return total(self.samples[0].comm, float(sum(t[:, 0] @ t[:, 1] for t in self._tables)))
 
     def derivatives(self) -> Covector:
-        pairs = zip(self._samples, self._tables, strict=True)
+        pairs = zip(self.samples, self._tables, strict=True)
         return sum((samples.pull(table[:, ::-1]) for samples, table in pairs), Covector())
 
 
 class _SoftMaximum:
     def __init__(self, samples: Samples, sharpness: float) -> None:
         self._samples, self._sharpness = samples, sharpness
+        self.samples: Sequence[Samples] = [samples]
 
     def value(self) -> float:
         comm, (f, w) = self._samples.comm, self._samples.values().T
@@ -130,6 +142,8 @@ class _SoftMaximum:
 
 
 class _SupportForce:
+    samples: Sequence[Samples] = ()
+
     def __init__(self, supports: Supports, support: Any, component: int) -> None:
         if not any(support is known for known in supports.supports):
             raise InputError("The support of a Reaction must be one of the problem's supports.")
@@ -143,6 +157,8 @@ class _SupportForce:
 
 
 class _Uniform:
+    samples: Sequence[Samples] = ()
+
     def __init__(self, expression: Any, rank: int) -> None:
         if expression.ufl_shape or not is_uniform(expression):
             raise InputError(
@@ -184,7 +200,7 @@ def _at_point(model: Mechanics, reading: responses.PointValue) -> Samples:
     point = as_point(reading.point, "A PointValue")
     terms = model.contacts if reading.contact is None else [contact_term(model, reading.contact)]
     try:
-        samples = Samples(model.solid, at := space.at(point, reading.cells), f, lambda p: p.weight)
+        samples = Samples(model, at := space.at(point, reading.cells), f, lambda p: p.weight)
         bodies = space.comm.allgather(model.bodies.labels[space.basis.dofs[at.cells, 0]])
         if np.ptp(np.concatenate(bodies)) and space.comm.rank == 0:
             _log.warning("Bodies touch at %s, so its value is their mean. Pass cells=.", point)
@@ -197,7 +213,7 @@ def _at_point(model: Mechanics, reading: responses.PointValue) -> Samples:
         raise outside(point, "the region of a contact")
     if len(found) > 1:
         raise InputError(f"{point} lies on several contacts. Pass contact= to the PointValue.")
-    return Samples(model.solid, found[0][0], f, lambda points: points.weight, found[0][1])
+    return Samples(model, found[0][0], f, lambda points: points.weight, found[0][1])
 
 
 def _over_region(model: Mechanics, reading: responses.OverRegion) -> Samples:
@@ -210,21 +226,23 @@ def _over_region(model: Mechanics, reading: responses.OverRegion) -> Samples:
             if anywhere(space.comm, ~np.isin(indices(facets), indices(term.surface.facets))):
                 raise InputError(f"The facets of {role} must lie in the region of its contact.")
         points = space.facet_points(facets)
+    elif term in model.nodal_tractions:
+        points = space.facet_points(term.surface.facets)
+    elif term:
+        points = term.surface.points
     else:
-        points = (
-            term.surface.points
-            if term
-            else space.cell_points(space.regions.cells(reading.cells, role))
-        )
-    return Samples(model.solid, points, _scalar(reading.f), space.measure, term)
+        points = space.cell_points(space.regions.cells(reading.cells, role))
+    return Samples(model, points, _scalar(reading.f), space.measure, term)
 
 
 def _force(model: Mechanics, term: ContactTerm, component: int, first: bool) -> Samples:
     """The force on a contact's first region, which a second pass bears with the other sign."""
-    sign, solid = 1 if first else -1, model.solid
-    return Samples(
-        solid, term.surface.points, lambda s: sign * s._force[component], solid.space.measure, term
-    )
+    sign = 1 if first else -1
+
+    def force(state: State) -> Any:
+        return sign * quantities_of(state).force_density()[component]
+
+    return Samples(model, term.surface.points, force, model.solid.space.measure, term)
 
 
 def _of_tool(model: Mechanics, obstacle: Any, component: int) -> Samples:
@@ -234,7 +252,7 @@ def _of_tool(model: Mechanics, obstacle: Any, component: int) -> Samples:
             continue
         points, value = term.surface.points, term.partner.translation[component]
         share = 1 / total(model.solid.space.comm, points.size)
-        return Samples(model.solid, points, lambda _, v=value: v, lambda _, w=share: w)  # type: ignore[misc]
+        return Samples(model, points, lambda _, v=value: v, lambda _, w=share: w)  # type: ignore[misc]
     raise InputError("The obstacle of a ToolDisplacement must be in one of the problem's contacts.")
 
 
@@ -261,4 +279,5 @@ def gauge(model: Mechanics, reading: responses.Reading) -> Gauge:
     if isinstance(reading, responses.OverRegion):
         return _Sum(_over_region(model, reading))
     assert isinstance(reading, responses.OfParameters)
+    space.bindings.register(reading.expression)
     return _Uniform(reading.expression, space.comm.rank)

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from .._assembly.form import Form
 from .._errors import InputError, unknown
 from .gauges import Gauge, Mechanics, gauge
-from .responses import Partials, Reading, Response
+from .responses import OverRegion, Partials, Reading, Response
+from .state import OF_CONTACT
 
 
 @dataclass
@@ -82,6 +84,19 @@ class Record:
     def needed(self, index: int) -> list[Reading]:
         """The readings at a listed time on which the responses' values depend."""
         return [reading for reading in self.gauges if (reading, index) in self._needed]
+
+    def integrands(self) -> list[Form]:
+        """The forms of the readings that sum a user's function over a region."""
+        regions = [g for reading, g in self.gauges.items() if isinstance(reading, OverRegion)]
+        return [form for g in regions for samples in g.samples for form in samples.forms]
+
+    def quantities_of(self, contact: Any) -> set[str]:
+        """The names of the quantities that the readings take from a Contact."""
+        names: set[str] = set()
+        for samples in (samples for g in self.gauges.values() for samples in g.samples):
+            if samples.contact and samples.contact.contact is contact:
+                names.update(*(quantities.read for quantities in samples.quantities))
+        return names & {*OF_CONTACT, "force"}
 
     def read(self) -> None:
         """Read the model at the next listed time."""

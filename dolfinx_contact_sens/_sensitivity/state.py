@@ -1,7 +1,6 @@
 """The quantities that a response can read."""
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import ufl
@@ -9,62 +8,71 @@ import ufl
 from .. import forms
 from .._assembly.points import Points
 from .._contact.mortar import ContactTerm
+from .._contact.nodal_tractions import NodalTractions
 from .._contact.partner import Sight
 from .._errors import InputError, unknown
 from .._solid.part import Part
 
-_NAMES = [
-    "X",
-    "u",
-    "F",
-    "stress",
-    "von_mises",
-    "plastic_strain",
-    "gap",
-    "pressure",
-    "shear",
-    "shear_norm",
-]
+OF_SOLID = ["X", "u", "F", "stress", "von_mises", "plastic_strain"]
+OF_CONTACT = ["gap", "pressure", "shear", "shear_norm"]
 
 
 class NeedsContactError(InputError):
     """A contact quantity was read where there is no contact."""
 
 
-class State:
-    """The ``s`` of a response's function: UFL expressions at the points of one material.
+class Quantities:
+    """The UFL expressions at the points of one material. Each is built when it is first read.
+
+    Args:
+        part: The material's cells.
+        points: The points.
+        contact: The contact on which they lie, if any.
+        nodal: Its tractions, if it is by node to segment.
 
     Attributes:
-        X: The undeformed position.
-        u: The displacement.
-        F: The deformation gradient, 3 x 3.
-        stress: The Cauchy stress, 3 x 3.
-
-    A material's internal variables are attributes too.
+        read: The expression of each name that has been read.
     """
 
-    def __init__(self, part: Part, points: Points, contact: ContactTerm | None) -> None:
-        self._points, self._contact, self._variables = points, contact, part.variables
-        self.X, self.u, self.F, self.stress = part.space.X, part.space.u.symbol, part.F, part.stress
-        self._refresh: Callable[[], None] = lambda: None
+    def __init__(
+        self, part: Part, points: Points, contact: ContactTerm | None, nodal: NodalTractions | None
+    ) -> None:
+        self._part = part
+        self._points = points
+        self._contact = contact
+        self._nodal = nodal
+        self.read: dict[str, Any] = {}
 
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        if name in self._variables:
-            return self._variables[name]
-        names = dict.fromkeys([*_NAMES, *self._variables])
-        raise unknown("quantity", f"s.{name}", [f"s.{known}" for known in names])
+    def get(self, name: str) -> Any:
+        """The expression for a name in ``s``."""
+        if name not in self.read:
+            self.read[name] = self._of_contact(name) if name in OF_CONTACT else self._of_solid(name)
+        return self.read[name]
 
-    @property
-    def von_mises(self) -> Any:
-        """The von Mises stress."""
-        return forms.von_mises(self.stress)
+    def _of_solid(self, name: str) -> Any:
+        part = self._part
+        if name == "von_mises":
+            return forms.von_mises(part.stress)
+        if name == "plastic_strain":
+            return ufl.max_value(part.variables.get(name, 0), 0)
+        plain = {"X": part.space.X, "u": part.space.u.symbol, "F": part.F, "stress": part.stress}
+        if name not in (known := part.variables | plain):
+            names = dict.fromkeys([*OF_SOLID, *OF_CONTACT, *part.variables])
+            raise unknown("quantity", f"s.{name}", [f"s.{choice}" for choice in names])
+        return known[name]
 
-    @property
-    def plastic_strain(self) -> Any:
-        """The equivalent plastic strain."""
-        return ufl.max_value(self._variables.get("plastic_strain", 0), 0)
+    def _of_contact(self, name: str) -> Any:
+        if name == "gap":
+            return self.sight.gap
+        if name == "shear_norm":
+            square = ufl.dot(self.get("shear"), self.get("shear"))
+            return ufl.conditional(ufl.gt(square, 1e-100), ufl.sqrt(square), 0.0)
+        if self._nodal:
+            pressure, *components = self._nodal.field.symbol
+            shear = ufl.as_vector(components)
+        else:
+            pressure, shear = self._term.tractions(self.sight)
+        return pressure if name == "pressure" else shear
 
     @property
     def _term(self) -> ContactTerm:
@@ -75,33 +83,53 @@ class State:
         return self._contact
 
     @functools.cached_property
-    def _sight(self) -> Sight:
-        sight = self._term.partner.sight(self._points)
-        self._refresh = sight.refresh
-        return sight
+    def sight(self) -> Sight:
+        """The contact's other side, as seen from the points."""
+        return self._term.partner.sight(self._points)
 
-    @property
-    def gap(self) -> Any:
-        """The distance from the obstacle, positive when open."""
-        return self._sight.gap
-
-    @property
-    def pressure(self) -> Any:
-        """The contact pressure per undeformed area, positive in compression."""
-        return self._term.contact.passes * self._term.tractions(self._sight)[0]
-
-    @property
-    def shear(self) -> Any:
-        """The friction traction on the body per undeformed area, a vector."""
-        return self._term.contact.passes * self._term.tractions(self._sight)[1]
-
-    @property
-    def shear_norm(self) -> Any:
-        """The length of ``shear``. Its derivative is zero, not NaN, where it vanishes."""
-        square = ufl.dot(self.shear, self.shear)
-        return ufl.conditional(ufl.gt(square, 1e-100), ufl.sqrt(square), 0.0)
-
-    @property
-    def _force(self) -> Any:
+    def force_density(self) -> Any:
+        """The contact's force on the body per undeformed area."""
         # A region that touches itself also bears the opposite force.
-        return self._term.force_density(self._sight) * int(not self._term.partner.alone)
+        self.read["force"] = self._term.force_density(self.sight) * int(
+            not self._term.partner.alone
+        )
+        return self.read["force"]
+
+    def refresh(self) -> None:
+        """Follow the present state, before the expressions are evaluated."""
+        if "sight" in vars(self):
+            self.sight.refresh()
+        if self._nodal and not self.read.keys().isdisjoint({"pressure", "shear"}):
+            self._nodal.refresh()
+
+
+class State:
+    """The ``s`` of a response's function: UFL expressions at the points of one material.
+
+    Attributes:
+        X: The undeformed position.
+        u: The displacement.
+        F: The deformation gradient, 3 x 3.
+        stress: The Cauchy stress, 3 x 3.
+        von_mises: The von Mises stress.
+        plastic_strain: The equivalent plastic strain.
+        gap: On a contact: the distance from its other side, positive when open.
+        pressure: On a contact: per undeformed area, positive in compression.
+        shear: On a contact: the friction traction on the body per undeformed area, a vector.
+        shear_norm: The length of ``shear``. Its derivative is zero, not NaN, where it vanishes.
+
+    A material's internal variables are attributes too.
+    """
+
+    def __init__(self, quantities: Quantities) -> None:
+        self._quantities = quantities
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self._quantities.get(name)
+
+
+def quantities_of(state: State) -> Quantities:
+    """What stands behind an ``s``, for the package's own readings."""
+    return state._quantities

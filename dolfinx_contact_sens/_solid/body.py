@@ -7,7 +7,7 @@ import numpy as np
 
 from .._assembly.covector import Covector
 from .._assembly.fields import Directions, Field
-from .._assembly.form import Block
+from .._assembly.form import Block, Form
 from .._assembly.symbolic import Number
 from .._errors import InputError
 from .._parallel import anywhere, largest, total
@@ -80,6 +80,10 @@ class Solid(Term):
         for part in self.parts:
             part.steer(first, cautious)
         return []
+
+    def integrands(self) -> list[Form]:
+        updates = [part.new.form for part in self.parts if part.new]
+        return [*(part.form for part in self.parts), *updates]
 
     def status(self) -> np.ndarray:
         return self._flags[:, 0].astype(np.int8)

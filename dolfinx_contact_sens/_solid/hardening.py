@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import ufl
 
-from .._assembly.symbolic import Number, frozen, with_constants
+from .._assembly.symbolic import Number, frozen
 from .._design.binding import Bindings
 from .._design.values import (
     NOT_NEGATIVE,
@@ -196,11 +196,11 @@ def _from_table(rows: list[tuple[float, Value]], bindings: Bindings) -> tuple[Re
     return _piecewise([(e, s - stresses[0]) for e, s in zip(strains, stresses, strict=True)]), rises
 
 
-def _from_function(function: Callable[[Any], Any], mesh: Any) -> Callable[[Any], Any]:
-    e = ufl.Constant(mesh.ufl_domain())
-    with together(mesh.comm):
+def _from_function(function: Callable[[Any], Any], bindings: Bindings) -> Callable[[Any], Any]:
+    e = ufl.Constant(bindings.mesh.ufl_domain())
+    with together(bindings.mesh.comm):
         try:
-            stress = with_constants(mesh, ufl.as_ufl(function(e)))
+            stress = bindings.adopt(ufl.as_ufl(function(e)), "the hardening", {"e": e})
         except (TypeError, ValueError) as error:
             raise InputError(f"hardening(e) must map a UFL scalar to another: {error}") from error
     return lambda strain: ufl.replace(stress, {e: strain})
@@ -215,6 +215,6 @@ def bind(hardening: Any, bindings: Bindings, yield_stress: Any) -> tuple[Return,
         added = hardening._function(bindings, yield_stress)
         return _curved(added, yield_stress, failed), [added(ufl.as_ufl(e)) for e in (1e-3, 1.0)]
     if is_function(hardening) and not isinstance(hardening, Ramp):
-        return _curved(_from_function(hardening, bindings.mesh), yield_stress, failed), []
+        return _curved(_from_function(hardening, bindings), yield_stress, failed), []
     modulus = bindings.scalar(hardening, "The hardening of J2Plasticity", NOT_NEGATIVE)
     return _linear(modulus), [modulus]

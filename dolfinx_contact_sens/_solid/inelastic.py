@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import ufl
 
-from .._assembly.symbolic import Number, with_constants
+from .._assembly.symbolic import Number
 from .._design.binding import Bindings
 from .._design.values import is_function, is_number
 from .._errors import InputError
@@ -101,8 +101,10 @@ class Inelastic(HistoryMaterial):
         F, old, dt = (
             ufl.Constant(domain, shape) for shape in ((3, 3), (len(self._virgin(3)),), ())
         )
+        variables = self._variables(old, 3)
+        given = {"F": F, "dt": dt} | {f"old[{name!r}]": v for name, v in variables.items()}
         with together(bindings.mesh.comm):
-            answer = self.update(F, self._variables(old, 3), dt)
+            answer = self.update(F, variables, dt)
         stress, new = answer if isinstance(answer, tuple) and len(answer) == 2 else (None, None)
         if getattr(stress, "ufl_shape", ()) != (3, 3) or not isinstance(new, Mapping):
             raise InputError("update(F, old, dt) must return a 3 x 3 stress and a dictionary.")
@@ -113,7 +115,8 @@ class Inelastic(HistoryMaterial):
                 raise InputError(f"update must return a new {name!r} of shape {np.shape(first)}.")
             entries += [value[index] if index else value for index in np.ndindex(np.shape(first))]
         copy = super()._bound(bindings)
-        copy.__dict__["_traced"] = with_constants(bindings.mesh, ufl.as_vector(entries)), F, old, dt
+        traced = bindings.adopt(ufl.as_vector(entries), "the update of Inelastic", given)
+        copy.__dict__["_traced"] = traced, F, old, dt
         copy.__dict__["_zero"] = Number(bindings.mesh)
         return copy
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,13 +13,13 @@ from ufl.algorithms.check_arities import ArityMismatch, check_integrand_arity
 from .. import forms
 from .._assembly.form import Form
 from .._assembly.points import Points
-from .._assembly.symbolic import with_constants
 from .._design.location import Point, as_point
 from .._design.regions import Region
 from .._design.values import Value
 from .._errors import InputError
-from .._parallel import together
+from .._parallel import anywhere, together
 from .._solver.term import FormTerm, Term
+from .part import Part
 from .space import Space
 
 
@@ -30,7 +30,7 @@ class Load:
         """Its virtual work, as integrands and the points over which each is summed."""
         raise NotImplementedError
 
-    def _terms(self, space: Space) -> list[Term]:
+    def _terms(self, space: Space, parts: Sequence[Part]) -> list[Term]:
         u, ease = space.u, space.bindings.ease
         return [
             FormTerm(Form(points, -ease * work, [u], [u]), [u])
@@ -72,6 +72,20 @@ class Pressure(Load):
             p, u.symbol, u.test, points.measure, axisymmetric=space.axisymmetric
         )
         return [(points, work)]
+
+    def _terms(self, space: Space, parts: Sequence[Part]) -> list[Term]:
+        if not (space.plane_stress and self.follower):
+            return super()._terms(space, parts)
+        # The edge of a sheet at finite strain also changes its area with its thickness.
+        [(points, work)] = self._works(space)
+        terms: list[Term] = []
+        for part in parts:
+            own = points.within(part.cells)
+            if anywhere(space.comm, own.size):
+                thickness = part.F[2, 2] if part.material.finite_strain else 1
+                form = Form(own, -space.bindings.ease * thickness * work, [space.u], part.fields)
+                terms.append(FormTerm(form, [space.u]))
+        return terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +148,9 @@ class WeakForm(Load):
                 raise InputError(f"A WeakForm must be linear in v. {error}") from None
             points = _points(space, integral)
             integrand = ufl.replace(integral.integrand(), {v: space.u.test})
-            works.append((points, with_constants(space.mesh, integrand) * points.measure))
+            given = {"u": space.u.symbol, "v": space.u.test, "t": space.bindings.time}
+            integrand = space.bindings.adopt(integrand, "a WeakForm", given)
+            works.append((points, integrand * points.measure))
         return works
 
 

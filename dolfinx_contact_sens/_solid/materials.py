@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 
 import ufl
 
-from .._assembly.symbolic import Number, with_constants
+from .._assembly.symbolic import Number
 from .._design.binding import Bindings
 from .._design.values import POSITIVE, Limit, Value
 from .._errors import InputError
@@ -164,7 +164,7 @@ class Hyperelastic(Elastic):
             W = self.energy(placeholder)
         if not isinstance(W, ufl.core.expr.Expr) or W.ufl_shape != ():
             raise InputError(f"energy(F) must return a UFL scalar, not {W}.")
-        W = with_constants(mesh, W)
+        W = bindings.adopt(W, "the energy of Hyperelastic", {"F": placeholder}, differentiated=True)
         return type(self)(lambda F: ufl.replace(W, {placeholder: F}), _zero=Number(mesh, 0.0))
 
     def strain_energy(self, H: Any) -> Any:

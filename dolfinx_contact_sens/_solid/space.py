@@ -56,6 +56,8 @@ class Space:
         self.length, self.stiffness = 1.0, np.ones(self.halo.size)
         points, self._node_order = Points.at_nodes(self.functions, np.arange(self.halo.size))
         self._node_positions = Pointwise(points, self.X)
+        if axisymmetric:
+            design._keep_axis()
         self._axis = self.on_axis()
 
     def keeps_its_axis(self) -> bool:
@@ -109,6 +111,10 @@ class Space:
             )
         near = np.abs(radii) < 1e-9 * extent
         return self.halo.mark(np.flatnonzero(near))
+
+    def axis_of_mesh(self) -> np.ndarray:
+        """The same mask for the mesh's own nodes."""
+        return self.design._nodes_on_axis() & self.axisymmetric
 
     def measure(self, points: Points) -> Any:
         """The undeformed volume or area of a point, of the full circle in axisymmetry."""

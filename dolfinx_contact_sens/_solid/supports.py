@@ -7,6 +7,7 @@ of their own.
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,12 +17,12 @@ import ufl
 
 from .._assembly.covector import Covector
 from .._assembly.fields import Directions, Field
-from .._assembly.form import Block, Pointwise
+from .._assembly.form import Block, Form, Pointwise
 from .._assembly.points import Points
 from .._design.extension import facet_normals
 from .._design.location import Point, coordinates
 from .._design.regions import Region, describe
-from .._design.values import Value
+from .._design.values import Value, is_number, is_sequence
 from .._errors import InputError
 from .._parallel import Halo, anywhere, smallest, total
 from .._solver.term import Arrays, Shares, Term, Units
@@ -142,6 +143,20 @@ def _node_at(space: Space, point: Point) -> np.ndarray:
     return space.halo.mark(np.flatnonzero(found))
 
 
+def _nodes(space: Space, place: Any) -> np.ndarray:
+    """A mask of the nodes of a Displacement. Numbers that cannot be tags are a point."""
+    if isinstance(place, Point):
+        return _node_at(space, place)
+    if not (is_sequence(place) and len(place) == space.dim and all(map(is_number, place))):
+        return space.nodes(place, "a Displacement")
+    if not all(isinstance(number, numbers.Integral) for number in place):
+        return _node_at(space, Point(*place))
+    try:
+        return space.nodes(place, "a Displacement")
+    except InputError as error:
+        raise InputError(f"{error} For a point, write cs.Point{tuple(place)}.") from None
+
+
 def _requests(space: Space, support: Any) -> list[tuple[_Axis, Any, np.ndarray]]:
     """The direction, the value and the node mask of each of a support's constraints."""
     if isinstance(support, Roller):
@@ -151,10 +166,7 @@ def _requests(space: Space, support: Any) -> list[tuple[_Axis, Any, np.ndarray]]
         raise InputError(f"{support!r} is not a support. Valid choices: Displacement, Roller.")
     if support.z is not None and space.dim == 2:
         raise InputError("A Displacement of a 2D model has no z. Valid choices: x, y.")
-    if isinstance(support.region_or_point, Point):
-        mask = _node_at(space, support.region_or_point)
-    else:
-        mask = space.nodes(support.region_or_point, "a Displacement")
+    mask = _nodes(space, support.region_or_point)
     return [
         (
             _Axis(np.eye(space.dim)[i]),
@@ -237,6 +249,9 @@ class Supports(Term):
             constraint.values = constraint.target.values()
             if anywhere(self.space.comm, ~np.isfinite(constraint.values)):
                 raise InputError("A prescribed displacement is not finite everywhere.")
+
+    def integrands(self) -> list[Form]:
+        return [constraint.target for constraint in self.constraints]
 
     def residual(self) -> Shares:
         u = self.space.u

@@ -11,31 +11,15 @@ import numpy as np
 from petsc4py import PETSc
 
 from .._errors import InputError
-from . import multigrid
+from . import factors, multigrid
+from .factors import DivergedError
 from .matrix import Blocks
 
 _COUNT = itertools.count()
-_MUMPS_OUT_OF_SPACE = (-8, -9, -14, -15, -17, -20)
+_MOST_SLACK = 10_000  # Percent by which MUMPS may exceed its estimate of the space that it needs.
 # The relative residuals at which an iteration stops. Two fine solves reach round-off.
 ROUGH, FAIR, FINE = 1e-2, 1e-4, 2e-7
 _PATIENCE = 50  # Iterations for each digit.
-
-
-class SingularError(ArithmeticError):
-    """A linear solve failed, on every rank."""
-
-
-def _direct_options() -> dict[str, Any]:
-    packages = [name for name in ("mumps", "superlu_dist") if PETSc.Sys.hasExternalPackage(name)]
-    return {
-        "ksp_type": "preonly",
-        "pc_type": "lu",
-        "pc_factor_mat_solver_type": packages[0] if packages else "petsc",
-        # The analysis is done once, so it must not look at the first matrix's values.
-        "mat_mumps_icntl_6": 0,
-        "mat_mumps_icntl_14": 50,
-        "mat_mumps_icntl_8": 0,  # The matrix is scaled already.
-    }
 
 
 class LinearSolver:
@@ -68,13 +52,15 @@ class LinearSolver:
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOptionsPrefix(self._prefix)
         self._fresh = True
+        self._of_transpose: LinearSolver | None = None  # Where the KSP cannot solve with that.
+        self._transpose_is_current = False
         self.choose(layout)
 
     def choose(self, layout: multigrid.Layout | None) -> None:
         """Use multigrid from now on, or without a layout the factorisation."""
         self.layout = layout
         self._options = (
-            multigrid.OPTIONS if layout else _direct_options() | self._ordering
+            multigrid.OPTIONS if layout else factors.lu_options() | self._ordering
         ) | self._given
         self._restart()
 
@@ -88,17 +74,30 @@ class LinearSolver:
         try:
             yield
         except PETSc.Error as error:
+            if factors.is_out_of_memory(error):
+                raise
             raise InputError(f"PETSc refused petsc_options={self._options}: {error}") from error
         finally:
             for key in added:
                 del database[key]
 
+    @contextlib.contextmanager
+    def _naming_memory(self) -> Iterator[None]:
+        try:
+            yield
+        except PETSc.Error as error:
+            if factors.is_out_of_memory(error):
+                raise factors.out_of_memory(self._matrix.size[0], "PETSc reports it") from error
+            raise
+
     def factor(self) -> None:
         """Factor the present matrix, or set up the user's preconditioner for it."""
         pc = self.ksp.getPC()
+        self._transpose_is_current = False
         while True:
             pc.setReusePreconditioner(False)
-            with self._configured() if self._fresh else contextlib.nullcontext():
+            configured = self._configured() if self._fresh else contextlib.nullcontext()
+            with self._naming_memory(), configured:
                 pc.setUp()
                 self.ksp.setUp()
                 pc.setUpOnBlocks()
@@ -106,13 +105,29 @@ class LinearSolver:
             self._fresh = False
             if not self._comm.allreduce(pc.getFailedReason() != 0, MPI.LOR):
                 return
-            mumps = pc.getType() == "lu" and pc.getFactorSolverType() == "mumps"
-            cramped = mumps and pc.getFactorMatrix().getMumpsInfog(1) in _MUMPS_OUT_OF_SPACE
-            self._restart()
             # Pivoting can take more space than MUMPS estimated.
-            if not cramped or int(self._options["mat_mumps_icntl_14"]) > 10_000:
-                raise SingularError
-            self._options["mat_mumps_icntl_14"] = 2 * int(self._options["mat_mumps_icntl_14"]) + 50
+            slack = int(self._options.get("mat_mumps_icntl_14", 0))
+            if factors.mumps_code(pc) not in factors.MUMPS_UNDERESTIMATED or slack > _MOST_SLACK:
+                raise self._failure()
+            self._options["mat_mumps_icntl_14"] = 2 * slack + 50
+            self._restart()
+
+    def _failure(self) -> Exception:
+        """The error for a factorisation or a solve that has failed. It starts the KSP afresh."""
+        pc = self.ksp.getPC()
+        reason = self._comm.allreduce(pc.getFailedReason(), MPI.MAX)
+        error = factors.failure(reason, factors.mumps_code(pc), self._matrix.size[0])
+        reasons = {
+            number: name
+            for name, number in vars(PETSc.KSP.ConvergedReason).items()
+            if name.isupper()
+        }
+        outcome = self.ksp.getConvergedReason()
+        if outcome < 0 and not reason and self.ksp.getType() != "preonly":
+            count = self.ksp.getIterationNumber()
+            error = DivergedError(f"PETSc reports {reasons[outcome]} after {count} iterations.")
+        self._restart()
+        return error
 
     def _restart(self) -> None:
         """Drop the factorisation, which would remember a failure."""
@@ -122,9 +137,10 @@ class LinearSolver:
         with self._configured():
             self.ksp.setFromOptions()
         if self.layout:
-            package = _direct_options()["pc_factor_mat_solver_type"]
-            self.ksp.getPC().setPythonContext(multigrid.Multigrid(self.layout, package))
-        elif "ksp_pc_side" not in self._given:
+            self.ksp.getPC().setPythonContext(multigrid.Multigrid(self.layout))
+        elif self.ksp.getPC().getType() == "python" and "pc_type" not in self._given:
+            self.ksp.getPC().setPythonContext(factors.ScipyLU())
+        if not self.layout and "ksp_pc_side" not in self._given:
             self.ksp.setPCSide(PETSc.PC.Side.LEFT)
         self._fresh = True
 
@@ -135,6 +151,27 @@ class LinearSolver:
 
         An iteration stops at the ``accuracy``. The caller refines.
         """
+        if transposed and not factors.can_transpose(self.ksp.getPC()):
+            return self._transposed_solver().solve(rhs)
+        with self._naming_memory():
+            solution = self._solve(rhs, transposed, accuracy)
+        failed = self.ksp.getConvergedReason() < 0 or not np.isfinite(solution).all()
+        if self._comm.allreduce(failed, MPI.LOR):
+            raise self._failure()
+        return solution
+
+    def _transposed_solver(self) -> "LinearSolver":
+        """A solver with the same options, for a transposed copy of the matrix."""
+        if self._of_transpose is None:
+            self._transpose = self._matrix.transpose(PETSc.Mat())
+            self._of_transpose = LinearSolver(self._transpose, self._given, self._prefix)
+        if not self._transpose_is_current:
+            self._matrix.transpose(self._transpose)
+            self._of_transpose.factor()
+            self._transpose_is_current = True
+        return self._of_transpose
+
+    def _solve(self, rhs: np.ndarray, transposed: bool, accuracy: float) -> np.ndarray:
         if self.layout:
             columns = [self._iterate(column, transposed, accuracy) for column in rhs.T]
             solution = np.column_stack(columns)
@@ -144,10 +181,6 @@ class LinearSolver:
             B, X = self._blocks[0].holding(rhs), self._blocks[1].like(rhs)
             (self.ksp.matSolveTranspose if transposed else self.ksp.matSolve)(B, X)
             solution = X.getDenseArray().copy("F")
-        failed = self.ksp.getConvergedReason() < 0 or not np.isfinite(solution).all()
-        if self._comm.allreduce(failed, MPI.LOR):
-            self._restart()
-            raise SingularError
         return solution
 
     def _solve_one(self, rhs: np.ndarray, transposed: bool) -> np.ndarray:
@@ -166,8 +199,7 @@ class LinearSolver:
             context.note(self.ksp.getIterationNumber(), digits)
             return solution
         if not context.stale:
-            self._restart()
-            raise SingularError
+            raise self._failure()
         context.expire()
         self._x.array[:] = 1  # PETSc sets a preconditioner up only for a matrix that has changed.
         self._matrix.diagonalScale(self._x)

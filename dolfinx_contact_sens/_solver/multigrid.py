@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from . import factors
 from .matrix import set_sum
 
 
@@ -66,8 +67,8 @@ class Layout:
 class Multigrid:
     """The context of a PETSc preconditioner of the type "python"."""
 
-    def __init__(self, layout: Layout, surface_solver: str) -> None:
-        self._layout, self._package = layout, surface_solver
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
         self._count = int(np.sum(layout.roles == Role.DISPLACEMENT))
         self._matrices: dict[str, Any] = {}
         self._amg: Any = None
@@ -150,9 +151,9 @@ class Multigrid:
             )
         left = self._part(A, "left", sets["u rows"], sets["springs"])
         right = self._part(A, "right", sets["spring rows"], sets["u"])
-        factors = right.createVecLeft()
-        factors.array[:] = -self._inverse[self._condensed]
-        right.diagonalScale(factors)
+        stiffnesses = right.createVecLeft()
+        stiffnesses.array[:] = -self._inverse[self._condensed]
+        right.diagonalScale(stiffnesses)
         springs = self._matrices["springs"] = left.matMult(right, self._matrices.get("springs"))
         self._S = set_sum(self._S, [(1.0, K), (1.0, springs)])
         K.destroy()
@@ -188,8 +189,13 @@ class Multigrid:
         self._amg.setUseAmat(True)
         self._amg.setFromOptions()
         self._exact.setOperators(surface)
-        self._exact.setType("lu")
-        self._exact.setFactorSolverType(self._package)
+        # The surfaces are small, and their solver must also solve with the transpose.
+        if factors.best_package() == "mumps":
+            self._exact.setType("lu")
+            self._exact.setFactorSolverType("mumps")
+        else:
+            self._exact.setType("python")
+            self._exact.setPythonContext(factors.ScipyLU())
         self._u, self._v = self._S.createVecs()
         self._other, (self._s, self._t) = self._B.createVecLeft(), surface.createVecs()
         self._whole = self._rows.createVecRight()

@@ -10,7 +10,8 @@ import numpy as np
 
 from .._assembly.fields import Field
 from .._parallel import anywhere, total
-from .linear import FAIR, ROUGH, SingularError
+from .factors import DivergedError, SingularError
+from .linear import FAIR, ROUGH
 from .tangent import Tangent
 
 _log = logging.getLogger("dolfinx_contact_sens")
@@ -35,6 +36,10 @@ class Failure(enum.Enum):
         "The tangent is singular: the body may have reached a limit load or buckled, or a part "
         "of it is a mechanism. Check the supports, or prescribe a displacement instead of a force."
     )
+    DIVERGED = (
+        'The iterative solver does not converge, so try solver="direct" without petsc_options. '
+        "Else the body may have reached a limit load or buckled."
+    )
     UNHELD = (
         "Nothing holds the body against its load: no support resists it, and contact is lost or "
         "friction is exceeded. Add a support, or prescribe a displacement instead of a force."
@@ -50,17 +55,23 @@ class Failure(enum.Enum):
 class NoEquilibriumError(ArithmeticError):
     """Newton's method failed, on every rank."""
 
-    def __init__(self, failure: Failure) -> None:
-        super().__init__(failure.value)
+    def __init__(self, failure: Failure, detail: str = "") -> None:
+        super().__init__(f"{failure.value} {detail}".rstrip())
         self.failure = failure
+
+
+def linear_failure(error: SingularError) -> NoEquilibriumError:
+    """The error for a linear solve that has failed for a numerical reason."""
+    diverged = isinstance(error, DivergedError)
+    return NoEquilibriumError(Failure.DIVERGED if diverged else Failure.SINGULAR, str(error))
 
 
 @contextlib.contextmanager
 def _unless_singular() -> Iterator[None]:
     try:
         yield
-    except SingularError:
-        raise NoEquilibriumError(Failure.SINGULAR) from None
+    except SingularError as error:
+        raise linear_failure(error) from None
 
 
 class Newton:

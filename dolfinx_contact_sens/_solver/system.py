@@ -13,7 +13,8 @@ from .._assembly.fields import Field, nodal
 from .._assembly.form import Block
 from .._parallel import Halo, anywhere, largest, offset, total
 from .condensation import CondensedSolver
-from .linear import FAIR, LinearSolver, SingularError
+from .factors import SingularError
+from .linear import FAIR, LinearSolver
 from .matrix import Matrix
 from .multigrid import Layout
 from .term import Shares, Term
@@ -206,11 +207,11 @@ class System:
         if isinstance(self.linear, LinearSolver) and (layout or self.linear.layout):
             self.linear.choose(layout)
 
-    def _fall_back(self) -> None:
+    def _fall_back(self, error: SingularError) -> None:
         """Factor the matrix on which the iterative solver has failed, if that is possible."""
         assert self.linear is not None
         if not (self.layout and self.may_factor):
-            raise SingularError
+            raise error
         if self.comm.rank == 0:
             _log.info("The iterative solver failed, so the tangent is factored from now on.")
         self.iterate(None)
@@ -222,8 +223,8 @@ class System:
         self.factorizations += 1
         try:
             self.linear.factor()
-        except SingularError:
-            self._fall_back()
+        except SingularError as error:
+            self._fall_back(error)
 
     def solve(
         self, block: np.ndarray, transposed: bool = False, accuracy: float = FAIR
@@ -233,8 +234,8 @@ class System:
         block = block if transposed else self._swapped(block.copy("K"))
         try:
             solution = self.linear.solve(block, transposed, accuracy)
-        except SingularError:
-            self._fall_back()
+        except SingularError as error:
+            self._fall_back(error)
             solution = self.linear.solve(block, transposed)
         return self._swapped(solution) if transposed else solution
 

@@ -7,7 +7,8 @@ from mpi4py import MPI
 import numpy as np
 
 from .._parallel import anywhere, largest, total
-from .linear import FAIR, FINE, SingularError
+from .factors import SingularError
+from .linear import FAIR, FINE
 from .system import System
 from .term import Arrays
 

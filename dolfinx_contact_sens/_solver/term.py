@@ -104,6 +104,10 @@ class Term:
         """The same for ``initial``."""
         return Covector()
 
+    def integrands(self) -> list[Form]:
+        """The forms in which the user's expressions act, to be searched for jumps."""
+        return []
+
     def status(self) -> np.ndarray:
         """The branch of each non-smooth equation."""
         return np.zeros(0, dtype=np.int8)
@@ -135,6 +139,9 @@ class FormTerm(Term):
 
     def __init__(self, form: Form, tests: Sequence[Field]) -> None:
         self.form, self._tests = form, tests
+
+    def integrands(self) -> list[Form]:
+        return [self.form]
 
     def residual(self) -> Shares:
         return list(zip(self._tests, self.form.evaluate(), strict=True))

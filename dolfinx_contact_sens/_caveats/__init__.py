@@ -1,0 +1,1 @@
+"""The reasons for which a value or a gradient may mislead."""

@@ -1,0 +1,77 @@
+"""Runs the checks that suit an analysis, and keeps what they find."""
+
+from .._model import Model
+from .._sensitivity.record import Record
+from .caveat import Caveat, Check, Findings, Moment
+from .faceting import Faceting
+from .free_motion import FreeMotion
+from .inputs import GeometricTerms, Parameters, PointOrTags
+from .jumps import Jumps
+from .kinks import ContactEdges, FlowEdges
+from .placement import Penetration, Placement
+from .singular import SoftMode
+from .small_strain import SmallStrain
+
+
+class Diagnostics:
+    """The caveats of one analysis. Create it at the virgin state. Its methods are collective.
+
+    Args:
+        model: The model.
+        record: The responses.
+        wrt: The names of the parameters, or None if no gradient is asked for.
+    """
+
+    def __init__(self, model: Model, record: Record, wrt: list[str] | None) -> None:
+        self._found: dict[tuple[str, object], Caveat] = {}
+        self._checks = _checks_of_values(model, record)
+        self._jumps: Jumps | None = None
+        if wrt is not None:
+            forms = [form for term in model.system.terms for form in term.integrands()]
+            has_history = bool(model.system.history)
+            self._jumps = Jumps(model.space.design, wrt, forms, record.integrands(), has_history)
+            self._checks += [
+                GeometricTerms(model),
+                Parameters(model, wrt),
+                FlowEdges(model),
+                ContactEdges(model),
+                self._jumps,
+                SoftMode(model),
+            ]
+        for check in self._checks:
+            self.note(check.start(float(model.bindings.time)))
+
+    @property
+    def caveats(self) -> list[Caveat]:
+        """What has been found so far."""
+        return list(self._found.values())
+
+    @property
+    def for_shape_gradient(self) -> list[Caveat]:
+        """What matters only to a shape gradient that is read later."""
+        return list(self._jumps.for_shape_gradient.values()) if self._jumps else []
+
+    def note(self, findings: Findings) -> None:
+        """Keep the first caveat of each kind for each place."""
+        for place, caveat in findings:
+            self._found.setdefault((caveat.kind, place), caveat)
+
+    def observe(self, moment: Moment) -> None:
+        """Look at the present equilibrium."""
+        for check in self._checks:
+            self.note(check.observe(moment))
+
+
+def _checks_of_values(model: Model, record: Record) -> list[Check]:
+    parts = list(model.solid.parts)
+    checks: list[Check] = [
+        PointOrTags(model),
+        FreeMotion(model.tangent, record),
+        Penetration(model),
+    ]
+    checks += [SmallStrain(part) for part in parts if not part.material.finite_strain]
+    for contact in model.description.contacts:
+        passes = [term for term in model.contacts if term.contact is contact]
+        checks.append(Placement(passes, record.quantities_of(contact)))
+        checks.append(Faceting(passes[0], parts))
+    return checks

@@ -1,0 +1,134 @@
+"""Finds contact on facets whose chord error rivals the interference or the indentation.
+
+A mesh need have no CAD, so the true surface is estimated from the kinks between the facets.
+"""
+
+import functools
+
+import basix
+import numpy as np
+import scipy.spatial
+import ufl
+
+from .._assembly.form import Pointwise
+from .._assembly.points import Points, facet_type
+from .._contact.mortar import ContactTerm
+from .._contact.opponent import Opponent
+from .._contact.surface import Surface
+from .._design.extension import facet_normals
+from .._parallel import Halo, largest, total
+from .._solid.part import Part
+from .caveat import Caveat, Check, Findings, Moment
+
+_RIVAL = 0.07  # Of the indentation. A press fit's force is then about 5% off.
+_FLAT = 1e-6  # Of a cell: the chord error below which a surface is not looked at.
+_CORNER = 0.5  # Radians between a facet and the mean at its vertex: beyond this, a true corner.
+_MATCHING = 0.1  # Of a facet: the distance within which two facets lie on each other.
+
+
+def chord_errors(surface: Surface) -> np.ndarray:
+    """How far the smooth surface lies outside each facet, in the order of the surface's points.
+
+    An edge of length h whose ends turn by an angle a from the smooth surface lies h a / 4 below
+    it. Both ends must turn the same way, so a single kink counts for nothing.
+    """
+    space = surface.space
+    X = space.mesh.geometry.x[:, : space.dim]
+    facets = surface.facets[np.argsort(surface.facets[:, 1], kind="stable")]
+    nodes, normals = facet_normals(space.mesh, X, facets)
+    smooth = np.zeros(X.shape)
+    np.add.at(smooth, nodes, normals)
+    Halo.of(space.comm, space.mesh.geometry.index_map()).combine(smooth)
+    if space.axisymmetric:
+        smooth[np.abs(X[:, 0]) < 1e-9 * space.extent(), 0] = 0  # The surface goes on mirrored.
+    smooth = smooth[nodes] / (np.linalg.norm(smooth[nodes], axis=2, keepdims=True) + 1e-300)
+    turns = smooth - normals
+    turns[np.linalg.norm(turns, axis=2) > _CORNER] = 0
+    start, end = np.transpose(basix.topology(facet_type(space.mesh))[1])
+    edges = X[nodes[:, end]] - X[nodes[:, start]]
+    at_start = -np.sum(turns[:, start] * edges, axis=2)
+    at_end = np.sum(turns[:, end] * edges, axis=2)
+    heights = np.median([at_start, at_end, np.zeros_like(at_end)], axis=0) / 4
+    highest = np.abs(heights).argmax(axis=1)
+    return heights[np.arange(len(heights)), highest]
+
+
+def _centres(surface: Surface) -> np.ndarray:
+    """The deformed middle of each facet."""
+    space = surface.space
+    middle = basix.geometry(facet_type(space.mesh)).mean(axis=0, keepdims=True)
+    points = Points.on_each_facet(space.mesh, surface.facets, middle, np.ones(1))
+    return Pointwise(points, space.X + space.u.symbol).values()
+
+
+class Faceting(Check):
+    """Judges one contact at the listed time of its largest force.
+
+    The interference or indentation is the work of the stresses over that force.
+    """
+
+    def __init__(self, term: ContactTerm, parts: list[Part]) -> None:
+        self._term = term
+        self._parts = parts
+        self._comm = comm = term.space.comm
+        self._own = chord_errors(term.surface)
+        self._opposite = np.zeros(0)
+        if isinstance(term.partner, Opponent):
+            self._opposite = np.concatenate(comm.allgather(chord_errors(term.partner.surface)))
+        both = np.abs(np.append(self._own, self._opposite))
+        self._curved = largest(comm, both) > _FLAT * term.space.length
+        self._largest_force = 0.0
+        self._caveat: Caveat | None = None
+
+    @functools.cached_property
+    def _forces(self) -> Pointwise:
+        term = self._term
+        pressure = term.contact.passes * term.tractions(term.sight)[0]
+        return Pointwise(term.surface.points, pressure * term.space.measure(term.surface.points))
+
+    @functools.cached_property
+    def _works(self) -> list[Pointwise]:
+        works = []
+        for part in self._parts:
+            H = part.F - ufl.Identity(3)
+            strain = ufl.sym(H) + H * H.T / 2 if part.material.finite_strain else ufl.sym(H)
+            density = abs(ufl.inner(part.stress, strain))
+            works.append(Pointwise(part.points, density * part.space.measure(part.points)))
+        return works
+
+    def observe(self, moment: Moment) -> Findings:
+        if self._curved and moment.index is not None:
+            per_facet = self._term.surface.points.per_cell
+            forces = self._forces.values().reshape(-1, per_facet).sum(axis=1)
+            if (force := total(self._comm, forces.sum())) > self._largest_force:
+                self._largest_force = force
+                self._caveat = self._judge(forces / force, moment.time)
+        if moment.last and self._caveat:
+            yield self._term.contact, self._caveat
+
+    def _misfits(self) -> np.ndarray:
+        """The error of the gap on each facet. Those of two matching meshes cancel."""
+        term = self._term
+        if not isinstance(term.partner, Opponent):
+            return np.abs(self._own)
+        theirs = np.concatenate(self._comm.allgather(_centres(term.partner.surface)))
+        mine = _centres(term.surface)
+        if term.partner.alone:
+            return 2 * np.abs(self._own)
+        distances, nearest = scipy.spatial.cKDTree(theirs).query(mine, 2)
+        opposite = self._opposite[nearest[:, 0]]
+        matching = distances[:, 0] < _MATCHING * distances[:, 1]
+        return np.where(matching, np.abs(self._own + opposite), abs(self._own) + abs(opposite))
+
+    def _judge(self, shares: np.ndarray, time: float) -> Caveat | None:
+        error = total(self._comm, shares @ self._misfits())
+        work = total(self._comm, sum(form.values().sum() for form in self._works))
+        indentation = work / self._largest_force
+        if not error > _RIVAL * indentation:
+            return None
+        message = (
+            f"the facets in the contact of {self._term.contact._title} miss its curved surface "
+            f"by about {error:.2g}, against an interference or indentation of {indentation:.2g}, "
+            "so its pressure is that of a polygon. Load the geometry with order=2, or refine it."
+        )
+        return Caveat("faceted", time, message)

@@ -1,0 +1,94 @@
+"""Finds inputs that cannot have been meant, from the model's description alone."""
+
+import numbers
+
+import numpy as np
+
+from .._design.location import Point, locate
+from .._model import Model
+from .._parallel import anywhere, total
+from .._solid.supports import Displacement
+from .caveat import Caveat, Check, Findings, Moment
+
+_ON_AXIS = 1e-7  # Of a velocity's size: the radial speed on the axis that is round-off.
+
+
+class PointOrTags(Check):
+    """A tuple of integers is a list of tags to a Displacement, but a point to a Force."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    def start(self, time: float) -> Findings:
+        space = self._model.space
+        for support in self._model.supports.supports:
+            given = support.region_or_point if isinstance(support, Displacement) else None
+            if not (isinstance(given, tuple) and len(given) == space.dim):
+                continue
+            if not all(isinstance(tag, numbers.Integral) for tag in given):
+                continue
+            cells = space.regions.cells(None, "")
+            if locate(space.mesh, space.design._reference, Point(*given), cells):
+                message = (
+                    f"Displacement({given}, ...) holds the regions with these tags. For the point, "
+                    f"write cs.Point{given}; for the tags, write a list."
+                )
+                yield given, Caveat("point or tags", time, message)
+
+
+class Parameters(Check):
+    """Parameters that change nothing, or that move the axis of an axisymmetric model."""
+
+    def __init__(self, model: Model, wrt: list[str]) -> None:
+        self._model = model
+        self._wrt = wrt
+        self._used: set[str] = set()
+
+    def start(self, time: float) -> Findings:
+        space = self._model.space
+        if not space.axisymmetric or not anywhere(space.comm, axis := space.axis_of_mesh()):
+            return
+        # Each parameter's velocity against weights on the axis, and against weights everywhere.
+        weights = np.zeros((len(axis), space.dim, 2))
+        weights[:, :, 1] = self._random_weights() / total(space.comm, len(axis))
+        weights[axis, 0, 0] = self._random_weights()[axis, 0] / total(space.comm, int(axis.sum()))
+        speeds = np.abs(total(space.comm, space.design._pull(self._wrt, weights)))
+        for name, (radial, mean) in zip(self._wrt, speeds, strict=True):
+            if radial > _ON_AXIS * mean:
+                message = (
+                    f"the parameter {name!r} moves nodes off the axis, which opens a bore or "
+                    "crosses the axis. Give its velocity no radial part there."
+                )
+                yield name, Caveat("axis", time, message)
+
+    def observe(self, moment: Moment) -> Findings:
+        space = self._model.space
+        self._used |= space.bindings.present_parameters()
+        unused = [name for name in self._wrt if name not in self._used]
+        if not (moment.last and unused):
+            return
+        motions = total(space.comm, space.design._pull(unused, self._random_weights()[:, :, None]))
+        if idle := [name for name, (motion,) in zip(unused, motions, strict=True) if motion == 0]:
+            message = (
+                f"nothing in the model depends on {', '.join(map(repr, idle))}, so the derivatives "
+                "are zero. Pass the parameter itself as a value: float(p) and p.value are plain "
+                "numbers."
+            )
+            yield None, Caveat("idle parameter", moment.time, message)
+
+    def _random_weights(self) -> np.ndarray:
+        """A weight for each coordinate of the mesh, whose product with no velocity vanishes."""
+        space = self._model.space
+        return np.random.default_rng(0).uniform(1, 2, (len(space.mesh.geometry.x), space.dim))
+
+
+class GeometricTerms(Check):
+    """A tangent that lacks its geometric terms gives wrong gradients."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    def start(self, time: float) -> Findings:
+        if not all(term.contact.geometric_terms for term in self._model.contacts):
+            message = "with geometric_terms=False, the gradients are wrong. Leave it out."
+            yield None, Caveat("geometric terms", time, message)

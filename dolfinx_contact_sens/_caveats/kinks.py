@@ -1,0 +1,125 @@
+"""Finds equilibria on the edge of contact, slip or yield, where gradients are one-sided."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._contact.mortar import ContactTerm
+from .._model import Model
+from .._parallel import largest, total
+from .caveat import Caveat, Check, Findings, Moment
+
+_EDGE = 1e-4  # A margin below this share of its scale is an edge.
+_SHARE = 0.1  # Points on an edge matter if they have this share of the load.
+_AREA_SHARE = 0.2  # The same for the edge of contact, where they have no load.
+_NOISE = 100  # Multiples of the round-off in a pressure that still count as zero.
+_STILL = 1e-9  # A step that changes the unknowns by less than this share moves nothing.
+_FEWEST_FACETS = {2: 3, 3: 6}
+
+
+class _Edge(NamedTuple):
+    """The loads of the points that were on the edge of flow at a time, and the sum of all loads."""
+
+    time: float
+    loads: np.ndarray
+    whole: float
+
+
+class FlowEdges(Check):
+    """The edges of slip and of yield."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._z = model.system.get()
+        self._edges: dict[tuple[str, str], _Edge] = {}
+
+    def _margins(self) -> dict[tuple[str, str], tuple[np.ndarray, np.ndarray]]:
+        """By the kind and the place of flow: each point's margin, and its load."""
+        model = self._model
+        margins = {
+            ("slip", f"the contact of {term.contact._title}"): term.slip_margins()
+            for term in model.contacts
+            if not term.partner.released
+        }
+        if model.solid.history:
+            margins["yield", "the material"] = model.solid.yield_margins()
+        return margins
+
+    def observe(self, moment: Moment) -> Findings:
+        system = self._model.system
+        before = self._z
+        self._z = system.get()
+        # While nothing moves, whatever has slipped or yielded rests on its edge, to no effect.
+        moved = system.peak(self._z - before) > _STILL * system.peak(self._z)
+        for key, (margins, loads) in self._margins().items():
+            if moved:
+                # An edge that the flow then passes makes no kink.
+                yield from self._judge(key, margins < -_EDGE)
+                on_edge = loads * (np.abs(margins) < _EDGE)
+                self._edges[key] = _Edge(moment.time, on_edge, total(system.comm, loads.sum()))
+            if moment.read:
+                yield from self._judge(key, True)
+
+    def _judge(self, key: tuple[str, str], counted: np.ndarray | bool) -> Findings:
+        if (edge := self._edges.get(key)) is None:
+            return
+        flow, place = key
+        load = total(self._model.system.comm, np.sum(edge.loads * counted))
+        if load > _SHARE * edge.whole:
+            message = (
+                f"points with {load / edge.whole:.0%} of the load of {place} are on the edge of "
+                f"{flow}, so derivatives may be one-sided. Change the load."
+            )
+            yield place, Caveat(f"{flow} edge", edge.time, message)
+
+
+def loaded_contacts(model: Model) -> list[ContactTerm]:
+    """The contacts whose force is not small beside the largest. Collective."""
+    touching = [term for term in model.contacts if not term.partner.released]
+    forces = [total(model.space.comm, term.slip_margins()[1].sum()) for term in touching]
+    pairs = zip(touching, forces, strict=True)
+    return [term for term, force in pairs if force > _SHARE * max(forces)]
+
+
+class ContactEdges(Check):
+    """Contact without pressure, and contact on so few facets that its edge moves in jumps."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._comm = model.space.comm
+
+    def observe(self, moment: Moment) -> Findings:
+        if not moment.read:
+            return
+        loaded = loaded_contacts(self._model)
+        for term in self._model.contacts:
+            if not term.partner.released:
+                yield from self._without_pressure(term, moment.time)
+            if term in loaded:
+                yield from self._coarse(term, moment.time)
+
+    def _without_pressure(self, term: ContactTerm, time: float) -> Findings:
+        pressures, noise, areas = term.touch_margins()
+        on_edge = np.abs(pressures) <= _EDGE * largest(self._comm, pressures) + _NOISE * noise
+        area = total(self._comm, areas[on_edge].sum())
+        whole = total(self._comm, areas[on_edge | (pressures > noise)].sum())
+        if area > _AREA_SHARE * whole:
+            message = (
+                f"{area / whole:.0%} of the contact of {term.contact._title} touches without "
+                "pressure, so derivatives may be one-sided. Open or close it a little."
+            )
+            yield term, Caveat("contact edge", time, message)
+
+    def _coarse(self, term: ContactTerm, time: float) -> Findings:
+        dim = self._model.space.dim
+        pressures, noise, areas = term.touch_margins()
+        closed = pressures > noise
+        facets = total(self._comm, int(closed.sum())) / term.surface.degree ** (dim - 1)
+        has_edge = total(self._comm, int(np.sum(~closed & (areas > 0))))
+        if has_edge and 0 < facets < _FEWEST_FACETS[dim]:
+            message = (
+                f"only about {max(round(facets), 1)} facet(s) carry the contact of "
+                f"{term.contact._title}, so derivatives jump as it moves from node to node. "
+                "Refine the mesh there."
+            )
+            yield term, Caveat("coarse contact", time, message)

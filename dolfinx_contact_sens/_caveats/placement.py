@@ -1,0 +1,120 @@
+"""Finds contacts whose two sides are not placed as they can have been meant."""
+
+import numpy as np
+import ufl
+
+from .._assembly.form import Pointwise
+from .._contact.law import OPEN
+from .._contact.mortar import ContactTerm
+from .._contact.obstacles import Obstacle
+from .._model import Model
+from .._parallel import anywhere, smallest, total
+from .caveat import Caveat, Check, Findings, Moment
+from .kinks import loaded_contacts
+
+_SAME_WAY = 0.5  # The cosine above which a surface looks the same way as its tool does.
+_MOST = 0.6  # Of a contact's force or area.
+_SAME_GAP = 1e-3  # A clearance that changes by less than this share is kept.
+_PENETRATION = 0.1  # Of a facet.
+_FLIP = "Turn the obstacle's normal towards the body, or change its inside= or side=."
+
+
+class Placement(Check):
+    """Looks at one Contact: whether it is buried, and whether it ever touches.
+
+    Args:
+        passes: Its terms.
+        quantities: The names in ``s`` that responses read of it.
+    """
+
+    def __init__(self, passes: list[ContactTerm], quantities: set[str]) -> None:
+        self._passes = passes
+        self._term = term = passes[0]
+        self._comm = term.space.comm
+        self._quantities = quantities
+        self._rigid = isinstance(term.contact.other, Obstacle)
+        self._touched = False
+        self._clearances: list[float] = []
+        self._faces_away = False
+        outward = term.space.area_vector(term.space.u.symbol)
+        normal = term.partner.rotation * term.sight.normal
+        cosine = ufl.dot(normal, outward) / ufl.sqrt(ufl.dot(outward, outward))
+        area = term.space.measure(term.surface.points)
+        probe = [term.sight.gap, term.sight.cover, cosine, term.tractions(term.sight)[0], area]
+        self._probe = Pointwise(term.surface.points, ufl.as_vector(probe))
+
+    def start(self, time: float) -> Findings:
+        gap, _, cosine, _, area = self._look()
+        if self._rigid and self._most(area, (gap < 0) & (cosine > _SAME_WAY)):
+            yield self._buried(time)
+
+    def observe(self, moment: Moment) -> Findings:
+        closed = anywhere(self._comm, [(term.status() != OPEN).any() for term in self._passes])
+        self._touched |= closed
+        if moment.index is None:
+            return
+        if not self._touched or (closed and self._rigid):
+            _, _, cosine, pressure, area = self._look()
+            if self._rigid and closed and self._most(pressure * area, cosine > _SAME_WAY):
+                yield self._buried(moment.time)
+        if moment.last and not self._touched and self._is_meant_to_touch():
+            yield self._never_touches(moment.time)
+
+    def _look(self) -> np.ndarray:
+        """The columns of the probe. It notes the smallest gap."""
+        gap, cover, cosine, _, area = columns = self._probe.values().T
+        if not self._term.partner.released:
+            clearance = smallest(self._comm, gap[cover > 0.5])
+            if clearance <= min(self._clearances, default=np.inf):
+                nearest = gap <= clearance + self._term.space.length
+                self._faces_away = self._rigid and self._most(area * nearest, cosine > _SAME_WAY)
+            self._clearances.append(clearance)
+        return columns
+
+    def _most(self, weights: np.ndarray, chosen: np.ndarray) -> bool:
+        part, whole = total(self._comm, np.array([weights[chosen].sum(), weights.sum()]))
+        return bool(part > _MOST * whole)
+
+    def _is_meant_to_touch(self) -> bool:
+        """A contact may also measure a clearance, or guard against what does not happen."""
+        if self._quantities:
+            return self._quantities != {"gap"}
+        if self._term.partner.alone:
+            return False
+        first = self._clearances[0] if self._clearances else np.inf
+        glides = np.isfinite(first) and np.allclose(self._clearances, first, _SAME_GAP, 0)
+        return self._rigid or not glides
+
+    def _buried(self, time: float) -> tuple[object, Caveat]:
+        message = (
+            f"the body lies inside its tool in the contact of {self._term.contact._title}, which "
+            f"pulls that surface out where it should push it. {_FLIP}"
+        )
+        return self._term, Caveat("buried", time, message)
+
+    def _never_touches(self, time: float) -> tuple[object, Caveat]:
+        gap = min(self._clearances, default=np.inf)
+        found = f"its smallest gap is {gap:.3g}" if gap < np.inf else "its sides never face"
+        cure = "Check its regions, and the position, direction and unit of the motion."
+        if self._faces_away:
+            cure = f"That surface faces away from the tool. Name another region. Or: {_FLIP}"
+        message = (
+            f"the contact of {self._term.contact._title} has never carried a load: {found}. {cure}"
+        )
+        return self._term, Caveat("no contact", time, message)
+
+
+class Penetration(Check):
+    """Looks for a penalty that is too soft."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    def observe(self, moment: Moment) -> Findings:
+        for term in loaded_contacts(self._model) if moment.read or moment.last else ():
+            if (depth := term.penetration()) > _PENETRATION:
+                message = (
+                    f"the penalty lets the contact of {term.contact._title} sink in by {depth:.0%} "
+                    "of a facet, so the results depend on it. Raise the penalty, or leave it out."
+                )
+                yield term.contact, Caveat("penetration", moment.time, message)

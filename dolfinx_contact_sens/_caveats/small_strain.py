@@ -1,0 +1,53 @@
+"""Finds strains and rotations that are far beyond the theory of small strain."""
+
+import numpy as np
+import ufl
+
+from .._assembly.form import Pointwise
+from .._parallel import anywhere, largest, total
+from .._solid.part import Part
+from .caveat import Caveat, Check, Findings, Moment
+
+_STRAIN = 0.2  # The norm of the strain tensor.
+_ROTATION = 0.2  # Radians. The theory mistakes this for a strain of 2%.
+# A sharp corner has any strain on a fine enough mesh, so a share of the body must be affected.
+_ENERGY_SHARE = 0.1
+_VOLUME_SHARE = 0.05
+
+
+class SmallStrain(Check):
+    """Looks at the cells of one small-strain material."""
+
+    def __init__(self, part: Part) -> None:
+        self._part = part
+        H = part.F - ufl.Identity(3)
+        strain = ufl.sym(H)
+        spin = H - strain
+        volume = part.space.measure(part.points)
+        measures = [ufl.inner(strain, strain), ufl.inner(spin, spin) / 2, ufl.det(part.F), volume]
+        self._measures = Pointwise(part.points, ufl.as_vector(measures))
+
+    def observe(self, moment: Moment) -> Findings:
+        if moment.index is not None and (trouble := self._trouble()):
+            name = type(self._part.material).__name__
+            message = (
+                f"{name} assumes small strains and rotations, but {trouble}. Use a finite-strain "
+                "material, such as NeoHookean or one with finite_strain=True, or check the loads."
+            )
+            yield self._part, Caveat("small strain", moment.time, message)
+
+    def _trouble(self) -> str | None:
+        comm = self._part.space.comm
+        squared_strain, squared_rotation, J, volume = self._measures.values().T
+        if anywhere(comm, (J * volume).reshape(-1, self._part.points.per_cell).sum(axis=1) <= 0):
+            return "cells are turned inside out"
+
+        def share(weights: np.ndarray, chosen: np.ndarray) -> float:
+            part, whole = total(comm, np.array([weights[chosen].sum(), weights.sum()]))
+            return part / whole if whole else 0.0
+
+        if share(squared_strain * volume, squared_strain > _STRAIN**2) > _ENERGY_SHARE:
+            return f"its strain reaches {np.sqrt(largest(comm, squared_strain)):.0%}"
+        if share(volume, squared_rotation > _ROTATION**2) > _VOLUME_SHARE:
+            return f"it turns by up to {np.sqrt(largest(comm, squared_rotation)):.2f} radians"
+        return None
