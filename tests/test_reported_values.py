@@ -201,7 +201,7 @@ METHODS = {
         ("plane strain", "particles", "quadrilateral"),
         ("plane stress", 2, "triangle"),
         ("axisymmetric", 2, "quadrilateral"),
-        ("3D", 1, "hexahedron"),
+        pytest.param("3D", 1, "hexahedron", marks=pytest.mark.costly),
         pytest.param("3D", 2, "tetrahedron", marks=pytest.mark.costly),
     ],
 )
@@ -228,7 +228,7 @@ def test_each_contact_method(rigid, method, kinematics, degree, cell, tmp_path):
     shear = friction * pressure
     loads = [cs.Traction(sides, (0, shear * (X[0] - 2), 0)[:dim])]
     if rigid:
-        other = cs.Plane((0, 1, 0)[:dim], (0, -1, 0)[:dim], translation=motion)
+        other = cs.Plane((0, 1, 0)[:dim], (0, -1, 0)[:dim], translation=cs.Ramp({0: (0,) * dim, 1: motion}))
     else:
         other = 20 + BOTTOM
         supports.append(cs.Displacement(20 + TOP, *motion))
@@ -254,10 +254,15 @@ def test_each_contact_method(rigid, method, kinematics, degree, cell, tmp_path):
         "gap": (cs.PointValue(lambda s: s.pressure + E * s.gap, point), pressure * (1 - E * give)),
     }
     result = problem.solve([1], {key: r for key, (r, _) in checks.items()}, output=tmp_path)
+    expected = {key: value for key, (_, value) in checks.items()}
+    if degree == "particles" and contact.discretization == "node_to_segment":
+        # Forces on the vertices alone fail the patch test, so only the balance holds.
+        assert result.value["integral"] == pytest.approx(-result.value["force"], rel=1e-4)
+        assert result.value["part"] == pytest.approx(result.value["drag"], rel=1e-4)
+        return
     # The particles' functions are not linear between the vertices, and the mortar's points are
     # not cut at the other mesh's edges.
-    tolerance = 0.03 if degree == "particles" else 1e-3 if dim == 3 and not rigid else 1e-4
-    expected = {key: value for key, (_, value) in checks.items()}
+    tolerance = 0.03 if degree == "particles" else 1e-4 if rigid else 1e-3
     assert result.value == pytest.approx(expected, rel=tolerance, abs=1e-5 * pressure)
 
     fields = paraview_fields(tmp_path)

@@ -12,7 +12,7 @@ from typing import Any
 
 import ufl
 from dolfinx import fem
-from ufl.algorithms import expand_derivatives, extract_type
+from ufl.algorithms import extract_type
 from ufl.classes import Condition, MultiIndex, Power, ScalarValue, Terminal, Zero
 
 from .._assembly.switches import mark_switches, text
@@ -71,6 +71,14 @@ def evaluate(item: Any, label: str) -> tuple[float, dict[Any, float]]:
 def _template(expression: Any, substitute: Callable[[Any], Any]) -> tuple[Any, Any]:
     """Substitute the uniform parts of an expression. Returns it and a key of its structure."""
     indices: dict[Any, int] = {}
+    derivatives = [n for n in nodes_of(expression) if isinstance(n, ufl.classes.VariableDerivative)]
+    variables = {id(derivative.ufl_operands[1]) for derivative in derivatives}
+
+    def is_one_number(node: Any) -> bool:
+        if isinstance(node, Condition) or not ufl.checks.is_true_ufl_scalar(node):
+            return False
+        # A variable must stay in sight of the derivative by it.
+        return is_uniform(node) and variables.isdisjoint(map(id, nodes_of(node)))
 
     def visit(node: Any, exponent: bool = False) -> tuple[Any, Any]:
         if isinstance(node, MultiIndex):
@@ -79,12 +87,11 @@ def _template(expression: Any, substitute: Callable[[Any], Any]) -> tuple[Any, A
                 indices.setdefault(i, len(indices)) if isinstance(i, free) else str(i) for i in node
             )
         if isinstance(node, ufl.classes.Label):
-            return node, "label"
+            return node, ("label", indices.setdefault(node, len(indices)))
         if isinstance(node, Zero) or (exponent and isinstance(node, ScalarValue)):
             return node, repr(node)
-        if not isinstance(node, Condition) and ufl.checks.is_true_ufl_scalar(node):  # noqa: SIM102
-            if is_uniform(node):
-                return substitute(node), "uniform"
+        if is_one_number(node):
+            return substitute(node), "uniform"
         if node._ufl_is_terminal_:
             return node, repr(node)
         parts = [
@@ -101,9 +108,6 @@ def _fields(items: Iterable[tuple[float, Any]]) -> dict[Any, tuple[float, Any, l
     found, repeats = {}, collections.Counter[Any]()
     for weight, item in items:
         if not is_uniform(item):
-            # A derivative by a variable would not survive the substitution of its parts.
-            if any(isinstance(node, ufl.classes.VariableDerivative) for node in nodes_of(item)):
-                item = expand_derivatives(item)
             parts: list[Any] = []
             _, key = _template(item, lambda part, parts=parts: (parts.append(part), part)[1])  # type: ignore
             found[key, repeats[key]] = weight, item, parts

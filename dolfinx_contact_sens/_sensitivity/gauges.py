@@ -211,7 +211,7 @@ def _at_point(model: Mechanics, reading: responses.PointValue) -> Samples:
     found = [(points, term) for points, term in places if points is not None]
     if not found:
         raise outside(point, "the region of a contact")
-    if len(found) > 1:
+    if len({term.contact for _, term in found}) > 1:
         raise InputError(f"{point} lies on several contacts. Pass contact= to the PointValue.")
     return Samples(model, found[0][0], f, lambda points: points.weight, found[0][1])
 

@@ -46,7 +46,8 @@ class Quantities:
     def get(self, name: str) -> Any:
         """The expression for a name in ``s``."""
         if name not in self.read:
-            self.read[name] = self._of_contact(name) if name in OF_CONTACT else self._of_solid(name)
+            found = self._of_contact(name) if name in OF_CONTACT else self._of_solid(name)
+            self.read[name] = ufl.as_ufl(found)
         return self.read[name]
 
     def _of_solid(self, name: str) -> Any:
