@@ -48,8 +48,16 @@ def test_the_same_numbers_however_they_are_saved(text, encoding, tmp_path):
         ("e,s\nn/a,250\n0.1,260\n0.2,300\n", "line 2, column 1"),
         ("e,s\n0,250\n0.1,260\n#REF!,300\n", "line 4, column 1"),
         ("e;s\n0,1;250\n0.2;260\n", "line 3"),
-        ("stress\n250\n300\n", "no two columns"),
-        ("", "no two columns"),
+        ("stress\nhigh\nlow\n", "no column of numbers"),
+        ("", "no column of numbers"),
+        ("Force\n0,5\n1,25\n", r"ambiguous.*\[0.0, 5.0\].*\[0.5\].*decimal=','"),
+        ("0,5\n0,7\n1,2\n", "ambiguous"),
+        ("Force\n1,250\n2,500\n", "ambiguous"),
+        ("Force\n1.5\n#DIV/0!\n2.5\n", "line 3, column 1"),
+        ("Force\n1.5\n2.5\nnan\n", "line 4, column 1"),
+        ("Force\n0\n1,5\nlost\n2,5\n", "line 4, column 1"),
+        ("Force\nabout 0.5\n1.5\n", "line 2, column 1"),
+        ("t u F\n0 0 0\n1 1.2\n2 1 2.9\n", "line 3 has fewer cells"),
         ("PK\x03\x04", "Save the sheet as CSV"),
     ],
 )
@@ -79,6 +87,124 @@ def test_columns_with_gaps(delimiter, tmp_path):
     for columns in (None, [0, 1]):
         with pytest.raises(cs.InputError, match="line 3, column 2, has no number"):
             read(sparse, tmp_path, columns=columns)
+
+
+TRAVEL = [0, 0.5, 1]
+FORCE = [0, 1.2, 2.9]
+SPACED = "0 0 0\n0.5 1.2 1\n1 2.9 2\n"
+COMMAS = SPACED.replace(" ", ",")
+TABS = SPACED.replace(" ", "\t")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# travel force time\n" + SPACED,
+        "#travel force time\n" + SPACED,
+        "% travel force time\n" + SPACED,
+        "# 3 rows, 3 columns\n# Columns: travel force time\n" + SPACED,
+        "# travel, force, time\n" + SPACED,
+        "# travel force time\n" + COMMAS,
+        "# travel,force,time\n" + COMMAS,
+        "#\ttravel\tforce\ttime\n" + TABS,
+        "Travel (mm) Force (kN) Time (s)\n" + SPACED,
+        "Travel [mm] Force [k N] Time\n" + SPACED,
+        "Travel / mm Force / kN Time / s\n" + SPACED,
+        "Travel mm Force kN Time s\n" + SPACED,
+        "Travel in mm Force in kN Time in s\n" + SPACED,
+        "Travel  Force  Time since start\n" + SPACED,
+        '"Travel (mm)" "Force (kN)" "Time since start"\n' + SPACED,
+        "'Travel' 'Force' 'Time since start'\n" + SPACED,
+        "Travel Force Time\n(mm) (kN) (s)\n" + SPACED,
+        "Travel Force Time\n(mm) (kN)\n" + SPACED,
+        "Travel (mm) Force (kN) Time (s)\n" + TABS,
+        "Travel\t\tForce\t\tTime\n" + TABS,
+        "Travel\tForce\tTime\n" + TABS.replace("\t", "\t\t"),
+        "Travel, mm,Force, kN,Time, s\n" + COMMAS,
+        "Travel (mm, mean),Force (kN, mean),Time\n" + COMMAS,
+        "Travel,Force,Time,Remark\n" + COMMAS,
+        "Travel,Force,Time\nmm,kN,s\nLVDT,cell,clock\n" + COMMAS,
+        "Travel;Force\n0;0;20\n0,5;1,2;21\n1;2,9;22\n",
+        "travel force\n0 0 start\n0.5 1.2\n1 2.9 end of test\n",
+        "# travel force\n1 0 0\n2 0.5 1.2\n3 1 2.9\n",
+        # R's write.table and write.csv.
+        '"travel" "force"\n"1" 0 0\n"2" 0.5 1.2\n"3" 1 2.9\n',
+        '"travel","force"\n"1",0,0\n"2",0.5,1.2\n"3",1,2.9\n',
+        '"travel";"force";"id"\n"a";0;0;"x"\n"b";0,5;1,2;"y"\n"c";1;2,9;"z"\n',
+        '"","travel","force"\n"1",0,0\n"2",0.5,1.2\n"3",1,2.9\n',
+        # Pandas' to_csv and to_string.
+        ",travel,force\n0,0.0,0.0\n1,0.5,1.2\n2,1.0,2.9\n",
+        "\ttravel\tforce\n0\t0.0\t0.0\n1\t0.5\t1.2\n2\t1.0\t2.9\n",
+        "   travel  force\n0     0.0    0.0\n1     0.5    1.2\n2     1.0    2.9\n",
+        "   travel mm  force\n0        0.0    0.0\n1        0.5    1.2\n2        1.0    2.9\n",
+        "time  travel  force\n 0.0     0.0    0.0\n         0.5    1.2\n 2.0     1.0    2.9\n",
+    ],
+)
+def test_a_named_column_is_that_column(text, tmp_path):
+    assert read(text, tmp_path, columns=["travel", "force"]).T.tolist() == [TRAVEL, FORCE]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Cross head Force Time\n" + SPACED,
+        "Travel (mm) Force (kN)\n0 0 0 0\n1 0.5 1.2 7\n",
+        "Force against travel\nCross head Force Time\n" + SPACED,
+        "travel force\n1 0 0\n2 0.5 1.2\n",
+        "travel;force\n1;0;0\n2;0,5;1,2\n",
+        "time travel force\n2026-01-05 10:00 0 0\n2026-01-05 10:01 0.5 1.2\n",
+    ],
+)
+def test_a_header_that_does_not_fit_leaves_the_numbers_of_the_columns(text, tmp_path):
+    with pytest.raises(cs.InputError, match=r"'Force' is ambiguous: the header in line \d"):
+        read(text, tmp_path, columns=["Force"])
+    assert read(text, tmp_path, columns=[-1])[0, 0] == 0
+
+
+def test_names_that_are_alike(tmp_path):
+    text = "F;f;u (mm);u (in)\n1;2;3;4\n"
+    assert read(text, tmp_path, columns=["f", "F", "U (in)"]).tolist() == [[2, 1, 4]]
+    with pytest.raises(cs.InputError, match=r"columns \[2, 3\] are all called 'u'"):
+        read(text, tmp_path, columns=["u"])
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("Force\n0\n1.2\n2.9\n", {}),
+        ("0\n1.2\n2.9", {}),
+        ("Force\n0\n1,2\n2,9\n", {}),
+        ("0,00\n1,20\n2,90\n", {}),
+        ("Force\n0,0\n1,2\n2,9\n", {"columns": ["Force"]}),
+        ("# Peak force (kN)\n0,0\n1,2\n2,9\n", {"columns": ["Peak force"]}),
+        ("Force\nkN\n0,0\n1,2\n2,9\n", {"columns": ["Force"]}),
+        ("Force, kN\n0,0\n1,2\n2,9\n", {"columns": ["Force, kN"]}),
+        ("Force, kN\n0,00\n1,20\n2,90\n", {"columns": ["Force"]}),
+        ("0,0\n1,2\n2,9\n", {"decimal": ","}),
+        ("0,0\n1,2\n2,9\n", {"delimiter": ";"}),
+        ('Force\n"0,0"\n"1,2"\n"2,9"\n', {}),
+        ("Force;\n0,0;\n1,2;\n2,9;\n", {}),
+        ("Specimen 7 of 12\n\nForce\n0\n1.2\n2.9\nEnd of test\n", {}),
+        ("Specimen;Force\nA;0,0\nB;1,2\nC;2,9\n", {"columns": ["Force"]}),
+        ("Specimen,Force\nA,0\nB,1.2\nC,2.9\n", {"columns": ["Force"]}),
+        (",Force\n0,0.0\n1,1.2\n2,2.9\n", {"columns": ["Force"]}),
+        ('"Force"\n"1" 0\n"2" 1.2\n"3" 2.9\n', {"columns": ["Force"]}),
+    ],
+)
+def test_a_single_column(text, options, tmp_path):
+    assert read(text, tmp_path, **options).T.tolist() == [FORCE]
+
+
+def test_pairs_of_integers_are_two_columns(tmp_path, caplog):
+    pairs = [[0, 0], [1, 2], [2, 9]]
+    assert read("u,F\n0,0\n1,2\n2,9\n", tmp_path).tolist() == pairs
+    assert read("Test\n0,0\n1,2\n2,9\n", tmp_path, columns=[0, 1]).tolist() == pairs
+    assert read("0,0\n1,2\n2,9\n", tmp_path, delimiter=",").tolist() == pairs
+    assert read("0,0\n1,10\n", tmp_path).tolist() == [[0, 0], [1, 10]]
+    assert read("1 250\n2 300\n", tmp_path).tolist() == [[1, 250], [2, 300]]
+    assert not caplog.text
+    assert read("0,0\n1,2\n2,9\n", tmp_path).tolist() == pairs
+    assert 'decimal=","' in caplog.text
 
 
 def stretched(hardening):
