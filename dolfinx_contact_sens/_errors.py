@@ -1,8 +1,12 @@
 """The package's exceptions."""
 
 import difflib
+import types
 from collections.abc import Iterable
 from typing import Any
+
+# The attributes of a result that hold plain data, and no mesh or solver.
+_NUMBERS = ("times", "parameters", "value", "history", "gradient", "method", "stats", "warnings")
 
 
 class InputError(ValueError):
@@ -13,7 +17,8 @@ class ConvergenceError(RuntimeError):
     """No equilibrium was found. Raised on every rank.
 
     Attributes:
-        result: The result for the listed times that did converge.
+        result: The result for the listed times that did converge. After pickling, as by
+            ``multiprocessing``, only its numbers are left, without fields or methods.
         time: The time at which the analysis stopped.
     """
 
@@ -21,6 +26,19 @@ class ConvergenceError(RuntimeError):
         super().__init__(message)
         self.result = result
         self.time = time
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        state = dict(vars(self))
+        if all(hasattr(self.result, name) for name in _NUMBERS):
+            numbers = {name: getattr(self.result, name) for name in _NUMBERS}
+            state["result"] = types.SimpleNamespace(**numbers)
+        return type(self), self.args, state
+
+    def __copy__(self) -> "ConvergenceError":
+        # Without this, a copy would be made by __reduce__, and lose the live result.
+        twin = type(self)(*self.args)
+        vars(twin).update(vars(self))
+        return twin
 
 
 def unknown(kind: str, name: object, choices: Iterable[object]) -> InputError:

@@ -3,35 +3,55 @@
 from __future__ import annotations
 
 import contextlib
+import enum
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 from mpi4py import MPI
 
 import numpy as np
 
-from ._errors import InputError
+from ._error_transport import ErrorReport
 
 T = TypeVar("T")
 
 
-@contextlib.contextmanager
-def together(comm: MPI.Comm) -> Iterator[None]:
-    """Raise on every rank what the block raises on any. The block must not communicate."""
-    error: Exception | None = None
-    try:
-        yield
-    except Exception as caught:
-        error = caught
-    # Only built-in exceptions and our own are sure to survive pickling.
-    portable = (
-        error is None or isinstance(error, InputError) or type(error).__module__ == "builtins"
-    )
-    errors = comm.allgather(error if portable else RuntimeError(repr(error)))
-    for candidate in [error, *errors]:
-        if candidate is not None:
-            raise candidate
+class _Ending(enum.Enum):
+    """How the work that rank 0 leads has ended."""
+
+    OF_THE_LEAD = enum.auto()  # With its value, or with an error of its own.
+    TASK_FAILED = enum.auto()
+
+
+class _Together:
+    # A generator cannot do this job: it would turn a StopIteration into a RuntimeError.
+
+    def __init__(self, comm: MPI.Comm) -> None:
+        self._comm = comm
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
+        comm = self._comm
+        if comm.size == 1:
+            return
+        first = comm.allreduce(comm.size if error is None else comm.rank, MPI.MIN)
+        if first == comm.size:
+            return
+        own = ErrorReport.of(error) if error is not None and comm.rank == first else None
+        report = comm.bcast(own, first)
+        if error is None:
+            raise report.rebuild(first)
+
+
+def together(comm: MPI.Comm) -> _Together:
+    """Raise on every rank what the block raises on any. The block must not communicate.
+
+    A rank that raises keeps its own exception. The others get a copy of the lowest such rank's.
+    """
+    return _Together(comm)
 
 
 def on_root(comm: MPI.Comm, function: Callable[[], T]) -> T:
@@ -46,23 +66,53 @@ def on_root(comm: MPI.Comm, function: Callable[[], T]) -> T:
 def led_by_root(comm: MPI.Comm, lead: Callable[..., T], *tasks: Callable[[Any], Any]) -> T:
     """Run ``lead(*tasks)`` on rank 0 alone, but each call of a task on every rank.
 
-    The ranks then cannot part ways over a last bit. A task must raise on all of them or on none.
+    The ranks then cannot part ways over a last bit. A task that raises on some ranks only must
+    have finished communicating by then.
     """
+    failure: BaseException | None = None  # What the latest task raised on this rank.
 
-    def shared(index: int, argument: Any) -> Any:
+    def perform(index: int, argument: Any) -> Any:
+        nonlocal failure
+        failure = None
+        try:
+            with together(comm):
+                return tasks[index](argument)
+        except BaseException as error:
+            failure = error
+            raise
+
+    def order(index: int, argument: Any) -> Any:
         comm.bcast((index, argument))
-        return tasks[index](argument)
+        return perform(index, argument)
 
     def guide() -> T:
+        ending = _Ending.OF_THE_LEAD
         try:
-            return lead(*(functools.partial(shared, index) for index in range(len(tasks))))
+            return lead(*(functools.partial(order, index) for index in range(len(tasks))))
+        except BaseException as error:
+            if error is failure:
+                ending = _Ending.TASK_FAILED
+            raise
         finally:
-            comm.bcast(None)
+            comm.bcast(ending)
 
-    while comm.rank and (order := comm.bcast(None)) is not None:
-        with contextlib.suppress(Exception):  # Rank 0 meets the same error, and reports it.
-            tasks[order[0]](order[1])
-    return on_root(comm, guide)
+    def follow() -> None:
+        while not isinstance(message := comm.bcast(None), _Ending):
+            with contextlib.suppress(BaseException):  # The lead may yet recover from it.
+                perform(*message)
+        if message is _Ending.TASK_FAILED and failure is not None:
+            raise failure
+
+    value = None
+    try:
+        with together(comm):
+            if comm.rank == 0:
+                value = guide()
+            else:
+                follow()
+    finally:
+        failure = None  # Its traceback would keep the tasks' models in a reference cycle.
+    return comm.bcast(value)
 
 
 def total(comm: MPI.Comm, value: Any) -> Any:

@@ -5,9 +5,10 @@ import ast
 from helpers import ROOT
 
 LAYERS = """
-_errors _environment _limits _parallel _text _table forms _assembly _solver _design _solid _contact
-_sensitivity _output _solver_choice _model _checkpoint _trust _drift _result _analysis _problem
-_check _taylor _mesh_check _optimization __init__
+_errors _error_transport _environment _limits _parallel _text _table forms
+_assembly _solver _design _solid _contact
+_sensitivity _output _solver_choice _model _fingerprint _checkpoint _trust _drift _result
+_analysis _problem _check _taylor _mesh_check _optimization __init__
 """.split()  # noqa: SIM905
 
 
