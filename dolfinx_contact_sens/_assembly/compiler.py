@@ -1,5 +1,6 @@
 """Turns C into machine code, which is cached on disk beside DOLFINx's forms."""
 
+import contextlib
 import ctypes
 import functools
 import hashlib
@@ -20,7 +21,8 @@ from mpi4py import MPI
 
 import dolfinx
 
-from .._parallel import on_root, together
+from .._parallel import together
+from . import cache
 
 _log = logging.getLogger("dolfinx_contact_sens")
 _LOADED: dict[str, ctypes.CDLL] = {}
@@ -53,24 +55,46 @@ def _announce() -> None:
     )
 
 
-def _build(path: Path, source: Callable[[], str], flags: Sequence[str]) -> None:
-    if path.exists():
-        return
-    text = source()
-    _log.info("Compiling %s", path)
+@functools.cache
+def _warn_of_no_cache(folder: Path) -> None:
+    _log.warning(
+        "Compiled code cannot be kept in %s, so each run compiles it again. Set XDG_CACHE_HOME "
+        "to a folder that you can write to.",
+        folder,
+    )
+
+
+def _compile(text: str, flags: Sequence[str], folder: Path) -> Path:
+    """Compile C in a scratch folder, and return the library's path."""
     if text.count("\n") > _SLOW:
         _announce()
-    path.parent.mkdir(parents=True, exist_ok=True)
-    # The finished file appears in one step, so neither a rival nor a killed process does harm.
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        code, draft = Path(folder, "code.c"), Path(folder, "code.so")
-        code.write_text(text)
-        options = [*flags, *_target()[1], "-fno-math-errno", "-fPIC", "-shared"]
-        command = [*_compiler(), *options, str(code), "-o", str(draft), "-lm"]
-        run = subprocess.run(command, capture_output=True, text=True)
-        if run.returncode:
-            raise OSError(f"The C compiler failed: {shlex.join(command)}\n{run.stderr[-2000:]}")
-        draft.replace(path)
+    code = folder / "code.c"
+    library = folder / "code.so"
+    code.write_text(text)
+    options = [*flags, *_target()[1], "-fno-math-errno", "-fPIC", "-shared"]
+    command = [*_compiler(), *options, str(code), "-o", str(library), "-lm"]
+    run = subprocess.run(command, capture_output=True, text=True)
+    if run.returncode:
+        raise OSError(f"The C compiler failed: {shlex.join(command)}\n{run.stderr[-2000:]}")
+    return library
+
+
+def _load(path: Path, source: Callable[[], str], flags: Sequence[str]) -> ctypes.CDLL:
+    """The library at a path of the cache. It is compiled unless it is there, and intact."""
+    if cache.is_intact(path):
+        with contextlib.suppress(OSError):  # It may have been built on another system.
+            return ctypes.CDLL(str(path))
+    _log.info("Compiling %s", path)
+    text = source()
+    with contextlib.suppress(OSError), cache.workshop(path.parent) as folder:
+        cache.store(_compile(text, flags, folder), path)
+        return ctypes.CDLL(str(path))
+    # The cache is read-only, full or closed to programs. A loaded library needs its file no more.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        library = _compile(text, flags, Path(scratch))
+        loaded = ctypes.CDLL(str(library.rename(library.with_name(path.name))))
+    _warn_of_no_cache(path.parent)
+    return loaded
 
 
 def compiled(
@@ -87,8 +111,9 @@ def compiled(
     if not comm.allreduce(key in _LOADED, MPI.LAND):
         name = f"{key}-{_target()[0]}-{_VERSION}.so"
         path = dolfinx.jit.get_options()["cache_dir"] / "dolfinx_contact_sens" / name
-        on_root(comm, lambda: _build(path, source, flags))
-        with together(comm):
-            _build(path, source, flags)  # Does nothing where the ranks share a file system.
-            _LOADED[key] = ctypes.CDLL(str(path))
+        # Rank 0 goes first, so that the ranks that share its file system compile nothing.
+        for my_turn in (comm.rank == 0, comm.rank > 0):
+            with together(comm):
+                if my_turn and key not in _LOADED:
+                    _LOADED[key] = _load(path, source, flags)
     return _LOADED[key]
