@@ -7,6 +7,8 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
+from .communicators import lasting
+
 
 class Blocks:
     """Dense PETSc matrices for blocks of owned rows, kept for reuse."""
@@ -37,11 +39,9 @@ class Matrix:
     """
 
     def __init__(self, comm: MPI.Comm, owned: int, rows: np.ndarray, columns: np.ndarray) -> None:
-        # PETSc frees parallel objects only in a collective call on their communicator, which
-        # must therefore outlive the mesh.
-        comm = MPI.COMM_WORLD if comm.Compare(MPI.COMM_WORLD) == MPI.CONGRUENT else comm
-        PETSc.garbage_cleanup(comm)
-        self.comm, self.petsc = comm, PETSc.Mat().create(comm)
+        comm = lasting(comm, self)
+        self.comm = comm
+        self.petsc = PETSc.Mat().create(comm)
         self.petsc.setSizes(((owned, None), (owned, None)))
         self.petsc.setType("aij")
         self.petsc.setPreallocationCOO(*(np.asarray(a, PETSc.IntType) for a in (rows, columns)))

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from .communicators import PythonContext
 from .matrix import set_sum
 
 
@@ -63,7 +64,7 @@ class Layout:
     rigid: Callable[[], np.ndarray]
 
 
-class Multigrid:
+class Multigrid(PythonContext):
     """The context of a PETSc preconditioner of the type "python"."""
 
     def __init__(self, layout: Layout, surface_solver: str) -> None:
