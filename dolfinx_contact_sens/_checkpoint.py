@@ -2,12 +2,18 @@
 
 A run resumes by passing through those equilibria without iterating. That rebuilds the history and
 every derivative, for any method and responses, and proves that the states fit the model.
+
+Steps between listed times count only once the listed time that they lead to has been saved. A run
+that failed on its way there may be followed by one with another load, or another next time.
 """
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import hashlib
 import io
+import itertools
 import json
 import os
 import zipfile
@@ -20,12 +26,21 @@ import numpy as np
 
 from ._assembly.fields import Field
 from ._errors import InputError
+from ._fingerprint import fingerprint
 from ._model import Model
-from ._output.files import check_format, check_writable, write_atomically
+from ._output.files import check_format, check_writable, write_atomically, writing
 from ._parallel import on_root, total
 from ._solver.stepper import Memory, Step
+from ._solver.term import StepTooLargeError
 
-_FORMAT, _VERSION = "dolfinx_contact_sens.checkpoint", 1
+_FORMAT = "dolfinx_contact_sens.checkpoint"
+_VERSION = 2  # Version 1 has no fingerprint.
+# Residuals, in the system's units: the first is absolute, the others relative to the unknowns.
+_ROUND_OFF = 1e-14
+_CONVERGED = 1e-11
+_FOREIGN = 1e-9  # Above it, the stepper refuses a state.
+# What the reading of a damaged file can raise.
+_DAMAGE = (OSError, EOFError, LookupError, TypeError, ValueError, zipfile.BadZipFile, zlib.error)
 
 
 def _node_keys(field: Field, cells: np.ndarray, original: np.ndarray) -> np.ndarray:
@@ -64,7 +79,10 @@ class Checkpoint:
             raise InputError(f"checkpoint must be the path of a folder, not {folder!r}.")
         self._model, self._folder, self._times = model, Path(folder), times
         self._comm, self._count, self._reached = model.space.comm, 0, 0
-        on_root(self._comm, lambda: check_writable(self._path()))
+        self._fingerprint = fingerprint(model)
+        self._has_written = False
+        self._largest = 0.0  # Among the unknowns of the steps that were recalled.
+        on_root(self._comm, lambda: check_writable(self._path(0)))
         parts = self._comm.gather(_keys(model)) or [np.zeros((0, 3), np.int64)]
         self._order = np.lexsort(np.vstack(parts).T[::-1])
         self._cuts = np.cumsum([len(part) for part in parts])[:-1]
@@ -73,8 +91,8 @@ class Checkpoint:
         X = model.space.positions()[: model.space.halo.owned]
         self._moments = total(self._comm, (X**2).sum(axis=0))
 
-    def _path(self) -> Path:
-        return self._folder / f"step_{self._count:07d}.npz"
+    def _path(self, number: int) -> Path:
+        return self._folder / f"step_{number:07d}.npz"
 
     def foreign(self, what: str) -> InputError:
         """The error for checkpoints that this run cannot use."""
@@ -102,56 +120,116 @@ class Checkpoint:
         step, reach = memory.step, memory.reach if np.isfinite(memory.reach) else None
         header = {"format": _FORMAT, "version": _VERSION, "layout": self._layout}
         header |= {"step": [step.time, step.ease, step.index], **self._description()}
-        header |= {"reach": reach, "cautious": memory.cautious}
+        header |= {"reach": reach, "cautious": memory.cautious, "fingerprint": self._fingerprint}
 
         def write() -> None:
             data = io.BytesIO()
             np.savez(data, header=json.dumps(header), unknowns=np.vstack(parts or [])[self._order])
-            write_atomically(self._path(), data.getvalue())
+            if not self._has_written:
+                self._remove_unused()
+            write_atomically(self._path(self._count), data.getvalue())
 
         on_root(self._comm, write)
+        self._has_written = True
         self._note(step)
 
-    def _read(self) -> tuple[Step, float, bool, dict[str, Any]] | None:
-        if not (path := self._path()).exists():
-            return None
+    def _remove_unused(self) -> None:
+        """Remove the steps that this run has not passed through, as they belong to another path."""
+        for path in self._folder.glob("step_" + "[0-9]" * 7 + ".npz"):
+            if path.name >= self._path(self._count).name:
+                with writing(path):
+                    path.unlink(missing_ok=True)
+
+    @contextlib.contextmanager
+    def _opened(self, number: int) -> Iterator[tuple[dict[str, Any], Any]]:
+        """The header and the archive of a step."""
+        path = self._path(number)
         try:
             with np.load(path, allow_pickle=False) as archive:
                 header = check_format(json.loads(str(archive["header"])), path, _FORMAT, _VERSION)
                 if header["layout"] != self._layout:
                     raise self.foreign("its mesh, degree, supports or contacts differ")
-                values = np.empty_like(archive["unknowns"])
-                values[self._order] = archive["unknowns"]
-            self._pieces = np.split(values, self._cuts)
-            return Step(*header["step"]), header["reach"] or np.inf, header["cautious"], header
+                yield header, archive
         except InputError:
             raise
-        except (
-            OSError,
-            EOFError,
-            LookupError,
-            TypeError,
-            ValueError,
-            zipfile.BadZipFile,
-            zlib.error,
-        ):
+        except _DAMAGE:
             raise InputError(
-                f"{path} is damaged. Delete it, and the run resumes from the step before."
+                f"{path} is damaged. Delete it, and the run resumes from the steps before."
             ) from None
 
-    def saved(self) -> Iterator[Memory]:
-        """The steps in the folder, as far as the listed times go."""
+    def _steps_to_next_time(self, after: tuple[float, float]) -> int:
+        """The number of saved steps up to the next listed time; 0 if they do not get there.
+
+        Args:
+            after: The time and the share of the loads of the last step.
+        """
+        for count in itertools.count(1):
+            number = self._count + count - 1
+            if not self._path(number).exists():
+                break
+            with self._opened(number) as (header, _):
+                step = Step(*header["step"])
+                follows = (step.time, step.ease) > after and step.index in (None, self._reached)
+            if not follows:  # An earlier run took other steps, and left it.
+                break
+            if step.index is not None:
+                return count
+            after = (step.time, step.ease)
+        return 0
+
+    def _read(self) -> tuple[Step, float, bool, dict[str, Any]]:
+        with self._opened(self._count) as (header, archive):
+            values = np.empty_like(archive["unknowns"])
+            values[self._order] = archive["unknowns"]
+            self._pieces = np.split(values, self._cuts)
+            return Step(*header["step"]), header["reach"] or np.inf, header["cautious"], header
+
+    def _recall(self) -> Memory | None:
+        """The next saved step, or None if it must be solved again."""
         model = self._model
+        self._pieces = []
+        step, reach, cautious, header = on_root(self._comm, self._read)
+        model.bindings.set_time(step.time, step.ease)
+        for key, mine in self._description().items():
+            theirs = header.get(key, ())
+            if len(mine) != len(theirs) or not np.allclose(mine, theirs, 1e-12, 0):
+                raise self.foreign(f"its {key} differ{'s' * (key == 'mesh')}")
+        z, *rate = self._comm.scatter(self._pieces or None).T / model.system.unknown_units
+        self._largest = max(self._largest, model.system.peak(z))
+        same_model = self._fingerprint and header.get("fingerprint") == self._fingerprint
+        if not same_model and self._is_slightly_off(z):
+            return None
+        self._note(step)
+        return Memory(step, z, rate[0] if rate else None, reach, cautious)
+
+    def _is_slightly_off(self, z: np.ndarray) -> bool:
+        """Whether a state is too near an equilibrium to be refused, yet too far to be used.
+
+        A small load, or one on a slender part, can change by much and leave little residual.
+        """
+        system = self._model.system
+        present = system.get()
+        try:
+            for term in system.terms:
+                term.start_step()
+            system.set(z)
+            residual = system.peak(system.residual())
+        except StepTooLargeError:
+            return False
+        finally:
+            system.set(present)
+        return _ROUND_OFF + _CONVERGED * self._largest < residual < _FOREIGN * (1 + self._largest)
+
+    def saved(self) -> Iterator[Memory]:
+        """The steps in the folder, up to the last listed time that they reach."""
+        after = (-np.inf, 0.0)
         while self._reached < len(self._times):
-            self._pieces = []
-            if (found := on_root(self._comm, self._read)) is None:
+            count = on_root(self._comm, functools.partial(self._steps_to_next_time, after))
+            if not count:
                 return
-            step, reach, cautious, header = found
-            model.bindings.set_time(step.time, step.ease)
-            for key, mine in self._description().items():
-                theirs = header.get(key, ())
-                if len(mine) != len(theirs) or not np.allclose(mine, theirs, 1e-12, 0):
-                    raise self.foreign(f"its {key} differ{'s' * (key == 'mesh')}")
-            z, *rate = self._comm.scatter(self._pieces or None).T / model.system.unknown_units
-            self._note(step)
-            yield Memory(step, z, rate[0] if rate else None, reach, cautious)
+            for _ in range(count):
+                memory = self._recall()
+                if memory is None:
+                    return
+                after = (memory.step.time, memory.step.ease)
+                yield memory

@@ -81,7 +81,7 @@ def test_stored_checkpoints_open_and_those_of_another_model_are_refused(tmp_path
     path.write_bytes(path.read_bytes()[:-100])
     with pytest.raises(cs.InputError, match=r"step_0000001\.npz is damaged"):
         problem.solve(times, checkpoint=folder)
-    np.savez(path, header=json.dumps(header | {"version": 2}), unknowns=unknowns)
+    np.savez(path, header=json.dumps(header | {"version": 3}), unknowns=unknowns)
     with pytest.raises(cs.InputError, match="Upgrade"):
         problem.solve(times, checkpoint=folder)
     path.unlink()
