@@ -149,7 +149,7 @@ def test_logs_of_this_format_open_and_others_are_refused(tmp_path):
     for damaged, message in [
         (text[:200], "damaged"),
         (text.replace('"x"', '"y"'), "damaged"),
-        (text.replace('"version": 1', '"version": 2'), "Upgrade"),
+        (text.replace('"version": 1', '"version": 3'), "Upgrade"),
     ]:
         log.write_text(damaged)
         with pytest.raises(cs.InputError, match=message):

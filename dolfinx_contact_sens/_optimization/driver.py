@@ -41,6 +41,7 @@ class Driver:
         bounds: (lower or upper, parameters), scaled.
         tolerance: The relative gain below which the objective has settled.
         iterations: Their largest number.
+        start: The scaled parameters of the first design.
     """
 
     def __init__(
@@ -51,10 +52,11 @@ class Driver:
         bounds: np.ndarray,
         tolerance: float,
         iterations: int,
+        start: np.ndarray,
     ) -> None:
         self._evaluate, self._accept, self._scaling = evaluate, accept, scaling
         self._bounds, self._tolerance, self._iterations = bounds, tolerance, iterations
-        self._z = np.zeros(bounds.shape[1])
+        self._z = start
         self._path = [self._merits(evaluate(self._z))]
         self._tried: dict[bytes, float] = {}  # The length of each move since the last iteration.
         self._failure: str | None = None  # Of the last trial.

@@ -16,7 +16,8 @@ from .._errors import InputError
 from .._output.files import check_writable, read_versioned, write_atomically
 from .._parallel import on_root
 
-_FORMAT, _VERSION = "dolfinx_contact_sens.optimization", 1
+_FORMAT = "dolfinx_contact_sens.optimization"
+_VERSION = 2  # Version 1 has no fingerprint.
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,19 @@ class Journal:
         comm: The ranks.
         path: The log, or None.
         task: What must be the same for a log to be resumed.
+
+    Attributes:
+        trials: The trials, in their order.
+        version: The format version of the log that was found.
+        fingerprint: That of the model and the responses which gave the trials, if it is known.
     """
 
     def __init__(self, comm: MPI.Comm, path: Path | None, task: Mapping[str, Any]) -> None:
         self._comm, self.path, self._task = comm, path, json.loads(json.dumps(task))
-        self.trials: list[Trial] = on_root(comm, self._read)
+        found = on_root(comm, self._read)
+        self.trials: list[Trial] = found["trials"]
+        self.version: int = found["version"]
+        self.fingerprint: str | None = found.get("fingerprint")
 
     def foreign(self, what: str) -> InputError:
         """The error for a log that cannot be resumed."""
@@ -49,12 +58,13 @@ class Journal:
             "start afresh, or choose another log."
         )
 
-    def _read(self) -> list[Trial]:
+    def _read(self) -> dict[str, Any]:
+        empty = {"trials": [], "version": _VERSION}
         if self.path is None:
-            return []
+            return empty
         check_writable(self.path)
         if not self.path.exists():
-            return []
+            return empty
         content = read_versioned(self.path, _FORMAT, _VERSION)
         for key, value in self._task.items():
             if content.get(key) != value:
@@ -73,7 +83,7 @@ class Journal:
                         raise ValueError(numbers)
         except (KeyError, TypeError, ValueError):
             raise InputError(f"{self.path} is damaged. Delete it to start afresh.") from None
-        return trials
+        return content | {"trials": trials}
 
     def find(self, x: np.ndarray, sizes: np.ndarray) -> Trial | None:
         """The trial at a design, within the round-off of each parameter's size."""
@@ -86,6 +96,7 @@ class Journal:
 
         def write() -> None:
             content = {"format": _FORMAT, "version": _VERSION, **self._task}
+            content["fingerprint"] = self.fingerprint
             content |= {"history": [*map(dict, history)], "trials": [*map(asdict, self.trials)]}
             write_atomically(path, json.dumps(content, allow_nan=False).encode())
 
