@@ -15,11 +15,16 @@ from .study import Study
 _log = logging.getLogger("dolfinx_contact_sens")
 _STILL_SLOPED = 1e-4  # A scaled slope which shows that something other than flatness ended a run.
 _AT_THE_EDGE = 1e-3  # The share of the way down to a plateau that may be left at its edge.
+_NEXT_TO = 1e-4  # A distance between two designs, relative to the parameters' sizes.
 _LEFT_CONTACT = (
     "Contact is lost at the best design, so the objective or a constraint is flat there, and no "
     "minimum was found in contact. Start from a design that touches, narrow the bounds, or put a "
     "lower limit on the contact force."
 )
+
+
+class _EdgeReachedError(Exception):
+    """Ends a search in contact that could only creep on towards a plateau."""
 
 
 @dataclass(frozen=True)
@@ -100,6 +105,12 @@ class Search:
                 return None
         return Verdict(best, success, message)
 
+    def _is_at_the_edge_of(self, plateau: Trial) -> bool:
+        """Whether the last iteration lies next to a plateau, and is still no better than it."""
+        last = self._study.accepted[-1]
+        distance = np.abs((np.array(last.x) - plateau.x) / self._sizes).max()
+        return 0 < distance < _NEXT_TO and self._study.rank(plateau) <= self._study.rank(last)
+
     def _descend(self, start: Trial, in_contact: bool) -> tuple[bool, str]:
         """One run of the driver. With ``in_contact``, a design on a plateau counts as failed."""
         study = self._study
@@ -112,11 +123,16 @@ class Search:
                 x = np.clip(origin + self._sizes * z, *self._box)
                 found = study.journal.find(x, self._sizes) or evaluate(x.tolist())
                 if in_contact and on_plateau(found):
+                    if self._is_at_the_edge_of(found):
+                        raise _EdgeReachedError
                     return Trial(found.x, failure="Contact is lost there.")
                 return found
 
             z = (start.x - origin) / self._sizes
             driver = Driver(trial, accept, study.scaling, bounds, self._tolerance, iterations, z)
-            return driver.run(self._optimizer)
+            try:
+                return driver.run(self._optimizer)
+            except _EdgeReachedError:
+                return False, _LEFT_CONTACT
 
         return led_by_root(study.comm, lead, study.evaluate, study.accept, self._plateaus.holds)
