@@ -18,6 +18,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from . import factors
+from .communicators import PythonContext
 from .matrix import set_sum
 
 
@@ -64,7 +65,7 @@ class Layout:
     rigid: Callable[[], np.ndarray]
 
 
-class Multigrid:
+class Multigrid(PythonContext):
     """The context of a PETSc preconditioner of the type "python"."""
 
     def __init__(self, layout: Layout) -> None:
