@@ -228,7 +228,9 @@ def test_each_contact_method(rigid, method, kinematics, degree, cell, tmp_path):
     shear = friction * pressure
     loads = [cs.Traction(sides, (0, shear * (X[0] - 2), 0)[:dim])]
     if rigid:
-        other = cs.Plane((0, 1, 0)[:dim], (0, -1, 0)[:dim], translation=cs.Ramp({0: (0,) * dim, 1: motion}))
+        other = cs.Plane(
+            (0, 1, 0)[:dim], (0, -1, 0)[:dim], translation=cs.Ramp({0: (0,) * dim, 1: motion})
+        )
     else:
         other = 20 + BOTTOM
         supports.append(cs.Displacement(20 + TOP, *motion))

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from dolfinx import fem
 
+from .._assembly.symbolic import Number
+
 
 def _array(source: Any) -> np.ndarray:
     """The numbers of a Function or a Constant, to be read or written in place."""
@@ -38,6 +40,11 @@ class Inputs:
             number.value = value
             if slopes is not None:
                 number.slopes = slopes
+
+    def data_has_changed(self) -> bool:
+        """Whether a Function, or a Constant that is no parameter, holds other numbers now."""
+        own = [(source, array) for source, array in self.data if not isinstance(source, Number)]
+        return not all(np.array_equal(_array(source), array) for source, array in own)
 
     def checksum(self, known: Inputs) -> int:
         """A checksum of this rank's numbers, without the data that other inputs do not know."""

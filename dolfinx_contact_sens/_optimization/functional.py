@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
+from .._fingerprint import fingerprint
 from .._problem import Problem, listed_times
 from .._sensitivity.responses import Response
 
@@ -20,7 +21,8 @@ def value_and_gradient(
     """The function ``f(x) -> (value, gradient)``, as optimisers take it.
 
     A call updates the design to the values ``x`` of the parameters ``wrt``, solves, and leaves the
-    design there. It raises what these raise. The last answer is remembered.
+    design there. It raises what these raise. The last answer is remembered, for as long as
+    no input changes.
 
     Args:
         problem: The problem.
@@ -46,8 +48,9 @@ def value_and_gradient(
                 f"x must hold a number for each of {len(names)} parameters, not {x!r}."
             )
         problem.design.update(dict(zip(names, np.ravel(x).tolist(), strict=True)))
-        if last[0] != (design := problem.design.parameters):
-            last[:] = design, problem.solve(listed, responses, wrt=names, **options)
+        task = fingerprint(problem._model, responses)
+        if task is None or task != last[0]:
+            last[:] = task, problem.solve(listed, responses, wrt=names, **options)
         values = np.array([last[1].value[name] for name in responses])
         rows = np.array([list(last[1].gradient[name].values()) for name in responses])
         return (float(values[0]), rows[0]) if single else (values, rows)

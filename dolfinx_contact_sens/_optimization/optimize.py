@@ -24,6 +24,10 @@ from .search import Search
 from .study import Study
 
 _FOR_SOLVE = ["method", "output", "perturbation", "memory_budget"]
+_CHANGED = (
+    "The callback changed the model, so the trials belong to different tasks. Optimise again from "
+    "this design."
+)
 
 
 def _check_settings(optimizer: Any, limits: np.ndarray, iterations: Any, tolerance: Any) -> None:
@@ -108,7 +112,10 @@ def optimize(
         with study.keeping_gauges():
             search = Search(study, box, sizes, optimizer, tolerance, max_iterations)
             verdict = search.run()
-            best = study.entry(study.confirmed(verdict.best))
+            solved = (
+                study.attempt(verdict.best.x) if study.changed else study.confirmed(verdict.best)
+            )
+            best = study.entry(verdict.best if solved.failure else solved)
         final = verdict.best.x
     except BaseException:
         if study.history and not study.refused:
@@ -117,17 +124,26 @@ def optimize(
     finally:
         study.move(final)
     state = design._state()
+    noise = 1e-8 * study.scaling.units
 
     def result() -> Result:
         with design._at(state):
-            return study.result(final)
+            found = study.result(final)
+        if not np.allclose(
+            list(found.value.values()), [best.value, *best.constraints], 1e-6, noise
+        ):
+            raise InputError(
+                "An input of the model has changed since the optimisation, so its result is lost. "
+                "Read it before the change, or solve again."
+            )
+        return found
 
     return Optimum(
         parameters=best.parameters,
         value=best.value,
         constraints=best.constraints,
-        success=verdict.success,
-        message=verdict.message,
+        success=verdict.success and not study.changed,
+        message=_CHANGED if study.changed else verdict.message,
         history=study.history,
         evaluations=len(journal.trials),
         failures=sum(bool(trial.failure) for trial in journal.trials),

@@ -11,7 +11,7 @@ from .._contact.law import OPEN
 from .._errors import ConvergenceError, InputError
 from .._fingerprint import fingerprint
 from .._model import Model
-from .._parallel import together, total
+from .._parallel import anywhere, together, total
 from .._problem import Problem
 from .._result import Result
 from .._sensitivity.responses import Response
@@ -40,6 +40,7 @@ class Study:
     Attributes:
         history: The first design, and that after each iteration.
         accepted: The trial of each entry of the history.
+        changed: Whether the callback has changed a Function or a Constant of the model.
         refused: Whether the log has turned out to be that of another task.
     """
 
@@ -58,6 +59,7 @@ class Study:
         self.journal = journal
         self.history: list[Iteration] = []
         self.accepted: list[Trial] = []
+        self.changed = False
         self.refused = False
         self._problem = problem
         self._times = times
@@ -191,8 +193,13 @@ class Study:
             message = "Iteration %d: objective %.8g, violation %.1e"
             _log.info(message, len(self.history) - 1, entry.value, entry.violation)
         if self._callback:
+            before = self._model.bindings.inputs()
             with together(self.comm):
                 self._callback(entry)
+            if anywhere(self.comm, before.data_has_changed()):
+                self.changed = True
+                self._solved.clear()
+                self._last = None
 
     def rank(self, trial: Trial) -> tuple[float, float]:
         """A key that sorts the feasible trials first, and those by their objective."""

@@ -1,0 +1,83 @@
+"""Other builds of PETSc, and the reasons for which a linear solve fails."""
+
+import models
+import pytest
+from helpers import BOTTOM, TOP, adjoint_error, box, solve
+from petsc4py import PETSc
+
+import dolfinx_contact_sens as cs
+from dolfinx_contact_sens._solver import factors
+
+
+def spline_under_a_circle(**options):
+    design = box("quadrilateral", (12, 5))
+    names = design.spline("top", TOP, 3)
+    tool = cs.Circle((0.9, 3), 2, translation=cs.Ramp({0: (0, 0), 1: (0.05, -0.1)}))
+    contact = cs.Contact(TOP, tool, friction=0.3)
+    supports = [cs.Displacement(BOTTOM, 0, 0)]
+    problem = cs.Problem(
+        design, cs.NeoHookean(10, 0.3), supports=supports, contacts=[contact], **options
+    )
+    return problem, [0.5, 1], {"drag": cs.ContactForce(contact, "x")}, names
+
+
+def gradient(method, **options):
+    *arguments, names = spline_under_a_circle(**options)
+    return cs.Problem.solve(*arguments, wrt=names, method=method).gradient["drag"]
+
+
+@pytest.mark.parametrize("package", ["superlu_dist", None])
+def test_a_petsc_without_mumps(package, monkeypatch):
+    if package and not PETSc.Sys.hasExternalPackage(package):
+        pytest.skip(f"This PETSc has no {package}")
+    expected = gradient("direct")
+    studies = [
+        models.formed("triangle", 2),
+        models.stacked("triangle", 2),
+        models.resting("triangle"),
+    ]
+    with_mumps = [solve(model, method="direct") for model in studies]
+    monkeypatch.setattr(factors, "_has_package", lambda name: name == package)
+    for options in ({}, {"solver": "iterative"}):
+        for method in ("direct", "adjoint"):
+            assert gradient(method, **options) == pytest.approx(expected, rel=1e-8)
+    particles = [gradient(method, basis=cs.RKPM()) for method in ("direct", "adjoint")]
+    assert particles[1] == pytest.approx(particles[0], rel=1e-8)
+    for model, (direct, sizes) in zip(studies, with_mumps, strict=True):
+        adjoint = solve(model, method="adjoint")[0]
+        assert adjoint.value == pytest.approx(direct.value, rel=1e-9)
+        assert adjoint_error(adjoint, direct, sizes) < 1e-8
+
+
+def test_the_adjoint_with_a_preconditioner_that_has_no_transpose():
+    options = {"ksp_type": "gmres", "ksp_rtol": 1e-10, "pc_factor_mat_solver_type": "superlu_dist"}
+    assert gradient("adjoint", petsc_options=options) == pytest.approx(gradient("direct"), rel=1e-8)
+
+
+def test_a_lack_of_memory_causes_no_cutback():
+    design = box("triangle", (30, 30))
+    options = {"supports": [cs.Displacement(BOTTOM, 0, 0)], "loads": [cs.Pressure(TOP, 0.1)]}
+    limit = {"mat_mumps_icntl_23": 1}
+    problem = cs.Problem(design, cs.NeoHookean(10, 0.3), petsc_options=limit, **options)
+    with pytest.raises(MemoryError, match="out of memory.*MUMPS"):
+        problem.solve([1])
+    assert problem._model.system.factorizations == 1
+
+
+def test_an_iteration_that_does_not_converge_is_not_called_singular():
+    options = {"ksp_type": "gmres", "pc_type": "none", "ksp_max_it": 2}
+    problem, times, _, _ = spline_under_a_circle(petsc_options=options)
+    with pytest.raises(cs.ConvergenceError, match="iterative solver.*after 2 iterations") as caught:
+        problem.solve(times)
+    assert "singular" not in str(caught.value)
+
+
+def test_the_codes_of_mumps():
+    reason = PETSc.PC.FailedReason.FACTOR_OTHER
+    kinds = {code: type(factors.failure(reason, code, 1)) for code in (-10, -13, -9, -3)}
+    assert kinds == {
+        -10: factors.SingularError,
+        -13: MemoryError,
+        -9: MemoryError,
+        -3: RuntimeError,
+    }
