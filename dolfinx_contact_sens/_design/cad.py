@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 import scipy.interpolate
@@ -11,15 +11,18 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from .._errors import InputError
+from . import gmsh_placement
+from .cad_differences import AtAnyStepError, Differences
 from .extension import laplacians
 from .gmsh_cells import lagrange
-from .gmsh_mesh import SerialMesh
-from .gmsh_session import api, scratch_model, session
+from .gmsh_library import api
+from .gmsh_mesh import SerialMesh, has_mesh
 from .gmsh_source import Builder
 
 # OpenCASCADE parametrises the other kinds of curve anew in every build.
 _STEADY_CURVES = ("Line", "Circle", "Ellipse", "Nurb")
-_RELATIVE_STEP = 1e-4
+_OUT_OF_PLANE = 1e-7  # As a share of the size.
+_PURPOSE = "the CAD's parameters cannot move it"
 
 
 def _signature() -> dict[tuple[int, int], tuple]:
@@ -142,28 +145,62 @@ class _Face:
         return self._project(self._start + motion)[0] - self._start
 
 
+def _coordinates(serial: SerialMesh) -> np.ndarray:
+    """(nodes, 3): where the current model has the body's nodes."""
+    tags, x, _ = api().model.mesh.getNodes(returnParametricCoord=False)
+    tags, first = np.unique(tags.astype(np.int64), return_index=True)
+    rows = np.searchsorted(tags, serial.tags).clip(max=len(tags) - 1)
+    return x.reshape(-1, 3)[first[rows]]
+
+
 class Cad:
     """The motion of the nodes on a CAD model, as a function of its parameters. Rank 0 holds it.
 
-    Create it while the meshed model is current.
+    Create it while the meshed model is current. A source may scale or move its mesh away from its
+    CAD by an affine map, which may itself depend on the parameters.
+
+    Args:
+        build: Makes the model.
+        serial: The mesh that was loaded.
+        parameters: The values at which it was meshed.
+        self_meshed: Whether the source may have made the mesh, and so may have moved it.
 
     Attributes:
         nodes: The nodes that the CAD moves, ascending.
     """
 
-    def __init__(self, build: Builder, serial: SerialMesh, parameters: Mapping[str, float]) -> None:
-        self._build, self._initial = build, dict(parameters)
-        self._dim, self._size = serial.layout.dim, np.ptp(serial.x, axis=0).max()
-        self._count, self._signature, self._axes = len(serial.x), _signature(), serial.axes
+    def __init__(
+        self,
+        build: Builder,
+        serial: SerialMesh,
+        parameters: Mapping[str, float],
+        self_meshed: bool = True,
+    ) -> None:
+        self._build = build
+        self._initial = dict(parameters)
+        self._dim = serial.layout.dim
+        self._size = float(np.ptp(serial.x, axis=0).max())
+        self._axes = serial.axes
+        self._signature = _signature()
+        for (dim, _), (kind, _) in self._signature.items():
+            if dim < self._dim and kind.startswith("Discrete"):
+                raise InputError("A model that merges a mesh has no CAD for parameters to move.")
+        moved = gmsh_placement.required(_PURPOSE) if self_meshed else gmsh_placement.IDENTITY
+        self._needs_mesh = not moved.is_identity  # Only a mesh shows how it was moved.
+        self._placement = moved.scaled(gmsh_placement.saving_scale())
         self._points: list[tuple[int, np.ndarray, np.ndarray]] = []
         self._curves: list[_Curve] = []
         self._faces: list[_Face] = []
+        with gmsh_placement.on_cad(moved):
+            self._x = _coordinates(serial)
+            self.nodes = self._attach(dataclasses.replace(serial, x=self._x))
+
+    def _attach(self, serial: SerialMesh) -> np.ndarray:
+        """Tie the nodes to the CAD's points, curves and faces, and return them."""
         held = []
-        for (dim, tag), (kind, _) in self._signature.items():
+        for dim, tag in self._signature:
             if dim >= self._dim:
                 continue
-            if kind.startswith("Discrete"):
-                raise InputError("A model that merges a mesh has no CAD for parameters to move.")
             nodes, shares = _own_nodes(dim, tag, serial)
             held.append(nodes)
             if len(nodes) and dim == 0:
@@ -172,58 +209,53 @@ class Cad:
                 self._curves.append(_Curve(tag, nodes, shares))
             elif len(nodes):
                 self._faces.append(_Face(tag, nodes, shares, serial))
-        self.nodes = np.unique(np.concatenate(held))
+        return np.unique(np.concatenate(held))
 
-    def _motion(self, parameters: Mapping[str, float], folder: Path) -> np.ndarray:
-        motion = np.zeros((self._count, 3))
-        with scratch_model():
-            self._build(parameters, folder, False)
-            if _signature() != self._signature:
-                changed = {k: v for k, v in parameters.items() if v != self._initial[k]}
-                raise InputError(
-                    f"At {changed} the CAD has other points, curves or faces than those that were "
-                    "meshed, so the mesh cannot follow. Stay on one side of that change, or load "
-                    "the model anew there."
-                )
-            for tag, nodes, start in self._points:
-                motion[nodes] = _value(0, tag, np.zeros(0)) - start
-            for curve in self._curves:
-                motion[curve.nodes] = curve.motion()
-            for face in self._faces:
-                motion[face.nodes] = face.motion(motion)
-        inside = motion[self.nodes] @ self._axes.T
-        if np.ptp(motion[self.nodes] - inside @ self._axes, axis=0).max() > 1e-7 * self._size:
-            raise InputError(f"At {dict(parameters)} the 2D model turns out of its plane.")
+    def _motion_on_cad(self, parameters: Mapping[str, float]) -> np.ndarray:
+        """(nodes, 3): the move to the current model, in the CAD's own coordinates."""
+        if _signature() != self._signature:
+            changed = {k: v for k, v in parameters.items() if v != self._initial[k]}
+            raise InputError(
+                f"At {changed} the CAD has other points, curves or faces than those that were "
+                "meshed, so the mesh cannot follow. Stay on one side of that change, or load "
+                "the model anew there."
+            )
+        motion = np.zeros(self._x.shape)
+        for tag, nodes, start in self._points:
+            motion[nodes] = _value(0, tag, np.zeros(0)) - start
+        for curve in self._curves:
+            motion[curve.nodes] = curve.motion()
+        for face in self._faces:
+            motion[face.nodes] = face.motion(motion)
+        return motion[self.nodes]
+
+    def _motion(self, parameters: Mapping[str, float]) -> np.ndarray:
+        with self._build.session() as folder:
+            self._build(parameters, folder, self._needs_mesh)
+            motion = self._motion_on_cad(parameters)
+            moved = gmsh_placement.required(_PURPOSE) if has_mesh() else gmsh_placement.IDENTITY
+            placement = moved.scaled(gmsh_placement.saving_scale())
+        x = self._x[self.nodes]
+        motion = motion @ placement.matrix.T + (placement(x) - self._placement(x))
+        inside = motion @ self._axes.T
+        if np.ptp(motion - inside @ self._axes, axis=0).max() > _OUT_OF_PLANE * self._size:
+            raise AtAnyStepError(f"At {dict(parameters)} the 2D model turns out of its plane.")
         return inside
 
     def motion(self, parameters: Mapping[str, float]) -> np.ndarray:
         """(nodes, dim): the move from the meshed design to another."""
         if parameters == self._initial:
             return np.zeros((len(self.nodes), self._dim))
-        with session() as folder:
-            return self._motion(parameters, folder)
+        return self._motion(parameters)
 
     def velocities(self, parameters: Mapping[str, float], names: list[str]) -> np.ndarray:
         """(nodes, dim, names): the derivative of ``motion``."""
-        with session() as folder:
-            here = self._motion(parameters, folder)
-            return np.stack([self._velocity(parameters, n, here, folder) for n in names], axis=2)
+        here = self._motion(parameters)
+        return np.stack([self._velocity(parameters, name, here) for name in names], axis=2)
 
-    def _velocity(
-        self, parameters: Mapping[str, float], name: str, here: np.ndarray, folder: Path
-    ) -> np.ndarray:
+    def _velocity(self, parameters: Mapping[str, float], name: str, here: np.ndarray) -> np.ndarray:
         def moved(change: float) -> np.ndarray:
-            return self._motion({**parameters, name: parameters[name] + change}, folder) - here
+            return self._motion({**parameters, name: parameters[name] + change}) - here
 
-        # A CAD kernel offers no derivatives. Booleans are only as exact as its tolerance of
-        # 1e-7, so the step cannot be small; fourth-order differences make up for that.
-        scale = max(abs(parameters[name]), abs(self._initial[name])) or min(self._size, 1.0)
-        step = _RELATIVE_STEP * max(scale, min(1e-2, 1e-1 * self._size))
-        ahead, behind = moved(step), moved(-step)
-        noise = 1e-10 * self._size
-        if np.abs(ahead + behind).max() > 0.01 * np.abs(ahead - behind).max() / 2 + noise:
-            raise InputError(
-                f"The CAD is not smooth in {name!r} at {parameters[name]:g}: its motions "
-                "for a larger and a smaller value differ. Start from a slightly different value."
-            )
-        return (8 * (moved(step / 2) - moved(-step / 2)) - (ahead - behind)) / (6 * step)
+        differences = Differences(moved, name, parameters[name], self._size)
+        return differences.derivative(self._initial[name])

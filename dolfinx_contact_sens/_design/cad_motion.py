@@ -13,7 +13,6 @@ from .._parallel import on_root, together
 from . import gmsh_mesh
 from .cad import Cad
 from .extension import Extension
-from .gmsh_session import scratch_model, session
 from .gmsh_source import builder
 from .motion import Motion
 from .regions import PhysicalGroup
@@ -57,17 +56,24 @@ class CadMotion(Motion):
 
 
 def load(
-    source: Any, parameters: dict[str, float], order: int | None, comm: MPI.Comm, allow_shell: bool
+    source: Any,
+    parameters: dict[str, float],
+    comm: MPI.Comm,
+    *,
+    order: int | None,
+    size: float | None,
+    allow_shell: bool,
 ) -> tuple[Any, list[PhysicalGroup], CadMotion | None]:
     """The mesh of a gmsh source, its groups, and its motion if it has parameters."""
     serial, cad = None, None
     with together(comm):
         if comm.rank == 0:
-            build = builder(source, allow_shell)
-            with session() as folder, scratch_model():
+            build = builder(source, allow_shell, size)
+            with build.session() as folder:
                 build(parameters, folder, True)
+                self_meshed = gmsh_mesh.has_mesh()
                 gmsh_mesh.generate(order)
                 serial = gmsh_mesh.extract()
-                cad = Cad(build, serial, parameters) if parameters else None
+                cad = Cad(build, serial, parameters, self_meshed) if parameters else None
     mesh, groups = gmsh_mesh.distribute(comm, serial)
     return mesh, groups, CadMotion(mesh, cad, list(parameters)) if parameters else None

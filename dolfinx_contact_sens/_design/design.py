@@ -27,6 +27,7 @@ from .binding import Slot
 from .cad_motion import load
 from .control_points import boundary_spline, free_form_box
 from .extension import Extension
+from .gmsh_source import is_mesh_file
 from .motion import Motion, Velocity, inverted_cell
 from .regions import Region, Regions, groups_of
 from .values import is_number, is_sequence
@@ -113,16 +114,19 @@ class Design:
         parameters: Mapping[str, float] | None = None,
         *,
         order: int | None = None,
+        size: float | None = None,
         comm: MPI.Comm = MPI.COMM_WORLD,
         allow_shell: bool = False,
     ) -> Design:
         """Mesh a gmsh model, and give each parameter its CAD design velocity.
 
         Args:
-            source: A .geo or .msh file, or a function ``build(p)`` that makes the current gmsh
-                model from a dictionary of parameters.
+            source: A .geo, .msh, STEP, IGES or BREP file, or a function ``build(p)`` that makes
+                the current gmsh model from a dictionary of parameters.
             parameters: ``{name: value}``.
             order: The order of the geometry: 1, 2 or 3. By default, what the source sets.
+            size: The target cell size, in place of the sizes that the source sets. A STEP, IGES
+                or BREP file by default gets a size that follows its curvature.
             comm: The communicator.
             allow_shell: Lets a .geo file run its shell commands.
         """
@@ -133,12 +137,14 @@ class Design:
         values = {name: _number(name, value) for name, value in (parameters or {}).items()}
         if order not in (None, 1, 2, 3):
             raise unknown("order", order, [1, 2, 3])
-        mesh, groups, cad = load(source, values, order, comm, allow_shell)
+        mesh, groups, cad = load(
+            source, values, comm, order=order, size=size, allow_shell=allow_shell
+        )
         design = cls(mesh)
         design._groups = groups
-        if not str(source).lower().endswith(".msh"):
-            source = source if callable(source) else Path(source).resolve()
-            options: Any = {"order": 2, "comm": comm, "allow_shell": allow_shell}
+        if not is_mesh_file(source):
+            source = source if callable(source) else Path(source).absolute()
+            options: Any = {"order": 2, "size": size, "comm": comm, "allow_shell": allow_shell}
             design._curved = functools.partial(cls.from_gmsh, source, values, **options)
         for name, value in values.items():
             design.parameter(name, value)

@@ -10,7 +10,7 @@ import dolfinx
 import numpy as np
 
 from .._errors import InputError
-from .gmsh_session import api
+from .gmsh_library import api
 
 # gmsh element type: (cell, order).
 CELLS = {

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,9 +17,10 @@ import ufl
 
 from .. import _limits
 from .._errors import InputError
-from . import gmsh_cells
+from . import gmsh_cells, gmsh_facets, gmsh_options, gmsh_placement
 from .gmsh_cells import Elements
-from .gmsh_session import api, checked
+from .gmsh_library import api
+from .gmsh_session import checked
 from .regions import PhysicalGroup
 
 _log = logging.getLogger("dolfinx_contact_sens")
@@ -25,6 +28,8 @@ _log = logging.getLogger("dolfinx_contact_sens")
 _ENTITIES = ("point", "curve", "surface", "volume")
 _FILL = 0.02  # Even a thin part fills this share of its bounding box.
 _COARSER = "Check the mesh size and its unit."
+
+Group = tuple[str, int, int, list[int]]
 
 
 @dataclass
@@ -39,7 +44,7 @@ class Layout:
 
     kind: int
     dim: int
-    groups: list[tuple[str, int, int, list[int]]]
+    groups: list[Group]
 
 
 @dataclass
@@ -51,6 +56,7 @@ class SerialMesh:
         tags: The gmsh tag of each node, ascending.
         x: The node coordinates.
         elements: By dimension, the nodes of each element and the gmsh entity that holds it.
+            Below the dimension of the cells, only the corners are given.
         axes: (dim, 3): the directions of its coordinates in the gmsh model.
     """
 
@@ -75,38 +81,62 @@ def _expected_cells(entities: list[tuple[int, int]]) -> float:
     return count
 
 
+def mesh_to(dim: int) -> None:
+    """Mesh the current model up to a dimension, unless that gives too many cells."""
+    model = api().model
+    entities = model.getEntities(min(max(dim, 2), model.getDimension()))
+    drawn = [entity for entity in entities if gmsh_placement.is_drawn(*entity)]
+    _limits.check(_expected_cells(drawn), _limits.CELLS, "The cells would be at least", _COARSER)
+    checked(lambda: model.mesh.generate(dim), "mesh the model", {})
+
+
+@contextlib.contextmanager
+def _beside_cad() -> Iterator[None]:
+    """Let gmsh add nodes, which it puts on the CAD, to a mesh that its source may have moved."""
+    placement = gmsh_placement.find()
+    if placement is None:
+        with gmsh_options.temporarily({"Mesh.SecondOrderLinear": 1}):
+            yield
+    else:
+        with gmsh_placement.on_cad(placement):
+            yield
+
+
 def generate(order: int | None) -> None:
     """Mesh the current model, unless it has been meshed, and give it the order."""
     gmsh = api()
-    dim, mesh = gmsh.model.getDimension(), gmsh.model.mesh
+    dim = gmsh.model.getDimension()
+    mesh = gmsh.model.mesh
     if dim < 2:
         gmsh_cells.check(set())
     gmsh.option.setNumber("Mesh.SecondOrderIncomplete", 0)
-    entities = gmsh.model.getEntities(dim)
-    drawn = [
-        e for e in entities if not gmsh.model.getType(*e).startswith(("Discrete", "Partition"))
-    ]
+    drawn = [entity for entity in gmsh.model.getEntities(dim) if gmsh_placement.is_drawn(*entity)]
+    surroundings = _beside_cad if has_mesh() else contextlib.nullcontext
     if not len(mesh.getElementTypes(dim)) or any(not len(mesh.getElementTypes(*e)) for e in drawn):
-        _limits.check(
-            _expected_cells(drawn), _limits.CELLS, "The cells would be at least", _COARSER
-        )
-        checked(lambda: mesh.generate(dim), "mesh the model", {})
+        with surroundings():
+            mesh_to(dim)
     elif drawn and not set(mesh.getElementTypes(dim)) <= set(gmsh_cells.CELLS):
         # The file's own cells may be incomplete. Here the CAD can place the missing nodes.
         order = order or max(mesh.getElementProperties(k)[2] for k in mesh.getElementTypes(dim))
         mesh.setOrder(1)
     orders = {mesh.getElementProperties(kind)[2] for kind in mesh.getElementTypes(dim)}
     if order is not None and orders != {order}:
-        checked(lambda: mesh.setOrder(order), f"give the mesh order {order}", {})
+        with surroundings():
+            checked(lambda: mesh.setOrder(order), f"give the mesh order {order}", {})
+
+
+def has_mesh() -> bool:
+    """Whether the current model has any elements."""
+    return bool(len(api().model.mesh.getElementTypes()))
 
 
 def _nodes() -> tuple[np.ndarray, np.ndarray]:
-    """The tags of all nodes, ascending, and their coordinates."""
+    """The tags of all nodes, ascending, and their coordinates as gmsh would save them."""
     tags, x, _ = api().model.mesh.getNodes(returnParametricCoord=False)
     tags, first = np.unique(tags.astype(np.int64), return_index=True)
     if not np.isfinite(x).all():
         raise InputError("A node of the mesh has a coordinate that is not finite.")
-    return tags, x.reshape(-1, 3)[first]
+    return tags, gmsh_placement.saving_scale() * x.reshape(-1, 3)[first]
 
 
 def _elements(dim: int, entities: list[int], tags: np.ndarray) -> list[Elements]:
@@ -124,7 +154,7 @@ def extract_surface() -> SerialMesh:
     """Triangles on the current model's physical surfaces, or else on all its surfaces."""
     model = api().model
     if not len(model.mesh.getElementTypes(2)):
-        checked(lambda: model.mesh.generate(2), "mesh the surface", {})
+        mesh_to(2)
     model.mesh.setOrder(1)
     model.mesh.splitQuadrangles(2.0)
     grouped = {e for g in model.getPhysicalGroups(2) for e in model.getEntitiesForPhysicalGroup(*g)}
@@ -160,73 +190,107 @@ def _plane(x: np.ndarray) -> np.ndarray:
     return plane
 
 
-def _distinct(block: Elements, groups: list[list[int]]) -> tuple[np.ndarray, np.ndarray]:
+def _distinct(
+    nodes: np.ndarray, entities_of: np.ndarray, groups: list[list[int]]
+) -> tuple[np.ndarray, np.ndarray]:
     """The elements without repeats, as format 2 has them, with owners that say where all were.
 
     The groups' lists of entities are changed to lists of these owners.
     """
-    keys = np.sort(block.nodes, axis=1)
+    keys = np.sort(nodes, axis=1)
     _, first, same = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     member = np.zeros((len(first), len(groups) or 1), dtype=bool)
     for k, entities in enumerate(groups):
-        member[same.ravel()[np.isin(block.owners, entities)], k] = True
+        member[same.ravel()[np.isin(entities_of, entities)], k] = True
     _, examples, owners = np.unique(np.packbits(member, axis=1), True, True, axis=0)
     for k, entities in enumerate(groups):
         entities[:] = np.flatnonzero(member[examples, k]).tolist()
-    return block.nodes[np.sort(first)], owners.ravel()[np.argsort(first)].astype(np.int32)
+    return nodes[np.sort(first)], owners.ravel()[np.argsort(first)].astype(np.int32)
 
 
-def _of_one_kind(blocks: list[list[Elements]], x: np.ndarray) -> tuple[list, np.ndarray]:
-    """The blocks of each dimension, with complete cells, and split if DOLFINx needs that."""
-    gmsh_cells.check(kinds := {block.kind for block in blocks[-1]})
-    flat, x = gmsh_cells.complete([block for own in blocks for block in own], x)
-    properties = api().model.mesh.getElementProperties
-    blocks = [[b for b in flat if properties(b.kind)[1] == dim] for dim in range(len(blocks))]
-    if len(kinds) > 1 or blocks[-1][0].kind not in gmsh_cells.CELLS:
+def _of_one_kind(blocks: list[Elements], x: np.ndarray) -> tuple[Elements, np.ndarray]:
+    """The cells, completed, and split if DOLFINx needs that. Returns the new x too."""
+    kinds = {block.kind for block in blocks}
+    gmsh_cells.check(kinds)
+    blocks, x = gmsh_cells.complete(blocks, x)
+    if len(kinds) > 1 or blocks[0].kind not in gmsh_cells.CELLS:
+        properties = api().model.mesh.getElementProperties
         names = " and ".join(sorted(properties(kind)[0] for kind in kinds))
         _log.warning("The cells, of the types %s, are split into simplices.", names)
-        blocks[2:] = [list(map(gmsh_cells.split, own)) for own in blocks[2:]]
-    return blocks, x
+        blocks = [gmsh_cells.split(block) for block in blocks]
+    return gmsh_cells.joined(blocks), x
 
 
-def extract() -> SerialMesh:
-    """The mesh of the current model."""
+def _groups() -> list[Group]:
     model = api().model
-    dim, (tags, x) = model.getDimension(), _nodes()
-    groups = [
-        (model.getPhysicalName(d, tag), tag, d, model.getEntitiesForPhysicalGroup(d, tag).tolist())
-        for d, tag in model.getPhysicalGroups()
-    ]
-    members = [[entities for _, _, d, entities in groups if d == k] for k in range(dim + 1)]
-    grouped = [sorted({entity for entities in own for entity in entities}) for own in members]
-    wanted = [*grouped[:dim], [entity for _, entity in model.getEntities(dim)]]
-    blocks, x = _of_one_kind([_elements(d, e, tags) for d, e in enumerate(wanted)], x)
-    cells = gmsh_cells.joined(blocks[dim])
-    _limits.check(len(cells.nodes), _limits.CELLS, "The cells of the mesh", _COARSER)
-    if grouped[dim] and (loose := np.setdiff1d(cells.owners, grouped[dim]).tolist()):
+    groups = []
+    for dim, tag in model.getPhysicalGroups():
+        entities = model.getEntitiesForPhysicalGroup(dim, tag).tolist()
+        # The border between two partitions inherits the groups of the cells that it divides.
+        own = [entity for entity in entities if model.getParent(dim, entity)[0] <= dim]
+        if own:
+            groups.append((model.getPhysicalName(dim, tag), tag, dim, own))
+    return groups
+
+
+def _check_grouped(cells: Elements, dim: int, groups: list[Group]) -> None:
+    """Raise if gmsh would save only some of the cells."""
+    grouped = [entity for _, _, own, entities in groups if own == dim for entity in entities]
+    loose = np.setdiff1d(cells.owners, grouped).tolist()
+    if grouped and loose and not api().option.getNumber("Mesh.SaveAll"):
         raise InputError(
             f"The model's {_ENTITIES[dim]} {', '.join(map(str, loose))} is in no physical group, "
             "though others are. Add it to a group, or delete it."
         )
 
-    used, elements = np.unique(cells.nodes), {}
-    for d, own in enumerate(blocks):
-        masks = [np.isin(block.nodes, used).all(axis=1) for block in own]
-        on_body = [
-            Elements(b.kind, b.nodes[m], b.owners[m])
-            for b, m in zip(own, masks, strict=True)
-            if m.any()
-        ]
-        if len({block.kind for block in on_body}) > 1:
-            raise InputError(
-                f"The model's {_ENTITIES[d]}s have elements that fit none of its cells."
-            )
-        if on_body:
-            nodes, owners = _distinct(gmsh_cells.joined(on_body), members[d])
-            elements[d] = np.searchsorted(used, nodes), owners
-    for name, tag, d, entities in groups:
-        if d not in elements or not entities:
-            _log.warning("The group %r does not lie on the body, and is ignored.", name or tag)
+
+def _report_losses(group: Group, matches: gmsh_facets.Matches) -> None:
+    """Warn of what a group loses. One that would cover too little of the body is emptied."""
+    name, tag, dim, entities = group
+    kind = _ENTITIES[dim]
+    if not np.isin(entities, matches.owners).any():
+        _log.warning("The group %r does not lie on the body, and is ignored.", name or tag)
+    elif misfits := sorted(matches.misfits.intersection(entities)):
+        message = "The group %r is ignored: the elements of its %s %s do not fit the cells."
+        _log.warning(message, name or tag, kind, ", ".join(map(str, misfits)))
+        entities.clear()
+    elif outside := sorted(matches.off_body.intersection(entities)):
+        message = "The group %r lies partly off the body, at its %s %s. That part is left out."
+        _log.warning(message, name or tag, kind, ", ".join(map(str, outside)))
+
+
+def _on_cells(
+    dim: int, groups: list[Group], cells: Elements, tags: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The corners and owners of the cells' parts that lie in groups of one lower dimension."""
+    members = [entities for _, _, _, entities in groups]
+    blocks = _elements(dim, sorted(set().union(*members)), tags)
+    matches = gmsh_facets.match(blocks, dim, cells)
+    for group in groups:
+        _report_losses(group, matches)
+    return _distinct(matches.corners, matches.owners, members) if len(matches.owners) else None
+
+
+def extract() -> SerialMesh:
+    """The mesh of the current model."""
+    model = api().model
+    dim = model.getDimension()
+    tags, x = _nodes()
+    groups = _groups()
+    bodies = [entity for _, entity in model.getEntities(dim)]
+    cells, x = _of_one_kind(_elements(dim, bodies, tags), x)
+    _limits.check(len(cells.nodes), _limits.CELLS, "The cells of the mesh", _COARSER)
+    _check_grouped(cells, dim, groups)
+
+    used = np.unique(cells.nodes)
+    elements = {}
+    for d in range(dim):
+        own = [group for group in groups if group[2] == d]
+        if own and (found := _on_cells(d, own, cells, tags)):
+            elements[d] = np.searchsorted(used, found[0]), found[1]
+    members = [entities for _, _, d, entities in groups if d == dim]
+    nodes, owners = _distinct(cells.nodes, cells.owners, members)
+    elements[dim] = np.searchsorted(used, nodes), owners
     tags = np.append(tags, tags[-1] + 1 + np.arange(len(x) - len(tags)))[used]
     axes = _plane(x[used]) if dim == 2 else np.eye(3)
     return SerialMesh(Layout(cells.kind, dim, groups), tags, x[used] @ axes.T, elements, axes)
@@ -248,8 +312,13 @@ def distribute(comm: MPI.Comm, serial: SerialMesh | None) -> tuple[Any, list[Phy
     marks = {}
     for d, (nodes, owners) in elements.items():
         mesh.topology.create_connectivity(d, dim)
+        if d == dim:
+            rows = nodes[:, order]
+        else:  # DOLFINx asks for all nodes of an entity, but reads only its corners.
+            count = len(element.entity_closure_dofs[d][0])
+            rows = np.pad(nodes, ((0, 0), (0, count - nodes.shape[1])), mode="edge")
         local, values = dolfinx.io.distribute_entity_data(
-            mesh, d, np.ascontiguousarray(nodes[:, order] if d == dim else nodes), owners
+            mesh, d, np.ascontiguousarray(rows), owners
         )
         links = dolfinx.graph.adjacencylist(local)
         marks[d] = dolfinx.mesh.meshtags_from_entities(mesh, d, links, values)

@@ -1,115 +1,116 @@
-"""Lends gmsh to this package, and returns it to the user as it was."""
+"""Gives this package a gmsh to work in, and turns gmsh's messages into errors."""
 
 import contextlib
+import contextvars
 import logging
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 from .._errors import InputError
+from . import gmsh_options
+from .gmsh_library import api, interrupt_handler_kept, private_copy, started
+from .gmsh_options import Options
+from .gmsh_state import borrowed, scratch_model, set_last_error
 
 _log = logging.getLogger("dolfinx_contact_sens")
 
+_WARNINGS = 2  # The verbosity at which gmsh logs errors and warnings.
+_SHOWN_ERRORS = 3
+_UNIT = "Geometry.OCCTargetUnit"
+_DEFAULT_UNIT = "MM"
+_in_users_gmsh = contextvars.ContextVar("in_users_gmsh", default=False)
 
-def api() -> Any:
-    """The gmsh module. It is imported late, as it needs libraries that clusters often lack."""
-    try:
-        import gmsh
-    except OSError as error:
-        raise ImportError(
-            f"gmsh cannot start ({error}). On Debian or Ubuntu: sudo apt-get install "
-            "libglu1-mesa libopengl0 libxcursor1 libxft2 libxinerama1"
-        ) from error
-    return gmsh
+
+def users_options() -> Options:
+    """The options of meshing that the user has set in an open gmsh."""
+    if not api().isInitialized():
+        return {}
+    return gmsh_options.of_meshing(gmsh_options.changed())
 
 
 @contextlib.contextmanager
-def _users_state(gmsh: Any, folder: Path) -> Iterator[None]:
-    current, onelab = gmsh.model.getCurrent(), gmsh.onelab.get()
-    numbers = {name: gmsh.parser.getNumber(name) for name in gmsh.parser.getNames()}
-    strings = {name: gmsh.parser.getString(name) for name in gmsh.parser.getNames()}
-    terminal = gmsh.option.getNumber("General.Terminal")
-    gmsh.option.setNumber("General.Terminal", 0)
-    gmsh.write(str(folder / "user.opt"))
+def _unit_kept(folder: Path) -> Iterator[None]:
+    """Undo a change of the unit of STEP files, which OpenCASCADE keeps even past ``finalize``."""
+    gmsh = api()
+    unit = gmsh.option.getString(_UNIT)
     try:
         yield
     finally:
-        gmsh.option.restoreDefaults()
-        gmsh.option.setNumber("General.Terminal", 0)
-        with scratch_model():
-            gmsh.merge(str(folder / "user.opt"))
-        gmsh.option.setNumber("General.Terminal", terminal)
-        gmsh.onelab.clear()
-        gmsh.onelab.set(onelab)
-        gmsh.parser.clear()
-        for name, value in numbers.items():
-            if strings[name]:
-                gmsh.parser.setString(name, strings[name])
-            else:
-                gmsh.parser.setNumber(name, value)
-        if current in gmsh.model.list():
-            gmsh.model.setCurrent(current)
+        if gmsh.isInitialized() and gmsh.option.getString(_UNIT) != unit:
+            gmsh.option.setString(_UNIT, unit or _DEFAULT_UNIT)
+            # The unit is passed on by any import, even of a missing file.
+            quiet = gmsh_options.temporarily({"General.Verbosity": 0})
+            with quiet, scratch_model(), contextlib.suppress(Exception):
+                gmsh.model.occ.importShapes(str(folder / "missing.step"))
 
 
 @contextlib.contextmanager
-def session() -> Iterator[Path]:
-    """A quiet gmsh, and an empty folder to work in."""
+def session(options: Options | None = None, *, private: bool = False) -> Iterator[Path]:
+    """A quiet gmsh with an empty current model, and an empty folder to work in.
+
+    Args:
+        options: The options of meshing. By default they are the user's.
+        private: Whether to keep out of a gmsh that the user has open. A file must, since it
+            counts views from zero and may delete everything. A function may need what is there.
+    """
     gmsh = api()
+    options = users_options() if options is None else options
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        if gmsh.isInitialized():
-            stack.enter_context(_users_state(gmsh, folder))
+        stack.enter_context(interrupt_handler_kept())
+        if gmsh.isInitialized() and not private:
+            stack.enter_context(borrowed(options))
+            stack.callback(_in_users_gmsh.reset, _in_users_gmsh.set(True))
         else:
-            gmsh.initialize(readConfigFiles=False, interruptible=False)
-            stack.callback(lambda: gmsh.isInitialized() and gmsh.finalize())
-        gmsh.option.setNumber("General.Terminal", 0)
+            stack.enter_context(private_copy() if gmsh.isInitialized() else started())
+            gmsh_options.assign({_UNIT: _DEFAULT_UNIT, **options})
+            stack.enter_context(scratch_model())
+        stack.enter_context(_unit_kept(folder))
         yield folder
 
 
 @contextlib.contextmanager
-def scratch_model() -> Iterator[None]:
-    """An empty current model. It is removed afterwards, with any that the block added."""
-    gmsh = api()
-    count = len(gmsh.model.list())
-    gmsh.model.add("dolfinx_contact_sens")
+def _messages() -> Iterator[list[str]]:
+    """A list that receives gmsh's messages at the end of the block."""
+    logger = api().logger
+    messages: list[str] = []
+    if _in_users_gmsh.get():  # The one log is the user's, so only the last error can be had.
+        set_last_error("")
+        with gmsh_options.temporarily({"General.Verbosity": 0}):
+            yield messages
+        if error := logger.getLastError():
+            messages.append(f"Error: {error}")
+        return
+    logger.stop()  # A build function may have left a log running.
+    logger.start()
+    with gmsh_options.temporarily({"General.Verbosity": _WARNINGS}):
+        yield messages
     try:
-        yield
-    finally:
-        # Of several models with one name, gmsh selects the newest.
-        for name in reversed(gmsh.model.list()[count:] if gmsh.isInitialized() else []):
-            gmsh.model.setCurrent(name)
-            gmsh.model.remove()
+        messages += logger.get()
+    except UnicodeDecodeError as error:
+        messages.append(bytes(error.object).decode(errors="replace"))
+    logger.stop()
 
 
-def checked(action: Callable[[], None], context: str, paths: dict[str, str]) -> list[str]:
+def checked(action: Callable[[], object], context: str, paths: Mapping[str, str]) -> list[str]:
     """Run a gmsh command, raise its errors as an InputError, and return its warnings.
 
     An exception thrown through gmsh's parser would spoil the next file too, so errors are
     read from the log. ``paths`` maps working copies to the user's files.
     """
-    gmsh = api()
-    abort = gmsh.option.getNumber("General.AbortOnError")
-    gmsh.option.setNumber("General.AbortOnError", 0)
-    gmsh.option.setNumber("General.Verbosity", 2)
-    gmsh.logger.start()
     failure = []
-    try:
-        action()
-    except Exception as error:  # gmsh raises nothing more specific.
-        failure = [str(error)]
-    finally:
+    with gmsh_options.temporarily({"General.AbortOnError": 0}), _messages() as messages:
         try:
-            messages = gmsh.logger.get()
-        except UnicodeDecodeError as error:
-            messages = [bytes(error.object).decode(errors="replace")]
-        gmsh.logger.stop()
-        gmsh.option.setNumber("General.AbortOnError", abort)
-    for copy, original in paths.items():
-        messages, failure = ([m.replace(copy, original) for m in ms] for ms in (messages, failure))
+            action()
+        except Exception as error:  # gmsh raises nothing more specific.
+            failure = [str(error)]
     errors = [m.removeprefix("Error: ") for m in messages if m.startswith("Error")] or failure
     if errors:
-        raise InputError(f"gmsh could not {context}: {'; '.join(errors[:3])}")
+        reason = "; ".join(errors[:_SHOWN_ERRORS])
+        for copy, original in paths.items():
+            reason = reason.replace(copy, original)
+        raise InputError(f"gmsh could not {context}: {reason}")
     warnings = [m.removeprefix("Warning: ") for m in messages if m.startswith("Warning")]
     for warning in warnings:
         _log.debug("gmsh: %s", warning)

@@ -1,85 +1,102 @@
 """Reads a .msh file into a form that gmsh takes as a mesh, and as nothing else."""
 
 import re
-import struct
 from pathlib import Path
-
-import numpy as np
 
 from .. import _limits
 from .._errors import InputError
 from .._text import decode, read_bytes
-from .gmsh_session import api
+from .msh_elements import Separator
 
-_HEADER = re.compile(rb"\s*(?:\$Comments.*?\$EndComments\s*)*(\$MeshFormat\s+(\S+)\s+(\d))", re.S)
+_FIRST_SECTION = re.compile(rb"\s*\$\w")
+_SECTION_START = re.compile(rb"^\$(?!End|END)(\w+)[^\n]*\n", re.MULTILINE)
+_BINARY = re.compile(rb"^[ \t]*\$MeshFormat\s+\S+\s+1\s", re.MULTILINE)
+_ELEMENTS = (b"Elements", b"ELM")
+_NODES = (b"Nodes", b"ParametricNodes", b"NOD", b"NOE")
+# The others hold comments, results, or what only another program knows.
+_NEEDED = (b"MeshFormat", b"PhysicalNames", b"Entities", b"PartitionedEntities")
+_NEEDED_FOR_SHAPE = (b"Periodic", b"GhostElements", b"Parametrizations")
+_BIG_ENDIAN_ONE = b"\n\0\0\0\1"
+_FIRST_LINE_BYTES = 80
+
+Section = tuple[bytes, bytes]  # A name and the contents.
 
 
-def _section(data: bytes, name: bytes) -> slice:
-    start = data.find(b"$" + name + b"\n")
-    return (
-        slice(start + len(name) + 2, data.find(b"$End" + name, start)) if start >= 0 else slice(0)
-    )
+def _end_mark(name: bytes) -> bytes:
+    return (b"$END" if name.isupper() else b"$End") + name
 
 
-def _separate_groups(elements: bytes, binary: bool) -> bytes:
-    """Give each pair of a physical and an elementary tag of format 2 an entity of its own.
+def _sections(data: bytes, binary: bool) -> list[Section]:
+    """The sections that describe the mesh. As for gmsh, one of text may lack its end mark."""
+    sections = []
+    position = 0
+    while start := _SECTION_START.search(data, position):
+        name = start[1]
+        needed = name in _NEEDED + _NEEDED_FOR_SHAPE + _NODES + _ELEMENTS
+        if needed and not binary:
+            end = data.find(b"\n$", start.end() - 1) + 1
+            # Without a line end the last number may have been cut.
+            end = end or (len(data) if data.endswith(b"\n") else -1)
+        else:
+            end = data.find(_end_mark(name), start.end())
+        if needed and end >= 0:
+            sections.append((name, data[start.end() : end]))
+        position = max(end, start.end())
+    return sections
 
-    gmsh keeps groups by entity. Other programs write one entity for all, which would merge them.
-    """
-    entities: dict[tuple[int, int], int] = {}
 
-    def entity(physical: int, elementary: int) -> int:
-        if (physical, elementary) not in entities:
-            taken = set(entities.values()) | {0}
-            entities[physical, elementary] = max(taken) + 1 if elementary in taken else elementary
-        return entities[physical, elementary]
+def _version(path: Path, sections: list[Section]) -> int:
+    """The major version. Only format 1 has no header."""
+    name, contents = sections[0] if sections else (b"", b"")
+    if name in (b"NOD", b"NOE"):
+        return 1
+    if name != b"MeshFormat" or not (number := re.match(rb"\s*(\d)", contents)):
+        raise InputError(f"{path} is not a gmsh mesh: it does not start with $MeshFormat.")
+    return int(number[1])
 
+
+def _check_count(path: Path, contents: bytes, version: int) -> None:
+    """Raise before gmsh reserves memory for more items than the section has bytes."""
+    first_line = contents[:_FIRST_LINE_BYTES]
+    count = re.match(rb"\s*(\d+)" if version < 4 else rb"\s*\d+\s+(\d+)", first_line)
+    if count and int(count[1]) > len(contents):
+        raise InputError(f"{path} is damaged: it lists {int(count[1])} items that it lacks.")
+
+
+def _read(path: Path) -> tuple[list[Section], bool]:
+    """The file's sections, and whether it is binary."""
+    data = read_bytes(path, _limits.MESH_BYTES).removeprefix(b"\xef\xbb\xbf")
+    binary = bool(header := _BINARY.search(data))
+    if header and b"\r" in header[0]:
+        raise InputError(f"{path} is binary, and a change of its line ends has damaged it.")
     if not binary:
-
-        def renumber(row: re.Match[bytes]) -> bytes:
-            tags = int(row[3]), 0 if row[2] == b"1" else int(row[4])
-            rest = b" " + row[4] if row[2] == b"1" else b""
-            return b"%b %d %d %d%b" % (row[1], max(int(row[2]), 2), tags[0], entity(*tags), rest)
-
-        return re.sub(rb"(?m)^[ \t]*(\d+ +\d+) +([1-9]\d*) +(-?\d+) +(\d+)", renumber, elements)
-    data, start, sizes = bytearray(elements), elements.index(b"\n") + 1, {}
-    while start + 12 < len(data):
-        kind, count, tags = struct.unpack_from("3i", data, start)
-        if kind not in sizes:
-            sizes[kind] = api().model.mesh.getElementProperties(kind)[3]
-        width = 1 + tags + sizes[kind]
-        rows = np.frombuffer(data, np.int32, count * width, start + 12).reshape(count, width)
-        if tags > 1:
-            rows[:, 2] = [entity(*pair) for pair in rows[:, 1:3].tolist()]
-        start += 12 + rows.nbytes
-    return bytes(data)
+        data = re.sub(r"(?m)^[ \t]+(?=\$)|[ \t]+$", "", decode(data)).encode()
+    if not _FIRST_SECTION.match(data):
+        return [], binary
+    return _sections(data.lstrip(), binary), binary
 
 
 def cleaned(path: Path) -> bytes:
     """The file's contents, starting with the header, without which gmsh runs it as a script."""
-    data = read_bytes(path, _limits.MESH_BYTES).removeprefix(b"\xef\xbb\xbf")
-    if not (binary := bool((header := _HEADER.match(data)) and header[3] == b"1")):
-        data = re.sub(r"(?m)^[ \t]+(?=\$)|[ \t]+$", "", decode(data)).encode()
-    if not (header := _HEADER.match(data)):
-        raise InputError(f"{path} is not a gmsh mesh: it does not start with $MeshFormat.")
-    data = data[header.start(1) :]
-    if b"$EndElements" not in data:
+    sections, binary = _read(path)
+    version = _version(path, sections)
+    if not any(name in _ELEMENTS for name, _ in sections):
         raise InputError(f"{path} is incomplete: it ends before $EndElements.")
-    if binary and data.startswith(b"$MeshFormat\r"):
-        raise InputError(f"{path} is binary, and a change of its line ends has damaged it.")
-    names, elements = _section(data, b"PhysicalNames"), _section(data, b"Elements")
-    old = header[2].startswith(b"2")
-    for part in (_section(data, b"Nodes"), elements):
-        count = re.match(rb"\s*(\d+)" if old else rb"\s*\d+ +(\d+)", data[part][:80])
-        if count and (old or not binary) and int(count[1]) > part.stop - part.start:
-            raise InputError(f"{path} is damaged: it lists {int(count[1])} items that it lacks.")
-    if old and elements.stop:
-        try:
-            data = (
-                data[: elements.start]
-                + _separate_groups(data[elements], binary)
-                + data[elements.stop :]
-            )
-        except Exception as error:  # gmsh raises nothing more specific for an unknown element.
-            raise InputError(f"{path} has damaged elements: {error}") from error
-    return data[: names.start or 0] + decode(data[names]).encode() + data[names.stop :]
+    integer = ">i4" if _BIG_ENDIAN_ONE in sections[0][1] else "<i4"
+    separator = Separator()
+    parts = []
+    for name, contents in sections:
+        if name in _NODES + _ELEMENTS and (version < 4 or not binary):
+            _check_count(path, contents, version)
+        if name == b"PhysicalNames":
+            contents = decode(contents).encode()
+        elif name in _ELEMENTS and version < 3:
+            try:
+                if binary:
+                    contents = separator.binary(contents, integer)
+                else:
+                    contents = separator.text(contents, version)
+            except Exception as error:  # gmsh raises nothing more specific for an unknown type.
+                raise InputError(f"{path} has damaged or incomplete elements: {error}") from error
+        parts += [b"$", name, b"\n", contents, _end_mark(name), b"\n"]
+    return b"".join(parts)
