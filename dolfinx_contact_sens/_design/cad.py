@@ -54,7 +54,10 @@ def _own_nodes(dim: int, tag: int, serial: SerialMesh) -> tuple[np.ndarray, np.n
     tolerance = 1e-7 * np.ptp(serial.x, axis=0).max()
     complete = len(parameters) == dim * len(tags)
     if not complete or np.abs(_value(dim, tag, parameters).ravel() - x).max() > tolerance:
-        parameters = model.getClosestPoint(dim, tag, x)[1]
+        nearest, parameters = model.getClosestPoint(dim, tag, x)
+        # On OpenCASCADE's curves the points are right, but their parameters may not be.
+        if np.abs(_value(dim, tag, parameters).ravel() - nearest).max() > tolerance:
+            parameters = model.getParametrization(dim, tag, nearest)
     low, extent = _bounds(dim, tag)
     return nodes, (parameters.reshape(-1, dim)[used] - low) / extent
 

@@ -68,7 +68,10 @@ class Differences:
         self._size = size
 
     def _probe(self, step: float) -> _Probe:
-        return _Probe(step, self._moved(step), self._moved(-step))
+        ahead = self._moved(step)
+        behind = self._moved(-step)
+        taken = ((self._value + step) - (self._value - step)) / 2  # The values are rounded.
+        return _Probe(step, ahead * (step / taken), behind * (step / taken))
 
     def _first_buildable(self, step: float) -> _Probe:
         """A probe that is short enough to leave the CAD's topology as it is."""
@@ -84,16 +87,21 @@ class Differences:
 
     def _resized(self, probe: _Probe) -> _Probe:
         """A probe whose motion is neither lost in round-off nor large."""
-        share = probe.reach / self._size
-        if share <= _ROUND_OFF or _LEAST_MOTION <= share <= _MOST_MOTION:
-            return probe
         longest = _RELATIVE_STEP * max(abs(self._value), self._size, 1.0)
-        try:
-            return self._probe(min(probe.step * _AIMED_MOTION / share, longest))
-        except AtAnyStepError:
-            raise
-        except InputError:
-            return probe
+        for _ in range(_TRIES):
+            share = probe.reach / self._size
+            if share <= _ROUND_OFF or _LEAST_MOTION <= share <= _MOST_MOTION:
+                break
+            step = min(probe.step * _AIMED_MOTION / share, longest)
+            if step == probe.step:
+                break
+            try:
+                probe = self._probe(step)
+            except AtAnyStepError:
+                raise
+            except InputError:
+                break
+        return probe
 
     def _smooth(self, probe: _Probe) -> _Probe:
         """A probe over which the motion is nearly linear, or else has no kink."""

@@ -13,7 +13,7 @@ import scipy.sparse.csgraph
 
 from .. import _limits
 from .._errors import InputError
-from .._text import read_bytes
+from .._text import decode, read_bytes
 from .gmsh_library import api
 from .gmsh_session import checked
 
@@ -32,10 +32,11 @@ _SEWING_GAP = 1e-5  # As a share of the model's size.
 _BODY_RESOLUTION = (16, 1 / 100)
 _TOOL_RESOLUTION = (64, 1 / 1000)
 _TOOL_LARGEST = 1 / 20
+_POLE = "Unknown"  # gmsh's type for a curve that has shrunk to a point.
 _NO_LARGEST_SIZE = 1e22  # gmsh's default for Mesh.MeshSizeMax.
 _FIRST_NAMED_GROUP = 1_000_001  # The tags below it are those of the entities.
 # Labels that OpenCASCADE makes up.
-_NO_NAME = re.compile(r"|Shapes|NONE|COMPOUND|SOLID|SHELL|FACE|Open CASCADE .*|=>.*")
+_NO_NAME = re.compile(r"\d*|Shapes|NONE|COMPOUND|SOLID|SHELL|FACE|Open CASCADE .*|=>.*")
 
 
 def _tags(dim: int) -> list[int]:
@@ -51,7 +52,7 @@ def _edges(face: int) -> list[int]:
     """A face's curves, with a seam twice, and without those that have shrunk to a pole."""
     model = api().model
     boundary = model.getBoundary([(2, face)], combined=False, oriented=False)
-    return [abs(tag) for _, tag in boundary if model.getType(1, abs(tag)) != "Unknown"]
+    return [abs(tag) for _, tag in boundary if model.getType(1, abs(tag)) != _POLE]
 
 
 def _closed_shells() -> list[list[int]]:
@@ -100,26 +101,37 @@ def _enclosing(shell: list[int], solids: list[int], own: int) -> set[int]:
     }
 
 
-def _sew() -> None:
+def _restore_poles(folder: Path) -> None:
+    """Sewing drops the edges at a sphere's poles and a cone's tip. Reading STEP adds them."""
+    gmsh = api()
+    copy = str(folder / "sewn.step")
+    gmsh.write(copy)
+    gmsh.clear()
+    gmsh.merge(copy)
+
+
+def _sew(folder: Path) -> None:
     """Join loose faces along their edges, and fill the shells that this closes."""
     model = api().model
-    if len(_tags(2)) > 1:
-        names = {_center(face): model.getEntityName(2, face) for face in _tags(2)}
-        model.occ.healShapes(
-            tolerance=_SEWING_GAP * _diagonal(),
-            fixDegenerated=False,
-            fixSmallEdges=False,
-            fixSmallFaces=False,
-            sewFaces=True,
-            makeSolids=False,
-        )
-        model.occ.synchronize()
-        # Sewing makes new faces, so each name goes to the one that lies where its own did.
-        centers = np.array(list(names))
-        for face in _tags(2):
-            nearest = np.linalg.norm(centers - _center(face), axis=1).argmin()
-            model.setEntityName(2, face, names[tuple(centers[nearest])])
+    centers = np.array([_center(face) for face in _tags(2)])
+    names = [_label(2, face) for face in _tags(2)]
+    has_poles = any(model.getType(1, curve) == _POLE for curve in _tags(1))
+    model.occ.healShapes(
+        tolerance=_SEWING_GAP * _diagonal(),
+        fixDegenerated=False,
+        fixSmallEdges=False,
+        fixSmallFaces=False,
+        sewFaces=True,
+        makeSolids=False,
+    )
+    model.occ.synchronize()
     _fill(_closed_shells())
+    if has_poles:
+        _restore_poles(folder)
+    # The faces are new, so each takes the name of the one that lay where it does.
+    for face in _tags(2):
+        nearest = np.linalg.norm(centers - _center(face), axis=1).argmin()
+        model.setEntityName(2, face, names[nearest])
 
 
 def _center(face: int) -> tuple[float, ...]:
@@ -128,13 +140,16 @@ def _center(face: int) -> tuple[float, ...]:
     return (*occ.getCenterOfMass(2, face), abs(occ.getMass(2, face)) ** 0.5)
 
 
+def _label(dim: int, tag: int) -> str:
+    try:
+        return api().model.getEntityName(dim, tag)
+    except UnicodeDecodeError as error:
+        return decode(bytes(error.object))
+
+
 def _names(dim: int, tag: int) -> set[str]:
     """An entity's own name, and for a solid those of the assemblies that hold it."""
-    try:
-        path = api().model.getEntityName(dim, tag)
-    except UnicodeDecodeError as error:
-        path = bytes(error.object).decode("cp1252", "replace")
-    labels = path.split(" & ")[0].split("/")  # gmsh appends the material.
+    labels = _label(dim, tag).split(" & ")[0].split("/")  # gmsh appends the material.
     own = labels if dim == 3 else labels[-1:]
     return {label.strip() for label in own if not _NO_NAME.fullmatch(label.strip())}
 
@@ -187,6 +202,6 @@ def build(path: Path, tool: bool, parameters: Mapping[str, float], folder: Path)
     if not _tags(2):
         raise InputError(f"{path} holds no faces or solids.")
     if not _tags(3):
-        checked(_sew, f"sew the faces of {path}", {})
+        checked(lambda: _sew(folder), f"sew the faces of {path}", {})
     _add_groups(tool)
     _set_default_size(tool)

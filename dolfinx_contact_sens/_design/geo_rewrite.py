@@ -27,7 +27,7 @@ REQUEST = "geo/request"
 ANSWER = "geo/answer"
 PIPE = "geo/pipe"
 # The statement that has given a parameter its value, and whether that has been used.
-SETTER = "geo/setter/"
+_SETTER = "geo/setter/"
 _USED = "geo/used/"
 _EXITED = "geo/exited"
 
@@ -171,7 +171,7 @@ class Script:
         if name not in _words(statement):
             return
         head = statement[0].text
-        setter = f'"{SETTER}{name}"'
+        setter = f'"{_SETTER}{name}"'
         used = f'"{_USED}{name}"'
         if _uses(statement, name) and head not in ("ElseIf", "DefineConstant"):
             yield _before(statement, f"SetNumber({used}, 1); ")

@@ -76,9 +76,10 @@ def _last_of_statement(tokens: list[Token], first: int) -> int:
         if head in ("Macro", "Function") and index > first:
             if following not in _OPENING and "~" not in (word, following):
                 return index
-        elif word == ";" or (head in CONTROL and word in _CLOSING):
-            return index
-        elif head in _BRACED and word == "}" and _can_begin(following):
+            continue
+        ends_head = head in CONTROL and word in _CLOSING
+        ends_braced = head in _BRACED and word == "}" and _can_begin(following)
+        if word == ";" or ends_head or ends_braced:
             return index
     return len(tokens) - 1
 

@@ -8,14 +8,13 @@ import os
 import shutil
 import signal
 import tempfile
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-# gmsh and its window toolkit create and delete files in the folders that these name.
-_HOME_VARIABLES = ("HOME", "GMSH_HOME")
-# gmsh appends the interpreter's folder to these.
-_PATH_VARIABLES = ("PATH", "PYTHONPATH")
+# The last two are those to which gmsh appends the interpreter's folder.
+_VARIABLES = ("HOME", "GMSH_HOME", "PATH", "PYTHONPATH")
 
 
 def api() -> Any:
@@ -32,12 +31,16 @@ def api() -> Any:
 
 @contextlib.contextmanager
 def _home_in(folder: Path) -> Iterator[None]:
-    """Give C code another home folder, and undo its changes to the search paths."""
+    """Have gmsh's window toolkit write its settings elsewhere, and keep the search paths.
+
+    gmsh's own home stays, as the library remembers it for the user's later sessions.
+    """
     getenv = ctypes.CDLL(None).getenv  # os.environ does not see what C code has set.
     getenv.restype = ctypes.c_char_p
-    saved = {name: getenv(name.encode()) for name in _HOME_VARIABLES + _PATH_VARIABLES}
-    for name in _HOME_VARIABLES:
-        os.putenv(name, str(folder))
+    saved = {name: getenv(name.encode()) for name in _VARIABLES}
+    if saved["HOME"]:
+        os.putenv("GMSH_HOME", saved["GMSH_HOME"] or saved["HOME"])
+        os.putenv("HOME", str(folder))
     try:
         yield
     finally:
@@ -59,6 +62,17 @@ def interrupt_handler_kept() -> Iterator[None]:
             signal.signal(signal.SIGINT, handler)
 
 
+def _spare_home() -> None:
+    """Rename the file that gmsh deletes from the home folder when it is cleared or ended."""
+    api().option.setString("General.TmpFileName", f".gmsh-tmp-{uuid.uuid4().hex}")
+
+
+def _finalize() -> None:
+    if api().isInitialized():
+        _spare_home()  # A script may have reset the options.
+        api().finalize()
+
+
 @contextlib.contextmanager
 def started() -> Iterator[None]:
     """A quiet gmsh with its default options. The library must not be in use."""
@@ -68,8 +82,9 @@ def started() -> Iterator[None]:
         stack.callback(locale.setlocale, locale.LC_ALL, locale.setlocale(locale.LC_ALL))
         with _home_in(home):
             gmsh.initialize(readConfigFiles=False, interruptible=False)
-        stack.callback(lambda: gmsh.isInitialized() and gmsh.finalize())
+        stack.callback(_finalize)
         gmsh.option.setNumber("General.Terminal", 0)
+        _spare_home()
         yield
 
 

@@ -21,6 +21,7 @@ from . import gmsh_cells, gmsh_facets, gmsh_options, gmsh_placement
 from .gmsh_cells import Elements
 from .gmsh_library import api
 from .gmsh_session import checked
+from .msh_file import REPEAT_MARK
 from .regions import PhysicalGroup
 
 _log = logging.getLogger("dolfinx_contact_sens")
@@ -229,7 +230,8 @@ def _groups() -> list[Group]:
         # The border between two partitions inherits the groups of the cells that it divides.
         own = [entity for entity in entities if model.getParent(dim, entity)[0] <= dim]
         if own:
-            groups.append((model.getPhysicalName(dim, tag), tag, dim, own))
+            name = model.getPhysicalName(dim, tag).partition(REPEAT_MARK)[0]
+            groups.append((name, tag, dim, own))
     return groups
 
 

@@ -19,6 +19,17 @@ _WARNINGS = 2  # The verbosity at which gmsh logs errors and warnings.
 _SHOWN_ERRORS = 3
 _UNIT = "Geometry.OCCTargetUnit"
 _DEFAULT_UNIT = "MM"
+_STEP_FILE = """ISO-10303-21;
+HEADER;
+FILE_DESCRIPTION((''),'2;1');
+FILE_NAME('','',(''),(''),'','','');
+FILE_SCHEMA(('AUTOMOTIVE_DESIGN'));
+ENDSEC;
+DATA;
+#1=CARTESIAN_POINT('',(0.,0.,0.));
+ENDSEC;
+END-ISO-10303-21;
+"""
 _in_users_gmsh = contextvars.ContextVar("in_users_gmsh", default=False)
 
 
@@ -39,10 +50,10 @@ def _unit_kept(folder: Path) -> Iterator[None]:
     finally:
         if gmsh.isInitialized() and gmsh.option.getString(_UNIT) != unit:
             gmsh.option.setString(_UNIT, unit or _DEFAULT_UNIT)
-            # The unit is passed on by any import, even of a missing file.
+            (folder / "unit.step").write_text(_STEP_FILE)  # Only an import passes the unit on.
             quiet = gmsh_options.temporarily({"General.Verbosity": 0})
             with quiet, scratch_model(), contextlib.suppress(Exception):
-                gmsh.model.occ.importShapes(str(folder / "missing.step"))
+                gmsh.model.occ.importShapes(str(folder / "unit.step"))
 
 
 @contextlib.contextmanager

@@ -86,9 +86,14 @@ def _restore_variables(variables: dict[str, list]) -> None:
             parser.setNumber(name, values)
 
 
+def _parameters(onelab: str) -> str:
+    """A dump of ONELAB without its date."""
+    return onelab.partition('"parameters"')[2]
+
+
 def _restore_onelab(data: str) -> None:
     onelab = api().onelab
-    if onelab.get() != data:
+    if _parameters(onelab.get()) != _parameters(data):
         onelab.clear()
         onelab.set(data)
 

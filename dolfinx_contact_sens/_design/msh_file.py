@@ -1,5 +1,6 @@
 """Reads a .msh file into a form that gmsh takes as a mesh, and as nothing else."""
 
+import collections
 import re
 from pathlib import Path
 
@@ -7,6 +8,8 @@ from .. import _limits
 from .._errors import InputError
 from .._text import decode, read_bytes
 from .msh_elements import Separator
+
+REPEAT_MARK = "\x1f"  # What follows it in a group's name is no part of that.
 
 _FIRST_SECTION = re.compile(rb"\s*\$\w")
 _SECTION_START = re.compile(rb"^\$(?!End|END)(\w+)[^\n]*\n", re.MULTILINE)
@@ -76,6 +79,18 @@ def _read(path: Path) -> tuple[list[Section], bool]:
     return _sections(data.lstrip(), binary), binary
 
 
+def _distinct_names(section: str) -> str:
+    """Mark the names that repeat, since gmsh would give each to its first group only."""
+    seen: collections.Counter[str] = collections.Counter()
+
+    def marked(name: re.Match[str]) -> str:
+        seen[name[1]] += 1
+        repeats = seen[name[1]] - 1
+        return f'"{name[1]}{REPEAT_MARK}{repeats}"' if repeats else name[0]
+
+    return re.sub(r'"([^"\n]*)"', marked, section)
+
+
 def cleaned(path: Path) -> bytes:
     """The file's contents, starting with the header, without which gmsh runs it as a script."""
     sections, binary = _read(path)
@@ -89,7 +104,7 @@ def cleaned(path: Path) -> bytes:
         if name in _NODES + _ELEMENTS and (version < 4 or not binary):
             _check_count(path, contents, version)
         if name == b"PhysicalNames":
-            contents = decode(contents).encode()
+            contents = _distinct_names(decode(contents)).encode()
         elif name in _ELEMENTS and version < 3:
             try:
                 if binary:
@@ -98,5 +113,7 @@ def cleaned(path: Path) -> bytes:
                     contents = separator.text(contents, version)
             except Exception as error:  # gmsh raises nothing more specific for an unknown type.
                 raise InputError(f"{path} has damaged or incomplete elements: {error}") from error
+        elif not binary:  # gmsh splits the elements of format 4 at spaces only.
+            contents = contents.replace(b"\t", b" ")
         parts += [b"$", name, b"\n", contents, _end_mark(name), b"\n"]
     return b"".join(parts)
