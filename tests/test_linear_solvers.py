@@ -59,7 +59,7 @@ def test_a_lack_of_memory_causes_no_cutback():
     options = {"supports": [cs.Displacement(BOTTOM, 0, 0)], "loads": [cs.Pressure(TOP, 0.1)]}
     limit = {"mat_mumps_icntl_23": 1}
     problem = cs.Problem(design, cs.NeoHookean(10, 0.3), petsc_options=limit, **options)
-    with pytest.raises(MemoryError, match="out of memory.*MUMPS"):
+    with pytest.raises(MemoryError, match=r"out of memory.*MUMPS"):
         problem.solve([1])
     assert problem._model.system.factorizations == 1
 
@@ -67,7 +67,9 @@ def test_a_lack_of_memory_causes_no_cutback():
 def test_an_iteration_that_does_not_converge_is_not_called_singular():
     options = {"ksp_type": "gmres", "pc_type": "none", "ksp_max_it": 2}
     problem, times, _, _ = spline_under_a_circle(petsc_options=options)
-    with pytest.raises(cs.ConvergenceError, match="iterative solver.*after 2 iterations") as caught:
+    with pytest.raises(
+        cs.ConvergenceError, match=r"iterative solver.*after 2 iterations"
+    ) as caught:
         problem.solve(times)
     assert "singular" not in str(caught.value)
 

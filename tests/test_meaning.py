@@ -146,7 +146,7 @@ def press_fit(order, counts, interference=0.01):
 
 @pytest.mark.parametrize(
     ("order", "counts", "sound"),
-    [(1, (10, 7), False), (1, (30, 19), False), (2, (10, 7), True), (1, (90, 70), True)],
+    [(1, (10, 7), False), (1, (30, 19), False), (2, (10, 7), True), (1, (200, 150), True)],
 )
 def test_a_press_fit_on_facets(order, counts, sound):
     found, ratio = press_fit(order, counts)

@@ -85,6 +85,21 @@ def test_the_force_is_that_of_the_exact_shape(name, tmp_path):
     assert abs(error) < tolerance
 
 
+@pytest.mark.parametrize("suffix", [".step", ".iges", ".brep"])
+def test_a_cad_file_as_a_tool(suffix, tmp_path):
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    gmsh.model.occ.addCylinder(1, 3, -1, 0, 0, 3, 2)
+    gmsh.model.occ.synchronize()
+    gmsh.write(str(path := tmp_path / f"roller{suffix}"))
+    gmsh.finalize()
+    exact = force(cs.Cylinder((1, 3, 0), (0, 0, 1), 2, **DOWN))
+    fine, default = (force(cs.TriangulatedSurface(path, size=size, **DOWN)) for size in (0.1, None))
+    assert abs(fine / exact - 1) < abs(default / exact - 1) < 5e-3
+    with pytest.raises(cs.InputError, match="size has no meaning"):
+        force(cs.TriangulatedSurface((np.eye(3), [[0, 1, 2]]), size=1))
+
+
 def test_a_fan_of_thin_triangles():
     angles = np.linspace(0, 2 * np.pi, 20_001)
     rim = np.column_stack([1 + 9 * np.cos(angles), 1 + 0 * angles, 9 * np.sin(angles)])

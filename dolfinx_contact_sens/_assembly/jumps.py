@@ -14,10 +14,10 @@ from .fields import Directions
 from .form import Form
 
 _CANDIDATES = 300  # Points that each rank offers on each side of a switch.
-_COARSE_BISECTIONS = 24
-_FINE_BISECTIONS = 20
+_BISECTIONS = 28
+_SAMPLES = 12  # On each side of the switch, as far apart as the two that enclose it.
 _JUMP = 1e-4  # A smaller step, relative to the output beside it, does not count.
-_ROUND_OFF = 1e-11  # Of the largest output for the same field.
+_SUDDEN = 30  # A jump is this many times the change over those samples.
 _STILL = 1e-2  # Against the fastest node: the speed below which a switch stays in its place.
 
 
@@ -122,39 +122,36 @@ class JumpFinder:
             return None
         return [np.stack(both) for both in zip(first, second, strict=True)]
 
-    def _bisect(self, index: int, ends: np.ndarray, bracket: np.ndarray, count: int) -> np.ndarray:
-        """Narrow the shares (2, pairs) of each line between which a switch lies."""
+    def _bisect(self, index: int, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The shares of each line between which a switch lies."""
         holds_at_start = self._switches(ends[0])[:, index, 1]
-        low, high = bracket
-        for _ in range(count):
+        low, high = np.zeros(ends.shape[1]), np.ones(ends.shape[1])
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             passed = self._switches(_between(ends, middle))[:, index, 1] != holds_at_start
             low = np.where(passed, low, middle)
             high = np.where(passed, middle, high)
-        return np.array([low, high])
+        return low, high
 
     def _crossings(self, index: int, ends: np.ndarray) -> np.ndarray:
         """The share of each line at which the outputs jump; NaN where they do not."""
-        whole = np.outer([0.0, 1.0], np.ones(ends.shape[1]))
-        coarse = self._bisect(index, ends, whole, _COARSE_BISECTIONS)
-        fine = self._bisect(index, ends, coarse, _FINE_BISECTIONS)
-        at_ends, at_coarse, at_fine = (
-            np.array([self._lowered.kernel.values(_between(ends, shares)) for shares in bracket])
-            for bracket in (whole, coarse, fine)
+        low, high = self._bisect(index, ends)
+        offsets = np.arange(_SAMPLES)[:, None] * (high - low)
+        before, after = (
+            np.array([self._lowered.kernel.values(_between(ends, s)) for s in shares.clip(0, 1)])
+            for shares in (low - offsets, high + offsets)
         )
-        step = np.abs(at_fine[1] - at_fine[0])
-        beside = np.abs(at_ends).max(axis=0)
-        # The step of a continuous function shrinks with the bracket, even that of a root.
-        jumps = (step > _JUMP * beside) & (step > 0.5 * np.abs(at_coarse[1] - at_coarse[0]))
-        for channel in self._lowered.outputs:
-            noise = _ROUND_OFF * beside[:, channel.columns].max(axis=1, keepdims=True)
-            jumps[:, channel.columns] &= step[:, channel.columns] > noise
+        step = np.abs(after[0] - before[0])
+        size = np.abs([self._lowered.kernel.values(end) for end in ends]).max(axis=0)
+        # Round-off, and a function that is merely steep, change as much beside the switch.
+        beside = np.maximum(np.ptp(before, axis=0), np.ptp(after, axis=0))
+        jumps = (step > _JUMP * size) & (step > _SUDDEN * beside)
         # The sides of a comparison can also change places through a pole, between two cells.
         far, near = (
-            np.abs([self._switches(_between(ends, s))[:, index, 0] for s in bracket]).max(axis=0)
-            for bracket in (whole, fine)
+            np.abs([self._switches(inputs)[:, index, 0] for inputs in pair]).max(axis=0)
+            for pair in (ends, [_between(ends, low), _between(ends, high)])
         )
-        return np.where(jumps.any(axis=1) & (near <= _JUMP * far), fine[1], np.nan)
+        return np.where(jumps.any(axis=1) & (near <= _JUMP * far), high, np.nan)
 
     def _motion(self, index: int, places: np.ndarray, node_rates: np.ndarray) -> tuple[bool, bool]:
         """Whether the parameters move a switch at some places, and whether a shape could."""

@@ -36,15 +36,16 @@ def switch_of(node: Any) -> Switch | None:
     return label if isinstance(label, Switch) else None
 
 
-def _argument_of_sign(node: Any) -> Any:
+def _argument_of_sign(node: Any, names: Mapping[int, str]) -> Any:
     """x, if the node is either of the two conditionals that make up ``ufl.sign(x)``."""
     if not isinstance(node, u.Conditional):
         return None
     condition, true, false = node.ufl_operands
     if isinstance(condition, u.EQ) and isinstance(true, u.Zero):
-        return _argument_of_sign(false)
+        return _argument_of_sign(false, names)
     is_sign = isinstance(condition, u.LT) and isinstance(condition.ufl_operands[1], u.Zero)
-    return condition.ufl_operands[0] if is_sign and true == -1 and false == 1 else None
+    branches = [text(branch, names, 0) for branch in (true, false)]
+    return condition.ufl_operands[0] if is_sign and branches == ["-1", "1"] else None
 
 
 def _terminal_text(node: Any) -> str:
@@ -64,16 +65,19 @@ def text(node: Any, names: Mapping[int, str], depth: int = _DEPTH) -> str:
         return names[id(node)]
     if node._ufl_is_terminal_:
         return _terminal_text(node)
-    if isinstance(node, u.Variable):
+    free = isinstance(node, u.Indexed) and node.ufl_free_indices
+    if free or isinstance(node, u.Variable | u.ComponentTensor | u.IndexSum):
         return text(node.ufl_operands[0], names, depth)
     if depth == 0:
         return "..."
-    if (argument := _argument_of_sign(node)) is not None:
+    if (argument := _argument_of_sign(node, names)) is not None:
         return f"sign({text(argument, names, depth - 1)})"
     parts = [text(operand, names, depth - 1) for operand in node.ufl_operands]
     kind = type(node)
     if kind is u.Indexed:
         return f"{parts[0]}[{parts[1]}]"
+    if kind is u.Product and parts[0] == "-1":
+        return f"-{parts[1]}"
     if kind in _INFIX:
         return f"({parts[0]} {_INFIX[kind]} {parts[1]})"
     if isinstance(node, u.BinaryCondition) and kind not in _LOGIC:

@@ -14,6 +14,7 @@ from .kinks import loaded_contacts
 
 _SAME_WAY = 0.5  # The cosine above which a surface looks the same way as its tool does.
 _MOST = 0.6  # Of a contact's force or area.
+_SOME = 0.1  # Of its area.
 _SAME_GAP = 1e-3  # A clearance that changes by less than this share is kept.
 _PENETRATION = 0.1  # Of a facet.
 _FLIP = "Turn the obstacle's normal towards the body, or change its inside= or side=."
@@ -45,7 +46,10 @@ class Placement(Check):
 
     def start(self, time: float) -> Findings:
         gap, _, cosine, _, area = self._look()
-        if self._rigid and self._most(area, (gap < 0) & (cosine > _SAME_WAY)):
+        # Where a surface that faces away from the tool lies inside it, so does what is behind it.
+        behind = area * (cosine > _SAME_WAY)
+        share = total(self._comm, behind.sum()) / total(self._comm, area.sum())
+        if self._rigid and share > _SOME and self._most(behind, gap < 0):
             yield self._buried(time)
 
     def observe(self, moment: Moment) -> Findings:

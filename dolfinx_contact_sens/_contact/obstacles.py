@@ -303,8 +303,8 @@ class TriangulatedSurface(Obstacle):
     It runs on flat beyond an open edge.
 
     Args:
-        source: An .stl file; ``(vertices, triangles)``; or a .geo file, a .msh file or a gmsh
-            function, whose physical surfaces are used if it has any.
+        source: An .stl file; ``(vertices, triangles)``; or a .geo, .msh, STEP, IGES or BREP file
+            or a gmsh function, whose physical surfaces are used if it has any.
         parameters: For a .geo file or a function, ``{its name: design parameter}``. The vertices
             follow the CAD.
         velocities: ``{design parameter: velocity}``, each a callable as for
@@ -313,6 +313,8 @@ class TriangulatedSurface(Obstacle):
         crease: Facets that meet at a larger angle than this, in radians, keep a sharp edge.
         side: The side on which the body lies: "outside" is the one from which the triangles run
             anticlockwise, or else "inside". By default it is found as for a Profile.
+        size: The target size of the triangles that gmsh makes. By default it is the source's own,
+            and for a STEP, IGES or BREP file it follows the curvature.
     """
 
     source: Any
@@ -321,6 +323,7 @@ class TriangulatedSurface(Obstacle):
     velocities: Mapping[Any, Any] | None = None
     crease: float = 0.7
     side: str | None = None
+    size: float | None = None
 
     def __post_init__(self) -> None:
         if self.side not in (None, "outside", "inside"):
@@ -337,5 +340,6 @@ class TriangulatedSurface(Obstacle):
     def _shape(self, bindings: Bindings, dim: int) -> Shape:
         if dim == 2:
             raise InputError("A TriangulatedSurface needs a 3D mesh. In 2D, use Profile or Spline.")
-        surface = MovingSurface(bindings, self.source, *self.__dict__["_motion"])
+        motion = self.__dict__["_motion"]
+        surface = MovingSurface(bindings, self.source, motion[0], motion[1], self.size)
         return Triangles(bindings.mesh, surface, self.crease)

@@ -99,8 +99,9 @@ class Regions:
             if chosen := [group.entities for group in matches if group.dim == dim]:
                 if not anywhere(self.mesh.comm, sum(map(len, chosen))):
                     raise InputError(
-                        f"The region {key!r} of {role} does not lie on the body. If a transform "
-                        "merged it with its neighbour, set Geometry.AutoCoherence = 0."
+                        f"The region {key!r} of {role} does not lie on the body, or its elements "
+                        "fit no cell. If a transform merged it with its neighbour, set "
+                        "Geometry.AutoCoherence = 0."
                     )
                 return [(dim, entities) for entities in chosen]
         fitting = [group for group in self._groups if group.dim in dims]

@@ -22,7 +22,6 @@ from .._text import decode, read_bytes
 from . import gmsh_mesh
 from .binding import Bindings
 from .cad import Cad
-from .gmsh_session import scratch_model, session
 from .gmsh_source import builder
 from .values import is_function, is_sequence
 
@@ -67,19 +66,21 @@ def _welded(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     return triangles
 
 
-def _load(source: Any, parameters: dict[str, float]) -> tuple[np.ndarray, np.ndarray, Cad | None]:
+def _load(
+    source: Any, parameters: dict[str, float], size: float | None
+) -> tuple[np.ndarray, np.ndarray, Cad | None]:
     """The vertices, the triangles, and the CAD if it has parameters."""
     stl = isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".stl"
     if not (stl or is_sequence(source)):
-        build = builder(source, False)
-        with session() as folder, scratch_model():
+        build = builder(source, False, size, tool=True)
+        with build.session() as folder:
             build(parameters, folder, True)
+            self_meshed = gmsh_mesh.has_mesh()
             serial = gmsh_mesh.extract_surface()
-            return (
-                serial.x,
-                serial.elements[2][0],
-                Cad(build, serial, parameters) if parameters else None,
-            )
+            cad = Cad(build, serial, parameters, self_meshed) if parameters else None
+            return serial.x, serial.elements[2][0], cad
+    if size is not None:
+        raise InputError("size has no meaning for a surface that is made of triangles already.")
     if parameters:
         raise InputError("Only a gmsh model takes parameters. For triangles, give velocities.")
     if stl:
@@ -105,6 +106,7 @@ class MovingSurface:
         source: An STL file, a gmsh source, or (vertices, triangles).
         parameters: For a gmsh source, ``{name: (value, the number at which to mesh it)}``.
         velocities: Triples (value, the number at which it moves nothing, velocity).
+        size: For a gmsh source, the target size of the triangles.
 
     Attributes:
         start: The vertices as they were loaded.
@@ -117,6 +119,7 @@ class MovingSurface:
         source: Any,
         parameters: Mapping[str, tuple[Any, float]],
         velocities: list[tuple[Any, float, Any]],
+        size: float | None,
     ) -> None:
         self._comm, self._cad = bindings.mesh.comm, None
         label = "A parameter of a TriangulatedSurface"
@@ -126,7 +129,7 @@ class MovingSurface:
 
         def load() -> tuple[np.ndarray, np.ndarray]:
             vertices, triangles, self._cad = _load(
-                source, {k: v for k, (_, v) in parameters.items()}
+                source, {k: v for k, (_, v) in parameters.items()}, size
             )
             return vertices, _welded(vertices, triangles)
 
