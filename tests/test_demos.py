@@ -70,7 +70,12 @@ def test_demo(name, tmp_path):
         found = np.array(re.findall(r"(\S+) \+- ", printed), float)
         assert found == pytest.approx([0.08, 0.23], rel=0.07)
     if EXPECTED[name]:
-        value = json.loads((tmp_path / "result.json").read_text())["value"]
+        result = json.loads((tmp_path / "result.json").read_text())
+        # At small size a contact may be coarse, but the models are sound.
+        assert {caveat["kind"] for caveat in result["warnings"]} <= {"coarse contact"}, result[
+            "warnings"
+        ]
+        value = result["value"]
         assert {key: value[key] for key in EXPECTED[name]} == pytest.approx(
             EXPECTED[name], rel=0.01
         )

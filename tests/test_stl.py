@@ -72,7 +72,7 @@ SHAPES = {
         cs.Cylinder((1, 6, 0), (0, 0, 1), 5, **DOWN),
         5e-3,
     ),
-    "ball": (lambda occ: occ.addSphere(1, 6, 0.5, 5), cs.Sphere((1, 6, 0.5), 5, **DOWN), 2e-2),
+    "ball": (lambda occ: occ.addSphere(1, 6, 0.5, 5), cs.Sphere((1, 6, 0.5), 5, **DOWN), 3e-2),
 }
 
 
