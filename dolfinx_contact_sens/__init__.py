@@ -3,13 +3,12 @@
 The names listed here and those in ``forms`` are the public interface.
 """
 
-from . import _environment  # noqa: F401  # isort: skip
+from ._common import environment as _environment  # noqa: F401  # isort: skip
 
 from . import forms
 from ._caveats.caveat import Caveat
-from ._check import GradientCheck, check_gradient
 from ._contact.contact import Contact
-from ._contact.obstacles import (
+from ._contact.rigid.obstacles import (
     Circle,
     Cylinder,
     Drive,
@@ -24,13 +23,8 @@ from ._design.design import Design
 from ._design.location import Point
 from ._design.values import Ramp
 from ._errors import ConvergenceError, InputError
-from ._mesh_check import MeshCheck, check_mesh
-from ._optimization.functional import value_and_gradient
-from ._optimization.optimize import optimize
-from ._optimization.optimum import Optimum
 from ._problem import Problem
-from ._result import Result
-from ._sensitivity.responses import (
+from ._responses.responses import (
     ContactForce,
     Integral,
     PointValue,
@@ -39,21 +33,27 @@ from ._sensitivity.responses import (
     SmoothMax,
     ToolDisplacement,
 )
-from ._solid.hardening import Swift, Voce
-from ._solid.inelastic import Inelastic
-from ._solid.kernels import RKPM
+from ._result import Result
 from ._solid.loads import BodyForce, Force, Pressure, Traction, WeakForm
-from ._solid.materials import (
+from ._solid.materials.elastic import (
     Hyperelastic,
     LinearElastic,
     MooneyRivlin,
     NeoHookean,
     StVenantKirchhoff,
 )
-from ._solid.plasticity import J2Plasticity
+from ._solid.materials.hardening import Swift, Voce
+from ._solid.materials.inelastic import Inelastic
+from ._solid.materials.plasticity import J2Plasticity
+from ._solid.rkpm.kernels import RKPM
 from ._solid.supports import Displacement, Roller
-from ._table import read_table
-from ._taylor import TaylorTest, taylor_test
+from ._studies.gradient_check import GradientCheck, check_gradient
+from ._studies.mesh_check import MeshCheck, check_mesh
+from ._studies.optimization.optimize import optimize
+from ._studies.optimization.optimum import Optimum
+from ._studies.taylor import TaylorTest, taylor_test
+from ._studies.value_and_gradient import value_and_gradient
+from ._tables import read_table
 
 __version__ = "0.1.0"
 

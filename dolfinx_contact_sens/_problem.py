@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from . import _limits
-from ._analysis import Analysis, Request
+from ._analysis.analysis import Analysis, Request
+from ._common import limits
 from ._contact.contact import Contact
 from ._design.design import Design
 from ._design.values import is_number
 from ._errors import InputError, unknown
-from ._model import Description, Model
+from ._model.model import Description, Model
+from ._responses.responses import Response
 from ._result import Result
-from ._sensitivity.responses import Response
-from ._solid.kernels import RKPM
 from ._solid.loads import Load
+from ._solid.rkpm.kernels import RKPM
 from ._solid.supports import Displacement, Roller
 
 _log = logging.getLogger("dolfinx_contact_sens")
@@ -39,11 +39,11 @@ def listed_times(times: Any) -> list[float]:
     try:
         many = isinstance(times, Iterable)
         array = np.atleast_1d(
-            np.asarray(list(itertools.islice(times, _limits.STEPS + 1)) if many else times, float)
+            np.asarray(list(itertools.islice(times, limits.STEPS + 1)) if many else times, float)
         )
     except (TypeError, ValueError):
         array = np.zeros(0)
-    _limits.check(len(array), _limits.STEPS, "The times are at least", "List fewer.")
+    limits.check(len(array), limits.STEPS, "The times are at least", "List fewer.")
     if (
         array.ndim > 1
         or not array.size

@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from ._design.descent import descent
+from ._common.parallel import anywhere, on_root
 from ._design.regions import Region
+from ._design.velocities.descent import descent
 from ._errors import InputError, not_finite, unknown
-from ._output import files, plots, shape_plot
-from ._output.snapshot import Snapshot
-from ._parallel import anywhere, on_root
-from ._sensitivity.record import Outcome
-from ._solver.stepper import Step
+from ._io import files, plots, shape_plot
+from ._model.snapshot import Snapshot
+from ._nonlinear.stepping import Step
+from ._responses.record import Outcome
 
 _log = logging.getLogger("dolfinx_contact_sens")
 

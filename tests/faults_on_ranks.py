@@ -12,7 +12,7 @@ import pytest
 from helpers import BOTTOM, ROOT, TOP, box
 
 import dolfinx_contact_sens as cs
-from dolfinx_contact_sens._parallel import led_by_root, together
+from dolfinx_contact_sens._common.parallel import led_by_root, together
 
 WORLD = MPI.COMM_WORLD
 MOST_COMMUNICATORS = 4096

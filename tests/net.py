@@ -95,7 +95,9 @@ def numbers(case):
 
 def difference(found, recorded):
     """The largest relative change of a value, or of a gradient against its largest entry."""
-    changes = [abs(a / b - 1) for a, b in zip(found["values"], recorded["values"], strict=True) if b]
+    changes = [
+        abs(a / b - 1) for a, b in zip(found["values"], recorded["values"], strict=True) if b
+    ]
     for new, old in zip(found["gradients"], recorded["gradients"], strict=True):
         if np.any(old):
             changes.append(np.abs(np.subtract(new, old)).max() / np.abs(old).max())

@@ -10,12 +10,12 @@ from mpi4py import MPI
 import dolfinx
 import pytest
 
-from dolfinx_contact_sens._assembly import cache, compiler
+from dolfinx_contact_sens._compiler import cache, libraries
 
 RIVAL = """
 import sys
 from mpi4py import MPI
-from dolfinx_contact_sens._assembly.compiler import compiled
+from dolfinx_contact_sens._compiler.libraries import compiled
 print(flush=True)
 sys.stdin.readline()
 for k in range(8):
@@ -31,19 +31,19 @@ def source(answer):
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.setattr(dolfinx.jit, "get_options", lambda: {"cache_dir": tmp_path / "cache"})
-    monkeypatch.setattr(compiler, "_LOADED", {})
+    monkeypatch.setattr(libraries, "_LOADED", {})
     return tmp_path / "cache" / "dolfinx_contact_sens"
 
 
 def answer(text):
-    return compiler.compiled(MPI.COMM_SELF, "key", lambda: text, []).answer()
+    return libraries.compiled(MPI.COMM_SELF, "key", lambda: text, []).answer()
 
 
 def stored(folder, text):
     """Put a library into the cache. It is not loaded, or the process would keep it."""
-    path = folder / f"key-{compiler._target()[0]}-{compiler._VERSION}.so"
+    path = folder / f"key-{libraries._target()[0]}-{libraries._VERSION}.so"
     with cache.workshop(folder) as scratch:
-        cache.store(compiler._compile(text, [], scratch), path)
+        cache.store(libraries._compile(text, [], scratch), path)
     return path
 
 

@@ -11,8 +11,8 @@ from files import size
 from gmsh_program import RECTANGLE, write
 
 import dolfinx_contact_sens as cs
-from dolfinx_contact_sens._design import gmsh_mesh
-from dolfinx_contact_sens._design.gmsh_source import builder
+from dolfinx_contact_sens._design.gmsh import gmsh_mesh
+from dolfinx_contact_sens._design.gmsh.gmsh_source import builder
 
 
 def exported(path, draw, ending=None):

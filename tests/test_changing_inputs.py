@@ -7,7 +7,7 @@ from dolfinx import fem
 from helpers import BOTTOM, LEFT, TOP, box
 
 import dolfinx_contact_sens as cs
-from dolfinx_contact_sens._output.scene import patches
+from dolfinx_contact_sens._io.scene import patches
 
 KINDS = ["function", "constant", "constant in an energy", "closure", "parameter"]
 

@@ -8,7 +8,7 @@ from dolfinx import fem
 from helpers import BOTTOM, LEFT, RIGHT, ROOT, TOP, box, bulge
 
 import dolfinx_contact_sens as cs
-from dolfinx_contact_sens._assembly import compiler
+from dolfinx_contact_sens._compiler import libraries
 
 
 def integral(form):
@@ -230,14 +230,14 @@ def test_update_equals_a_rebuilt_model_and_compiles_nothing():
     design.parameter("shape", 0.0, velocity=lambda x: (bulge(x)[0], x[0] * bulge(x)[1]))
     solve = build(design, design.parameter("E", 10.0), design.parameter("nu", 0.3))
     solve()
-    kernels = len(compiler._LOADED)
+    kernels = len(libraries._LOADED)
     for nu in (0.35, 0.4999):
         design.update({"shape": 0.1, "E": 17.0, "nu": nu})
         moved = box(
             "triangle", (8, 4), warp=lambda x: (0.1 * bulge(x)[0], 0.1 * x[0] * bulge(x)[1])
         )
         assert solve() == pytest.approx(build(moved, 17.0, nu)(), rel=1e-10)
-        assert len(compiler._LOADED) == kernels or nu > 0.46
+        assert len(libraries._LOADED) == kernels or nu > 0.46
 
 
 def test_an_update_that_moves_the_axis():

@@ -10,7 +10,7 @@ import pytest
 from files import size
 
 import dolfinx_contact_sens as cs
-from dolfinx_contact_sens import _limits
+from dolfinx_contact_sens._common import limits
 
 RECTANGLE = (files.FOLDER / "ok.geo").read_text()
 # Two unit cubes in a row, with groups that overlap, lack a name, share one, or lie off the body.
@@ -196,7 +196,7 @@ def test_limits(tmp_path, monkeypatch):
     problem = cs.Problem(design, cs.LinearElastic(1, 0), supports=[cs.Displacement("top", 0, 0)])
     with pytest.raises(cs.InputError, match="limit is 1,000,000"):
         problem.solve(itertools.count())
-    monkeypatch.setattr(_limits, "CELLS", 5)
+    monkeypatch.setattr(limits, "CELLS", 5)
     files.check(files.FOLDER / "ok41.msh", "cells of the mesh")
-    monkeypatch.setattr(_limits, "MESH_BYTES", 100)
+    monkeypatch.setattr(limits, "MESH_BYTES", 100)
     files.check(files.FOLDER / "ok41.msh", "bytes in")

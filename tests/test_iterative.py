@@ -54,8 +54,8 @@ def test_a_large_model_gets_multigrid_and_the_gradient_reuses_it():
 
 def test_the_factorisation_takes_over_where_multigrid_fails(monkeypatch):
     expected = cube(6)[1]
-    monkeypatch.setattr("dolfinx_contact_sens._solver_choice._SECTION", {False: 0})
-    monkeypatch.setitem(cs._solver.multigrid.OPTIONS, "ksp_max_it", 1)
+    monkeypatch.setattr("dolfinx_contact_sens._model.solver_choice._SECTION", {False: 0})
+    monkeypatch.setitem(cs._linalg.multigrid.OPTIONS, "ksp_max_it", 1)
     problem, result = cube(6)
     assert problem.ksp.getType() == "preonly"
     assert result.gradient["F"] == pytest.approx(expected.gradient["F"], rel=1e-9)

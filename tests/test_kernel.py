@@ -7,8 +7,8 @@ from dolfinx import fem
 from helpers import TOP, box, bulge
 
 import dolfinx_contact_sens as cs
-from dolfinx_contact_sens._assembly.fields import Field
-from dolfinx_contact_sens._assembly.form import Form
+from dolfinx_contact_sens._assembly.fields import DiscreteField
+from dolfinx_contact_sens._assembly.form import PointForm
 from dolfinx_contact_sens._assembly.points import Points
 
 
@@ -50,7 +50,7 @@ def test_values_and_derivatives(integrand, on_facets):
     design.parameter("shape", 0, velocity=lambda x: bulge(x)[:2])
     mesh, regions, X = design.mesh, design._regions(), ufl.SpatialCoordinate(design.mesh)
     space = fem.functionspace(mesh, ("Lagrange", 2, (2,)))
-    u, direction, field = fem.Function(space), fem.Function(space), Field.on(space)
+    u, direction, field = fem.Function(space), fem.Function(space), DiscreteField.on(space)
     u.interpolate(lambda x: 0.2 * np.array(bulge(x))[:2] + 0.01)
     direction.x.array[:] = np.random.default_rng(0).normal(size=u.x.array.size)
     field.array[:] = u.x.array.reshape(-1, 2)
@@ -62,7 +62,7 @@ def test_values_and_derivatives(integrand, on_facets):
     else:
         points, measure = Points.in_cells(mesh, regions.cells(None, ""), 4), design.dx(degree=4)
     factor = 2 + ufl.FacetNormal(mesh)[0] if on_facets else 1
-    form = Form(
+    form = PointForm(
         points,
         factor * ufl.dot(integrand(field.symbol, X), field.test) * points.measure,
         [field],
@@ -75,7 +75,7 @@ def test_values_and_derivatives(integrand, on_facets):
 
     assert form.evaluate()[0].ravel() == expected(reference)
     seeds = design._directions(["shape"])
-    assert form.forward(seeds)[0].ravel() == expected(
+    assert form.jvp(seeds)[0].ravel() == expected(
         cs.forms.fictitious_load(reference, design.velocity("shape"))
     )
     block, product = form.blocks()[0], np.zeros_like(field.array)
@@ -83,7 +83,5 @@ def test_values_and_derivatives(integrand, on_facets):
     np.add.at(product, block.rows, np.einsum("eij,ej->ei", block.values, nodal[block.columns]))
     assert product.ravel() == expected(ufl.derivative(reference, u, direction))
     seeds[field] = nodal[:, :, None]
-    forward = np.sum(form.forward(seeds)[0][:, :, 0] * nodal[::-1])
-    assert form.transposed({field: nodal[::-1, :, None]}).along(seeds) == pytest.approx(
-        forward, rel=1e-12
-    )
+    forward = np.sum(form.jvp(seeds)[0][:, :, 0] * nodal[::-1])
+    assert form.vjp({field: nodal[::-1, :, None]}).along(seeds) == pytest.approx(forward, rel=1e-12)

@@ -6,7 +6,7 @@ from helpers import BOTTOM, TOP, adjoint_error, box, solve
 from petsc4py import PETSc
 
 import dolfinx_contact_sens as cs
-from dolfinx_contact_sens._solver import factors
+from dolfinx_contact_sens._linalg import factors
 
 
 def spline_under_a_circle(**options):

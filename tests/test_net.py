@@ -9,7 +9,10 @@ TOLERANCE, MORE_ITERATIONS = 1e-7, 1.3
 
 @pytest.mark.parametrize(
     "case",
-    [pytest.param(case, marks=[pytest.mark.costly] * (k % 3 > 0)) for k, case in enumerate(net.CASES)],
+    [
+        pytest.param(case, marks=[pytest.mark.costly] * (k % 3 > 0))
+        for k, case in enumerate(net.CASES)
+    ],
 )
 def test_values_gradients_and_iterations(case):
     found, recorded = net.numbers(case), net.recorded()[case]

@@ -9,10 +9,10 @@ from helpers import BACK, BOTTOM, LEFT, RIGHT, TOP, box, dimension
 from models import maxwell
 
 import dolfinx_contact_sens as cs
-from dolfinx_contact_sens._assembly.fields import Field
+from dolfinx_contact_sens._assembly.fields import DiscreteField
 from dolfinx_contact_sens._assembly.form import Pointwise
 from dolfinx_contact_sens._assembly.points import Points
-from dolfinx_contact_sens._solid.matrix_functions import STRAIN_RANGE, expm1, log1p
+from dolfinx_contact_sens._solid.materials.matrix_functions import STRAIN_RANGE, expm1, log1p
 
 E, NU, YIELD = 2000.0, 0.3, 4.0
 
@@ -22,7 +22,7 @@ def test_matrix_functions_over_their_range():
     strains = [np.zeros((3, 3)), np.diag([1.0, 0, 0]), np.diag([-1.0, 0, 0]), np.eye(3)]
     strains += [np.diag([2.0, -1, -1])] + [A + A.T for A in rng.normal(size=(20, 3, 3))]
     strains = np.array([STRAIN_RANGE * A / (np.linalg.norm(A) or 1) for A in strains])
-    field, points = Field(mesh, len(strains), (3, 3)), Points.bare(mesh, len(strains))
+    field, points = DiscreteField(mesh, len(strains), (3, 3)), Points.bare(mesh, len(strains))
     field.array[:] = (scipy.linalg.expm(2 * strains) - np.eye(3)).reshape(-1, 9)
     assert Pointwise(points, log1p(field.symbol) / 2).values() == pytest.approx(
         strains.reshape(-1, 9), abs=5e-11

@@ -7,7 +7,7 @@ from dolfinx import fem
 from helpers import BOTTOM, box, bulge
 
 import dolfinx_contact_sens as cs
-from dolfinx_contact_sens._assembly.fields import Field
+from dolfinx_contact_sens._assembly.fields import DiscreteField
 from dolfinx_contact_sens._assembly.form import Pointwise
 from dolfinx_contact_sens._assembly.points import Points
 from dolfinx_contact_sens._design.binding import Bindings
@@ -118,7 +118,7 @@ def test_values_and_derivatives_match_ffcx(seed):
     design = box("triangle", (2, 1), warp=lambda x: 0.2 * np.array(bulge(x)))
     mesh, p = design.mesh, design.parameter("p", 0.7)
     X, space = ufl.SpatialCoordinate(mesh), fem.functionspace(mesh, ("P", 2, (2,)))
-    u, du, field = fem.Function(space), fem.Function(space), Field.on(space)
+    u, du, field = fem.Function(space), fem.Function(space), DiscreteField.on(space)
     u.x.array[:], du.x.array[:] = np.random.default_rng(seed).uniform(
         -0.3, 0.3, (2, len(u.x.array))
     )
@@ -143,16 +143,16 @@ def test_values_and_derivatives_match_ffcx(seed):
     ours = bindings.adopt(Generator(seed, field.symbol, X, p).vector(), "a test", {})
     form, seeds = Pointwise(points, ours, [field]), design._directions(["p"])
     assert form.values() == close(value)
-    assert form.forward(seeds)[0][:, :, 0] == close(by_p)
+    assert form.jvp(seeds)[0][:, :, 0] == close(by_p)
     seeds[field] = du.x.array.reshape(-1, 2, 1)
-    assert form.forward(seeds)[0][:, :, 0] == close(by_u + by_p)
-    assert form.pull(np.ones(value.shape)).along(seeds) == close(np.sum(by_u + by_p))
+    assert form.jvp(seeds)[0][:, :, 0] == close(by_u + by_p)
+    assert form.vjp(np.ones(value.shape)).along(seeds) == close(np.sum(by_u + by_p))
 
     # A value, such as a load, whose uniform parts are evaluated apart.
     form = Pointwise(points, bindings.vector(list(Generator(seed, u, X, p).vector()), 8, "a test"))
     bindings.set_time(0.0)
     assert form.values() == close(value)
-    assert form.forward(design._directions(["p"]))[0][:, :, 0] == close(by_p)
+    assert form.jvp(design._directions(["p"]))[0][:, :, 0] == close(by_p)
 
 
 @pytest.mark.parametrize(

@@ -116,7 +116,7 @@ def test_normal_and_gap_are_continuous_across_facets():
     responses = {
         "gap": cs.SmoothMax(lambda s: abs(s.gap - ufl.dot(arm, radial) + 2), contact=contact),
         "normal": cs.SmoothMax(
-            lambda s: ufl.dot(d := s._quantities.sight.normal - radial, d), contact=contact
+            lambda s: ufl.dot(d := s._quantities.kinematics.normal - radial, d), contact=contact
         ),
     }
     value = problem.solve([0], responses).value

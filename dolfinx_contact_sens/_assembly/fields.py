@@ -11,9 +11,10 @@ import basix.ufl
 import numpy as np
 import ufl
 
+from .._common.halo import Halo
+from .._common.parallel import offset, total
 from .._errors import InputError
-from .._parallel import Halo, offset, total
-from .covector import Covector
+from .cotangent import Cotangent
 from .points import Points
 from .samplers import Basis, MovingSampler
 
@@ -29,7 +30,7 @@ def _placeholder(mesh: Any, shape: tuple[int, ...]) -> Any:
     return space
 
 
-class Field:
+class DiscreteField:
     """Values at nodes or, without a basis, at the points of one point set.
 
     Attributes:
@@ -45,7 +46,7 @@ class Field:
     """
 
     sampler: Any = None
-    source: tuple[Field, Gather] | None = None
+    source: tuple[DiscreteField, Gather] | None = None
 
     def __init__(
         self,
@@ -55,8 +56,8 @@ class Field:
         *,
         basis: Basis | None = None,
         halo: Halo | None = None,
-        derive: Callable[[Directions], Any] | None = None,
-        revert: Callable[[np.ndarray], Covector] | None = None,
+        derive: Callable[[Seeds], Any] | None = None,
+        revert: Callable[[np.ndarray], Cotangent] | None = None,
         fixed: bool = False,
     ) -> None:
         self.shape, self.width = shape, int(np.prod(shape))
@@ -68,7 +69,7 @@ class Field:
         self.symbol, self.test = Symbol(space, self, False), Symbol(space, self, True)
 
     @classmethod
-    def on(cls, space: Any) -> Field:
+    def on(cls, space: Any) -> DiscreteField:
         """A field with the nodes and shape functions of a DOLFINx Lagrange space."""
         element = space.ufl_element()
         if element.is_mixed or element.is_quadrature or element.is_symmetric:
@@ -82,7 +83,7 @@ class Field:
         return cls(space.mesh, halo.size, tuple(space.value_shape), basis=basis, halo=halo)
 
 
-def nodal(arrays: dict[Field, np.ndarray], field: Field) -> np.ndarray:
+def nodal(arrays: dict[DiscreteField, np.ndarray], field: DiscreteField) -> np.ndarray:
     """A field's entry among the arrays of the unknowns; collective if it is a copy of one."""
     return field.source[1](arrays[field.source[0]]) if field.source else arrays[field]
 
@@ -90,12 +91,12 @@ def nodal(arrays: dict[Field, np.ndarray], field: Field) -> np.ndarray:
 class Symbol(ufl.Coefficient):
     """A field, or its test function, in UFL."""
 
-    def __init__(self, space: Any, field: Field, is_test: bool) -> None:
+    def __init__(self, space: Any, field: DiscreteField, is_test: bool) -> None:
         super().__init__(space)
         self.field, self.is_test = field, is_test
 
 
-class Directions(dict[Field, np.ndarray]):
+class Seeds(dict[DiscreteField, np.ndarray]):
     """Derivatives by a list of parameters, as (nodes, components, parameters) for each field.
 
     A field that is absent has the derivative zero.
@@ -113,7 +114,7 @@ class Directions(dict[Field, np.ndarray]):
         self.parameters, self.velocity, self.count = parameters, velocity, len(parameters)
         self._columns = {parameter.name: j for j, parameter in enumerate(parameters)}
 
-    def of_field(self, field: Field) -> np.ndarray | None:
+    def of_field(self, field: DiscreteField) -> np.ndarray | None:
         """The derivative of a field. A derived one is kept, so use a copy in each state."""
         if field.derive and field not in self:
             self[field] = field.derive(self)
@@ -155,24 +156,28 @@ class Gather:
         """All ranks' rows."""
         return np.concatenate(self._comm.allgather(array[self._rows]))
 
-    def transposed(self, shares: np.ndarray) -> np.ndarray:
+    def vjp(self, shares: np.ndarray) -> np.ndarray:
         """The sum of all ranks' shares, in the rows of their owner."""
         array = np.zeros((self._local, *shares.shape[1:]))
         array[self._rows] = total(self._comm, shares)[self._start : self._start + len(self._rows)]
         return array
 
 
-class PairedField(Field):
+class PairedField(DiscreteField):
     """A vector field on another surface, at the places opposite some points.
 
     Its symbol is a matrix: the value, and below it the derivatives along that surface's facet.
     """
 
     def __init__(
-        self, points: Points, whole: Field, rows: int, source: tuple[Field, Gather] | None = None
+        self,
+        points: Points,
+        whole: DiscreteField,
+        rows: int,
+        source: tuple[DiscreteField, Gather] | None = None,
     ) -> None:
         super().__init__(points.mesh, 0, (rows, whole.width))
         self.array, self.width, self.source = whole.array, whole.width, source
         self.sampler = MovingSampler(points, rows)
         self.derive = lambda directions: directions.of_field(whole)
-        self.revert = lambda weights: Covector([(whole, weights)])
+        self.revert = lambda weights: Cotangent([(whole, weights)])

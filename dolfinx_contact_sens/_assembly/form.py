@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import ufl
 
-from .covector import Covector
-from .fields import Directions, Field
+from .cotangent import Cotangent
+from .fields import DiscreteField, Seeds
 from .loops import routine
 from .lowering import Channel, Lowered
 from .points import Points
@@ -31,14 +31,14 @@ class Block:
         values: (pairs, test components, trial components).
     """
 
-    test: Field
-    trial: Field
+    test: DiscreteField
+    trial: DiscreteField
     rows: np.ndarray
     columns: np.ndarray
     values: np.ndarray
 
 
-class Form:
+class PointForm:
     """The sum over points of an integrand that is linear in the test functions of some fields.
 
     All results are this rank's share, with rows for ghosts too. Every method may compile, and
@@ -50,7 +50,11 @@ class Form:
     """
 
     def __init__(
-        self, points: Points, integrand: Any, tests: Sequence[Field], unknowns: Iterable[Field] = ()
+        self,
+        points: Points,
+        integrand: Any,
+        tests: Sequence[DiscreteField],
+        unknowns: Iterable[DiscreteField] = (),
     ) -> None:
         self.points = points
         self.lowered = lowered = Lowered(points, integrand, list(tests))
@@ -61,7 +65,7 @@ class Form:
         self._others = [channel for channel in variable if channel.field not in unknowns]
         self._constants = [(c, column) for c, column in lowered.constants if hasattr(c, "slopes")]
         self._push, self._pull = (routine(points.mesh.comm, name) for name in ("push", "pull"))
-        self._couplings: dict[tuple[Field, Field], Coupling] = {}
+        self._couplings: dict[tuple[DiscreteField, DiscreteField], Coupling] = {}
 
     def _batches(self, size: int, numbers: int) -> Iterator[slice]:
         """Ranges of points that hold so many numbers each; one even if there are no points."""
@@ -93,13 +97,13 @@ class Form:
                 channel.gather(values[:, channel.columns], result, batch.start)
         return results
 
-    def resample(self, source: Field) -> None:
+    def resample(self, source: DiscreteField) -> None:
         """Let the linearisations see new values of one field."""
         for channel in self.lowered.inputs:
             if channel.field is source:
                 channel.sample(source.array, self.inputs[:, channel.columns])
 
-    def point_jacobian(self, source: Field) -> np.ndarray:
+    def point_jacobian(self, source: DiscreteField) -> np.ndarray:
         """(points, outputs, inputs): the derivative of the outputs by one field of unknowns."""
         index = [channel.field for channel in self._unknowns].index(source)
         jacobian = self._jacobian(slice(None), self._unknowns, [])
@@ -144,7 +148,7 @@ class Form:
                     coupling.add(points[: len(own)], own, jacobian[:, inputs, outputs])
         return [Block(*key, c.rows, c.columns, c.values) for key, c in self._couplings.items()]
 
-    def forward(self, directions: Directions) -> list[np.ndarray]:
+    def jvp(self, directions: Seeds) -> list[np.ndarray]:
         """(nodes, components, parameters) for each test field: the derivative along directions."""
         lowered, count, steps = self.lowered, directions.count, directions.steps
         seeds = {
@@ -159,7 +163,7 @@ class Form:
         numbers = lowered.width * max(lowered.kernel.count, count)
         for batch in () if idle else self._batches(self.points.size, numbers):
             total = np.zeros((n := batch.stop - batch.start, lowered.kernel.count, count))
-            at: dict[Field | None, np.ndarray] = {
+            at: dict[DiscreteField | None, np.ndarray] = {
                 c.field: c.sample(seed, np.empty((n, c.width, count)), batch.start)
                 for c in self._unknowns + self._others
                 if (seed := seeds[c.field]) is not None
@@ -196,12 +200,12 @@ class Form:
         for j, (move, step) in enumerate(zip(moves, steps, strict=True)):
             total[:, :, j] += lowered.kernel.differences(inputs, move) / (2 * step)
 
-    def transposed(self, seeds: dict[Field, np.ndarray], unknowns: bool = True) -> Covector:
-        """The transpose of ``forward``, with seeds (nodes, components, scalars) for some tests.
+    def vjp(self, seeds: dict[DiscreteField, np.ndarray], unknowns: bool = True) -> Cotangent:
+        """The transpose of ``jvp``, with seeds (nodes, components, scalars) for some tests.
 
         Without ``unknowns``, the derivatives by the form's unknowns may be left out.
         """
-        lowered, result = self.lowered, Covector()
+        lowered, result = self.lowered, Cotangent()
         count, scalars = lowered.kernel.count, next(iter(seeds.values())).shape[2]
         unknowns |= any(channel.field.derive for channel in self._unknowns)
         work = [(self._others, self._constants), *[(self._unknowns, [])] * unknowns]
@@ -238,30 +242,32 @@ def _ranges(channels: list[Channel]) -> list[slice]:
     return [slice(a, b) for a, b in zip(starts, [*starts[1:], None], strict=True)]
 
 
-class Pointwise(Form):
+class Pointwise(PointForm):
     """The values of a UFL scalar or vector at points."""
 
-    def __init__(self, points: Points, expression: Any, unknowns: Iterable[Field] = ()) -> None:
+    def __init__(
+        self, points: Points, expression: Any, unknowns: Iterable[DiscreteField] = ()
+    ) -> None:
         expression = ufl.as_ufl(expression)
-        self.output = Field(points.mesh, points.size, expression.ufl_shape)
+        self.output = DiscreteField(points.mesh, points.size, expression.ufl_shape)
         super().__init__(points, ufl.inner(expression, self.output.test), [self.output], unknowns)
 
     def values(self) -> np.ndarray:
         """(points, components)."""
         return self.evaluate()[0]
 
-    def pull(self, weights: np.ndarray) -> Covector:
+    def vjp(self, weights: np.ndarray) -> Cotangent:
         """The derivatives of the sum of ``weights`` times the values, for one scalar or more."""
-        return self.transposed({self.output: np.atleast_3d(weights)})
+        return super().vjp({self.output: np.atleast_3d(weights)})
 
 
 class RowFunction:
     """A UFL function of a vector, for the rows of arrays. Only its creation is collective."""
 
     def __init__(self, mesh: Any, function: Callable[[Any], Any], width: int) -> None:
-        points, argument = Points.bare(mesh, 0), Field(mesh, 0, (width,))
+        points, argument = Points.bare(mesh, 0), DiscreteField(mesh, 0, (width,))
         value = function(argument.symbol)
-        result = Field(mesh, 0, value.ufl_shape)
+        result = DiscreteField(mesh, 0, value.ufl_shape)
         self._kernel = Lowered(points, ufl.inner(value, result.test), [result]).kernel
         self(argument.array)
 

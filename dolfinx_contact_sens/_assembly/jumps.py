@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.spatial
 
-from .fields import Directions
-from .form import Form
+from .fields import Seeds
+from .form import PointForm
 
 _CANDIDATES = 300  # Points that each rank offers on each side of a switch.
 _BISECTIONS = 28
@@ -45,7 +45,7 @@ class JumpFinder:
             for a history.
     """
 
-    def __init__(self, form: Form, seeds: Directions, in_time: bool) -> None:
+    def __init__(self, form: PointForm, seeds: Seeds, in_time: bool) -> None:
         self._form = form
         self._lowered = lowered = form.lowered
         self._comm = form.points.mesh.comm

@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from .compiler import compiled
+from .._compiler.libraries import compiled
 
 
 @functools.cache

@@ -11,21 +11,21 @@ from dolfinx import fem
 from ufl.algorithms import expand_derivatives
 from ufl.classes import Grad, Jacobian, Label, QuadratureWeight, ReferenceNormal
 
+from .._compiler.kernel import Kernel
+from .._compiler.symbolic import rewrite
+from .._compiler.tape import Tape
+from .._compiler.translation import Translator
 from .._errors import InputError
-from .fields import Field, Symbol
-from .kernel import Kernel
+from .fields import DiscreteField, Symbol
 from .points import Points, normal_direction
 from .samplers import Sampler, geometry_basis
-from .symbolic import rewrite
-from .tape import Tape
-from .translation import Translator
 
 
 @dataclass
 class Channel:
     """The columns of a kernel's inputs or outputs that belong to one field."""
 
-    field: Field
+    field: DiscreteField
     sampler: Sampler | None
     columns: slice
 
@@ -84,8 +84,8 @@ def _terminals(expression: Any) -> tuple[set[Any], set[Any]]:
     return values, gradients
 
 
-def _point_data(points: Points, array: np.ndarray, shape: tuple[int, ...]) -> Field:
-    field = Field(points.mesh, points.size, shape, fixed=True)
+def _point_data(points: Points, array: np.ndarray, shape: tuple[int, ...]) -> DiscreteField:
+    field = DiscreteField(points.mesh, points.size, shape, fixed=True)
     field.array = array
     return field
 
@@ -107,7 +107,7 @@ class Lowered:
         switch_kernel: Maps the inputs to the difference of each one's sides, and whether it holds.
     """
 
-    def __init__(self, points: Points, integrand: Any, tests: list[Field]) -> None:
+    def __init__(self, points: Points, integrand: Any, tests: list[DiscreteField]) -> None:
         self._points, mesh = points, points.mesh
         domain, dim = mesh.ufl_domain(), mesh.topology.dim
         expression = rewrite(ufl.as_ufl(integrand), _expand)
@@ -118,7 +118,7 @@ class Lowered:
         self._check(domain)
 
         X, J = ufl.SpatialCoordinate(domain), Jacobian(domain)
-        self.geometry = Field(mesh, 0, (dim,), basis=geometry_basis(mesh))
+        self.geometry = DiscreteField(mesh, 0, (dim,), basis=geometry_basis(mesh))
         self.geometry.array = mesh.geometry.x[:, :dim]
         if self._gradients or J in self._values:
             self._gradients.add(X)
@@ -183,7 +183,7 @@ class Lowered:
                     "Function, SpatialCoordinate, and FacetNormal on facets."
                 )
 
-    def _coefficients(self) -> list[tuple[Any, Field]]:
+    def _coefficients(self) -> list[tuple[Any, DiscreteField]]:
         pairs = []
         used = [s for s in self._values | self._gradients if isinstance(s, ufl.Coefficient)]
         for symbol in sorted(used, key=lambda s: (not isinstance(s, Symbol), s.count())):
@@ -193,14 +193,14 @@ class Lowered:
                         f"The Function {symbol} belongs to another mesh, and cannot follow to a "
                         "finer one. Write it with ufl.SpatialCoordinate, or use regions."
                     )
-                field = Field.on(symbol.function_space)
+                field = DiscreteField.on(symbol.function_space)
                 field.array, field.fixed = symbol.x.array.reshape(-1, field.width), True
                 pairs.append((symbol, field))
             elif not symbol.is_test:
                 pairs.append((symbol, symbol.field))
         return pairs
 
-    def _channels(self, pairs: list[tuple[Any, Field]]) -> list[Channel]:
+    def _channels(self, pairs: list[tuple[Any, DiscreteField]]) -> list[Channel]:
         channels, start = [], 0
         for symbol, field in pairs:
             slope, sampler = symbol in self._gradients, field.sampler

@@ -1,7 +1,7 @@
 """Runs the checks that suit an analysis, and keeps what they find."""
 
-from .._model import Model
-from .._sensitivity.record import Record
+from .._model.model import Model
+from .._responses.record import Record
 from .caveat import Caveat, Check, Findings, Moment
 from .faceting import Faceting
 from .free_motion import FreeMotion

@@ -12,12 +12,13 @@ import ufl
 
 from .._assembly.form import Pointwise
 from .._assembly.points import Points, facet_type
-from .._contact.mortar import ContactTerm
-from .._contact.opponent import Opponent
+from .._common.halo import Halo
+from .._common.parallel import largest, total
+from .._contact.deformable.side import DeformableSide
 from .._contact.surface import Surface
-from .._design.extension import facet_normals
-from .._parallel import Halo, largest, total
-from .._solid.part import Part
+from .._contact.term import ContactTerm
+from .._design.velocities.extension import facet_normals
+from .._solid.zone import MaterialZone
 from .caveat import Caveat, Check, Findings, Moment
 
 _RIVAL = 0.07  # Of the indentation. A press fit's force is then about 5% off.
@@ -67,14 +68,14 @@ class Faceting(Check):
     The interference or indentation is the work of the stresses over that force.
     """
 
-    def __init__(self, term: ContactTerm, parts: list[Part]) -> None:
+    def __init__(self, term: ContactTerm, parts: list[MaterialZone]) -> None:
         self._term = term
         self._parts = parts
         self._comm = comm = term.space.comm
         self._own = chord_errors(term.surface)
         self._opposite = np.zeros(0)
-        if isinstance(term.partner, Opponent):
-            self._opposite = np.concatenate(comm.allgather(chord_errors(term.partner.surface)))
+        if isinstance(term.primary, DeformableSide):
+            self._opposite = np.concatenate(comm.allgather(chord_errors(term.primary.surface)))
         both = np.abs(np.append(self._own, self._opposite))
         self._curved = largest(comm, both) > _FLAT * term.space.length
         self._largest_force = 0.0
@@ -83,7 +84,7 @@ class Faceting(Check):
     @functools.cached_property
     def _forces(self) -> Pointwise:
         term = self._term
-        pressure = term.contact.passes * term.tractions(term.sight)[0]
+        pressure = term.contact.passes * term.tractions(term.kinematics)[0]
         return Pointwise(term.surface.points, pressure * term.space.measure(term.surface.points))
 
     @functools.cached_property
@@ -109,11 +110,11 @@ class Faceting(Check):
     def _misfits(self) -> np.ndarray:
         """The error of the gap on each facet. Those of two matching meshes cancel."""
         term = self._term
-        if not isinstance(term.partner, Opponent):
+        if not isinstance(term.primary, DeformableSide):
             return np.abs(self._own)
-        theirs = np.concatenate(self._comm.allgather(_centres(term.partner.surface)))
+        theirs = np.concatenate(self._comm.allgather(_centres(term.primary.surface)))
         mine = _centres(term.surface)
-        if term.partner.alone:
+        if term.primary.alone:
             return 2 * np.abs(self._own)
         distances, nearest = scipy.spatial.cKDTree(theirs).query(mine, 2)
         opposite = self._opposite[nearest[:, 0]]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._parallel import total
-from .._sensitivity.record import Record
-from .._sensitivity.responses import Reading
-from .._solver.tangent import Tangent
+from .._common.parallel import total
+from .._equations.tangent import Tangent
+from .._responses.record import Record
+from .._responses.responses import Reading
 from .caveat import Caveat, Check, Findings, Moment
 
 _FELT = 1e-6  # Of the change that a motion of the same size could cause.
@@ -36,7 +36,7 @@ class FreeMotion(Check):
     def _change(self, reading: Reading) -> tuple[np.ndarray, float]:
         system = self._tangent.system
         free = self._tangent.free
-        fields = self._record.gauges[reading].derivatives().resolved().fields
+        fields = self._record.evaluators[reading].derivatives().resolved().fields
         shares = [(field, array) for field, array in fields if field in system.slices]
         slopes = system.collect(shares, 1, transposed=True)[:, 0]
         bound = np.abs(slopes) @ free.any(axis=1)

@@ -4,9 +4,9 @@ import numbers
 
 import numpy as np
 
+from .._common.parallel import anywhere, total
 from .._design.location import Point, locate
-from .._model import Model
-from .._parallel import anywhere, total
+from .._model.model import Model
 from .._solid.supports import Displacement
 from .caveat import Caveat, Check, Findings, Moment
 

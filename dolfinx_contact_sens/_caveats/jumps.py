@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._assembly.fields import Directions
-from .._assembly.form import Form
+from .._assembly.fields import Seeds
+from .._assembly.form import PointForm
 from .._assembly.jumps import JumpFinder
 from .._design.design import Design
 from .caveat import Caveat, Check, Findings, Moment
@@ -30,8 +30,8 @@ class Jumps(Check):
         self,
         design: Design,
         wrt: list[str],
-        model_forms: list[Form],
-        response_forms: list[Form],
+        model_forms: list[PointForm],
+        response_forms: list[PointForm],
         has_history: bool,
     ) -> None:
         self._has_history = has_history
@@ -67,5 +67,5 @@ class Jumps(Check):
                 self.for_shape_gradient.setdefault(jump.description, caveat)
 
 
-def _without_shape(design: Design, wrt: list[str]) -> Directions:
-    return Directions([design[name] for name in wrt], None)
+def _without_shape(design: Design, wrt: list[str]) -> Seeds:
+    return Seeds([design[name] for name in wrt], None)

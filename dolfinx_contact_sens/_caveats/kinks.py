@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._contact.mortar import ContactTerm
-from .._model import Model
-from .._parallel import largest, total
+from .._common.parallel import largest, total
+from .._contact.term import ContactTerm
+from .._model.model import Model
 from .caveat import Caveat, Check, Findings, Moment
 
 _EDGE = 1e-4  # A margin below this share of its scale is an edge.
@@ -39,7 +39,7 @@ class FlowEdges(Check):
         margins = {
             ("slip", f"the contact of {term.contact._title}"): term.slip_margins()
             for term in model.contacts
-            if not term.partner.released
+            if not term.primary.released
         }
         if model.solid.history:
             margins["yield", "the material"] = model.solid.yield_margins()
@@ -75,7 +75,7 @@ class FlowEdges(Check):
 
 def loaded_contacts(model: Model) -> list[ContactTerm]:
     """The contacts whose force is not small beside the largest. Collective."""
-    touching = [term for term in model.contacts if not term.partner.released]
+    touching = [term for term in model.contacts if not term.primary.released]
     forces = [total(model.space.comm, term.slip_margins()[1].sum()) for term in touching]
     pairs = zip(touching, forces, strict=True)
     return [term for term, force in pairs if force > _SHARE * max(forces)]
@@ -93,7 +93,7 @@ class ContactEdges(Check):
             return
         loaded = loaded_contacts(self._model)
         for term in self._model.contacts:
-            if not term.partner.released:
+            if not term.primary.released:
                 yield from self._without_pressure(term, moment.time)
             if term in loaded:
                 yield from self._coarse(term, moment.time)

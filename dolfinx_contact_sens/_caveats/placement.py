@@ -4,11 +4,11 @@ import numpy as np
 import ufl
 
 from .._assembly.form import Pointwise
+from .._common.parallel import anywhere, smallest, total
 from .._contact.law import OPEN
-from .._contact.mortar import ContactTerm
-from .._contact.obstacles import Obstacle
-from .._model import Model
-from .._parallel import anywhere, smallest, total
+from .._contact.rigid.obstacles import Obstacle
+from .._contact.term import ContactTerm
+from .._model.model import Model
 from .caveat import Caveat, Check, Findings, Moment
 from .kinks import loaded_contacts
 
@@ -38,10 +38,16 @@ class Placement(Check):
         self._clearances: list[float] = []
         self._faces_away = False
         outward = term.space.area_vector(term.space.u.symbol)
-        normal = term.partner.rotation * term.sight.normal
+        normal = term.primary.rotation * term.kinematics.normal
         cosine = ufl.dot(normal, outward) / ufl.sqrt(ufl.dot(outward, outward))
         area = term.space.measure(term.surface.points)
-        probe = [term.sight.gap, term.sight.cover, cosine, term.tractions(term.sight)[0], area]
+        probe = [
+            term.kinematics.gap,
+            term.kinematics.overlap_weight,
+            cosine,
+            term.tractions(term.kinematics)[0],
+            area,
+        ]
         self._probe = Pointwise(term.surface.points, ufl.as_vector(probe))
 
     def start(self, time: float) -> Findings:
@@ -67,7 +73,7 @@ class Placement(Check):
     def _look(self) -> np.ndarray:
         """The columns of the probe. It notes the smallest gap."""
         gap, cover, cosine, _, area = columns = self._probe.values().T
-        if not self._term.partner.released:
+        if not self._term.primary.released:
             clearance = smallest(self._comm, gap[cover > 0.5])
             if clearance <= min(self._clearances, default=np.inf):
                 nearest = gap <= clearance + self._term.space.length
@@ -83,7 +89,7 @@ class Placement(Check):
         """A contact may also measure a clearance, or guard against what does not happen."""
         if self._quantities:
             return self._quantities != {"gap"}
-        if self._term.partner.alone:
+        if self._term.primary.alone:
             return False
         first = self._clearances[0] if self._clearances else np.inf
         glides = np.isfinite(first) and np.allclose(self._clearances, first, _SAME_GAP, 0)

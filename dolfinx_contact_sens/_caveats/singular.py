@@ -4,12 +4,12 @@ import numpy as np
 import ufl
 
 from .. import forms
-from .._assembly.fields import Field
+from .._assembly.fields import DiscreteField
 from .._assembly.form import Pointwise
-from .._model import Model
-from .._parallel import total
-from .._solver.factors import SingularError
-from .._solver.linear import ROUGH
+from .._common.parallel import total
+from .._linalg.factors import SingularError
+from .._linalg.ksp import ROUGH
+from .._model.model import Model
 from .caveat import Caveat, Check, Findings, Moment
 
 # The stiffness of the softest mode, against the elastic one, below which it counts.
@@ -59,7 +59,7 @@ class SoftMode(Check):
     def _elastic_work(self, mode: np.ndarray) -> float:
         """Twice the energy of a motion in shear, for the virgin moduli and the present shape."""
         space = self._model.space
-        v = Field(space.mesh, len(mode), (space.dim,), basis=space.basis)
+        v = DiscreteField(space.mesh, len(mode), (space.dim,), basis=space.basis)
         v.array[:] = mode
         H = forms.gradient(space.u.symbol, axisymmetric=space.axisymmetric)
         rate = forms.gradient(v.symbol, axisymmetric=space.axisymmetric)

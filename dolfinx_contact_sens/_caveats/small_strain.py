@@ -4,8 +4,8 @@ import numpy as np
 import ufl
 
 from .._assembly.form import Pointwise
-from .._parallel import anywhere, largest, total
-from .._solid.part import Part
+from .._common.parallel import anywhere, largest, total
+from .._solid.zone import MaterialZone
 from .caveat import Caveat, Check, Findings, Moment
 
 _STRAIN = 0.2  # The norm of the strain tensor.
@@ -18,7 +18,7 @@ _VOLUME_SHARE = 0.05
 class SmallStrain(Check):
     """Looks at the cells of one small-strain material."""
 
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: MaterialZone) -> None:
         self._part = part
         H = part.F - ufl.Identity(3)
         strain = ufl.sym(H)

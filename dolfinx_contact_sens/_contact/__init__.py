@@ -1,1 +1,1 @@
-"""Obstacles, the contact law, and contact with tools and between bodies."""
+"""Contact between a secondary (slave, non-mortar) surface and a primary (master, mortar) side."""

@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 from .._design.regions import Region, describe
 from .._design.values import NOT_NEGATIVE, POSITIVE, Value, is_number
 from .._errors import InputError, unknown
-from .obstacles import Obstacle
+from .rigid.obstacles import Obstacle
 
 _METHODS = ["augmented_lagrangian", "lagrange", "penalty"]
 _DISCRETIZATIONS = ["mortar", "node_to_segment"]

@@ -13,17 +13,17 @@ import numpy as np
 import scipy.sparse
 import ufl
 
-from .._assembly.covector import Covector
-from .._assembly.fields import Directions, Field
-from .._assembly.form import Form
+from .._assembly.cotangent import Cotangent
+from .._assembly.fields import DiscreteField, Seeds
+from .._assembly.form import PointForm
 from .._assembly.points import Points
-from .mortar import ContactTerm
-from .opponent import Opponent
-from .opposite import Pairing
+from .deformable.kinematics import DeformableKinematics
+from .deformable.side import DeformableSide
 from .surface import Surface, facet_element
+from .term import ContactTerm
 
 
-def _averaging(surface: Surface, field: Field) -> Any:
+def _averaging(surface: Surface, field: DiscreteField) -> Any:
     """This rank's share of the surface's functions at the displacement's nodes, as a matrix."""
     space = surface.space
     assert field.basis and field.basis.on_facet
@@ -69,47 +69,53 @@ class NodalTractions:
         self._averaging = _averaging(surface, self.field)
         self._area_field = surface.field(1)
         area = self._area_field.test[0] * space.measure(surface.points)
-        self._area_form = Form(surface.points, area, [self._area_field])
+        self._area_form = PointForm(surface.points, area, [self._area_field])
 
-        self._own_field = Field(space.mesh, space.halo.size, (1 + space.dim,), basis=space.basis)
+        self._own_field = DiscreteField(
+            space.mesh, space.halo.size, (1 + space.dim,), basis=space.basis
+        )
         self._own = self._forces(term, 1, self._own_field, self._own_field.test)
-        self._received: Form | None = None
+        self._received: PointForm | None = None
         if reverse is not None:
-            assert isinstance(reverse.sight, Pairing) and isinstance(reverse.partner, Opponent)
-            self._gather = reverse.partner.of_nodes
-            self._received_field, test = reverse.sight.test_function(1 + space.dim)
+            assert isinstance(reverse.kinematics, DeformableKinematics) and isinstance(
+                reverse.primary, DeformableSide
+            )
+            self._gather = reverse.primary.of_nodes
+            self._received_field, test = reverse.kinematics.test_function(1 + space.dim)
             self._received = self._forces(reverse, -1, self._received_field, test)
 
-    def _forces(self, term: ContactTerm, sign: int, field: Field, test: Any) -> Form:
-        pressure, shear = term.tractions(term.sight)
+    def _forces(self, term: ContactTerm, sign: int, field: DiscreteField, test: Any) -> PointForm:
+        pressure, shear = term.tractions(term.kinematics)
         work = ufl.dot(ufl.as_vector([pressure, *(sign * shear)]), test)
-        return Form(term.surface.points, work * self._space.measure(term.surface.points), [field])
+        return PointForm(
+            term.surface.points, work * self._space.measure(term.surface.points), [field]
+        )
 
-    def _moments(self, compute: Callable[[Form], list[np.ndarray]]) -> np.ndarray:
+    def _moments(self, compute: Callable[[PointForm], list[np.ndarray]]) -> np.ndarray:
         """The forces, or their rates, weighted by each of the surface's functions."""
         forces = compute(self._own)[0]
         if self._received:
-            forces += self._gather.transposed(compute(self._received)[0])
+            forces += self._gather.vjp(compute(self._received)[0])
         return self._surface.halo.combine(_times(self._averaging, self._space.halo.combine(forces)))
 
     def refresh(self) -> None:
         """Follow the present state."""
         for term in self._terms:
-            term.sight.refresh()
+            term.kinematics.refresh()
         self._areas = self._surface.halo.combine(self._area_form.evaluate()[0])
-        self.field.array[:] = self._moments(Form.evaluate) / self._areas
+        self.field.array[:] = self._moments(PointForm.evaluate) / self._areas
 
-    def _rates(self, directions: Directions) -> np.ndarray:
-        areas = self._surface.halo.combine(self._area_form.forward(directions)[0])
-        moments = self._moments(lambda form: form.forward(directions))
+    def _rates(self, directions: Seeds) -> np.ndarray:
+        areas = self._surface.halo.combine(self._area_form.jvp(directions)[0])
+        moments = self._moments(lambda form: form.jvp(directions))
         return (moments - self.field.array[:, :, None] * areas) / self._areas[:, :, None]
 
-    def _pull(self, weights: np.ndarray) -> Covector:
+    def _pull(self, weights: np.ndarray) -> Cotangent:
         by_moments = self._surface.halo.combine(weights / self._areas[:, :, None])
         by_areas = -np.sum(by_moments * self.field.array[:, :, None], axis=1, keepdims=True)
         by_forces = self._space.halo.combine(_times(self._averaging.T, by_moments))
-        result = self._area_form.transposed({self._area_field: by_areas})
-        result += self._own.transposed({self._own_field: by_forces})
+        result = self._area_form.vjp({self._area_field: by_areas})
+        result += self._own.vjp({self._own_field: by_forces})
         if self._received:
-            result += self._received.transposed({self._received_field: self._gather(by_forces)})
+            result += self._received.vjp({self._received_field: self._gather(by_forces)})
         return result

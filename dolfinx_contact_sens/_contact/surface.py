@@ -3,13 +3,13 @@
 import basix
 import numpy as np
 
-from .._assembly.fields import Field
+from .._assembly.fields import DiscreteField
 from .._assembly.points import Points, facet_type
 from .._assembly.samplers import Basis
+from .._common.parallel import anywhere
 from .._design.regions import Region
 from .._errors import InputError
-from .._parallel import anywhere
-from .._solid.space import Space
+from .._solid.space import DisplacementSpace
 
 
 def bernstein(cell: basix.CellType, x: np.ndarray) -> np.ndarray:
@@ -30,7 +30,7 @@ def bernstein(cell: basix.CellType, x: np.ndarray) -> np.ndarray:
     return values
 
 
-def facet_element(space: Space, degree: int) -> basix.finite_element.FiniteElement:
+def facet_element(space: DisplacementSpace, degree: int) -> basix.finite_element.FiniteElement:
     """The Lagrange element on a facet."""
     variant = basix.LagrangeVariant.equispaced
     return basix.create_element(basix.ElementFamily.P, facet_type(space.mesh), degree, variant)
@@ -54,7 +54,12 @@ class Surface:
     """
 
     def __init__(
-        self, space: Space, region: Region, degree: int, paired: bool = False, nodal: bool = False
+        self,
+        space: DisplacementSpace,
+        region: Region,
+        degree: int,
+        paired: bool = False,
+        nodal: bool = False,
     ) -> None:
         self.space, self.region, self.degree = space, region, degree
         self.facets = space.surface(region, "a Contact")
@@ -83,9 +88,11 @@ class Surface:
         dofs = np.maximum(np.cumsum(self.mask) - 1, 0)[lagrange.dofs]
         self._basis = Basis(dofs, tabulate, lagrange.on_facet)
 
-    def field(self, width: int) -> Field:
+    def field(self, width: int) -> DiscreteField:
         """A field on the surface."""
-        return Field(self.space.mesh, self.halo.size, (width,), basis=self._basis, halo=self.halo)
+        return DiscreteField(
+            self.space.mesh, self.halo.size, (width,), basis=self._basis, halo=self.halo
+        )
 
     def at_all_nodes(self, values: np.ndarray) -> np.ndarray:
         """Values at the displacement's nodes. One between vertices gets their largest value."""

@@ -1,1 +1,1 @@
-"""Parameters, values, regions, gmsh import and design velocities."""
+"""Parameters, values and regions."""

@@ -15,10 +15,10 @@ from dolfinx import fem
 from ufl.algorithms import extract_type
 from ufl.classes import Condition, MultiIndex, Power, ScalarValue, Terminal, Zero
 
-from .._assembly.switches import mark_switches, text
-from .._assembly.symbolic import Number, nodes_of, with_constants
+from .._common.parallel import together
+from .._compiler.switches import mark_switches, text
+from .._compiler.symbolic import Number, nodes_of, with_constants
 from .._errors import InputError
-from .._parallel import together
 from .user_data import Inputs, UserData
 from .values import Limit, Value, summands
 
@@ -179,14 +179,14 @@ class Bindings:
 
     Attributes:
         time: The current time.
-        ease: Scales the loads from 0 to 1 while the first equilibrium is sought; otherwise 1.
+        load_factor: Scales the loads from 0 to 1 while the first equilibrium is sought; otherwise 1.
         listed: The listed times of the present analysis.
         has_functions: Whether a value is a function, which may be called only at real times.
     """
 
     def __init__(self, mesh: Any, times: Sequence[float] = ()) -> None:
         self.mesh, self.times = mesh, times
-        self.time, self.ease = Number(mesh, 0.0), Number(mesh, 1.0)
+        self.time, self.load_factor = Number(mesh, 0.0), Number(mesh, 1.0)
         self.has_functions = False
         self.listed: Sequence[float] = times
         self._parameters: set[str] = set()
@@ -280,7 +280,7 @@ class Bindings:
 
     def inputs(self) -> Inputs:
         """A record of the time, of all values, and of the user's Functions and Constants."""
-        numbers = [self.time, self.ease, *self._numbers()]
+        numbers = [self.time, self.load_factor, *self._numbers()]
         rows = [(number, float(number), getattr(number, "slopes", None)) for number in numbers]
         return Inputs(self._data.copies(), rows)
 
@@ -298,9 +298,9 @@ class Bindings:
         """Drop what was computed from earlier values of the parameters and Constants."""
         self._evaluated.cache_clear()
 
-    def set_time(self, time: float, ease: float = 1.0) -> None:
+    def set_time(self, time: float, load_factor: float = 1.0) -> None:
         """Evaluate every value and its derivatives."""
-        self.time.value, self.ease.value = time, ease
+        self.time.value, self.load_factor.value = time, load_factor
         with together(self.mesh.comm):
             for binding in self._bindings:
                 binding.update(time, self._evaluated)

@@ -19,18 +19,18 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from .. import _limits
-from .._assembly.fields import Directions
+from .._assembly.fields import Seeds
+from .._common import limits
+from .._common.parallel import anywhere, largest, smallest, together
 from .._errors import InputError, unknown
-from .._parallel import anywhere, largest, smallest, together
 from .binding import Slot
-from .cad_motion import load
-from .control_points import boundary_spline, free_form_box
-from .extension import Extension
-from .gmsh_source import is_mesh_file
-from .motion import ExtendedVelocity, Motion, Velocity, inverted_cell
+from .gmsh.cad_motion import load
+from .gmsh.gmsh_source import is_mesh_file
 from .regions import Region, Regions, groups_of
 from .values import is_number, is_sequence
+from .velocities.control_points import boundary_spline, free_form_box
+from .velocities.extension import Extension
+from .velocities.motion import ExtendedVelocity, Motion, Velocity, inverted_cell
 
 
 class Parameter(Slot):
@@ -98,7 +98,7 @@ class Design:
         if mesh.geometry.x.dtype != np.float64:
             raise InputError("The mesh must have float64 coordinates.")
         cells = mesh.topology.index_map(dim).size_global
-        _limits.check(cells, _limits.CELLS, "The cells of the mesh", "Use a coarser one.")
+        limits.check(cells, limits.CELLS, "The cells of the mesh", "Use a coarser one.")
         self.mesh = mesh
         self._groups = groups_of(mesh, tags, names)
         self._parameters: dict[str, Parameter] = {}
@@ -385,7 +385,7 @@ class Design:
     def _regions(self) -> Regions:
         return Regions(self.mesh, self._groups)
 
-    def _directions(self, names: Sequence[str]) -> Directions:
+    def _directions(self, names: Sequence[str]) -> Seeds:
         """The seeds of differentiation by some parameters."""
         parameters = [self[name] for name in names]
         values, zero = self.parameters, np.zeros(self._X.shape)
@@ -393,7 +393,7 @@ class Design:
         for motion, own in self._movers(names).items():
             fields |= motion.velocities(values, own)
         velocity = np.stack([fields.get(name, zero) for name in names], axis=2) if fields else None
-        return Directions(parameters, velocity)
+        return Seeds(parameters, velocity)
 
     def _extent(self) -> float:
         """The largest side of the mesh's bounding box."""
@@ -414,7 +414,7 @@ class Design:
         values, rows = self.parameters, {name: j for j, name in enumerate(names)}
         result = np.zeros((len(names), shares.shape[2]))
         for motion, own in self._movers(names).items():
-            result[[rows[name] for name in own]] = motion.pull(values, own, shares)
+            result[[rows[name] for name in own]] = motion.vjp(values, own, shares)
         return result
 
     @functools.cached_property

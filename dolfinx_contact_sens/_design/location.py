@@ -11,12 +11,12 @@ import numpy as np
 
 from .._assembly.points import Points
 from .._assembly.samplers import geometry_basis
+from .._common.parallel import smallest, total
 from .._errors import InputError
-from .._parallel import smallest, total
 from .values import is_number
 
 # A point on a curved CAD boundary may lie outside the mesh by this share of a cell.
-_REACH = 0.1
+_OUTSIDE = 0.1
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,9 @@ def locate(
         found = np.einsum("cn,cni->ci", basis.tabulate(0, xi)[0], nodes)
         distance = np.linalg.norm(found - target, axis=1)
     # The margin keeps the choice of cells the same in a model rebuilt at a nearby design.
-    chosen = (distance <= smallest(mesh.comm, distance) + 1e-7 * size) & (distance < _REACH * size)
+    chosen = (distance <= smallest(mesh.comm, distance) + 1e-7 * size) & (
+        distance < _OUTSIDE * size
+    )
     count = total(mesh.comm, int(chosen.sum()))
     on = None if facets is None else facets[near][chosen]
     return Points.scattered(mesh, cells[chosen], xi[chosen], 1 / count, on) if count else None

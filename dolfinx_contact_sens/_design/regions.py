@@ -10,8 +10,9 @@ from typing import Any
 import dolfinx
 import numpy as np
 
+from .._common.halo import Halo
+from .._common.parallel import anywhere, together
 from .._errors import InputError, unknown
-from .._parallel import Halo, anywhere, together
 
 Region = str | int | Callable[[np.ndarray], np.ndarray] | Sequence[Any]
 

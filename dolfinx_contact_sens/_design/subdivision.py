@@ -9,12 +9,12 @@ import basix
 import dolfinx
 import numpy as np
 
-from .. import _limits
+from .._common import limits
 from .._errors import InputError
 from .design import Design
-from .gmsh_cells import place_keys
-from .motion import Velocity
+from .gmsh.gmsh_cells import place_keys
 from .regions import Regions
+from .velocities.motion import Velocity
 
 # The corners of each child of a simplex, as midpoints of two of the parent's corners.
 _CHILDREN = {
@@ -124,7 +124,7 @@ def subdivide(design: Design, names: Sequence[str]) -> Design:
     mesh, names = design.mesh, [name for name in names if name in design._motions]
     element, cell, dim = _element(mesh), mesh.basix_cell(), mesh.topology.dim
     count = mesh.topology.index_map(dim).size_global * 2**dim
-    _limits.check(count, _limits.CELLS, "The cells of the finer mesh", "Start from a coarser one.")
+    limits.check(count, limits.CELLS, "The cells of the finer mesh", "Start from a coarser one.")
     linear = basix.create_element(basix.ElementFamily.P, cell, 1)
     xi = (linear.tabulate(0, element.points)[0, :, :, 0] @ _children(cell)).reshape(-1, dim)
     data = _cell_data(design, names)

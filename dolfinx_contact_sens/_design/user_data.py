@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from dolfinx import fem
 
-from .._assembly.symbolic import Number
+from .._compiler.symbolic import Number
 
 
 def _array(source: Any) -> np.ndarray:

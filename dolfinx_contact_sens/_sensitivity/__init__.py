@@ -1,1 +1,1 @@
-"""Responses and their derivatives."""
+"""The direct and the adjoint method."""

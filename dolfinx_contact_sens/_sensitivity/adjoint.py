@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._assembly.covector import Covector
-from .._assembly.fields import Directions, Field
+from .._assembly.cotangent import Cotangent
+from .._assembly.fields import DiscreteField, Seeds
+from .._common.parallel import total
 from .._design.binding import Bindings
 from .._design.user_data import Inputs
-from .._parallel import total
-from .._solver.stepper import Step
-from .._solver.tangent import Tangent
-from .record import Record
+from .._equations.tangent import Tangent
+from .._nonlinear.stepping import Step
+from .._responses.record import Record
 from .store import StateStore
 
 
@@ -41,7 +41,7 @@ class Adjoint:
             self._steps.append((step, self._bindings.inputs()))
             self.store.push()
 
-    def run(self, seeds: Directions, shape: tuple) -> tuple[np.ndarray, np.ndarray]:
+    def run(self, seeds: Seeds, shape: tuple) -> tuple[np.ndarray, np.ndarray]:
         """The derivatives of the responses, which run along the last axes.
 
         Args:
@@ -53,16 +53,16 @@ class Adjoint:
         """
         system, count = self._system, len(self._record.responses)
         by_parameters, by_nodes = np.zeros((seeds.count, count)), np.zeros((*shape, count))
-        carried: dict[Field, np.ndarray] = {}  # The derivatives by the history.
+        carried: dict[DiscreteField, np.ndarray] = {}  # The derivatives by the history.
 
-        def settle(covector: Covector) -> None:
-            for field, array in covector.fields:
+        def settle(cotangent: Cotangent) -> None:
+            for field, array in cotangent.fields:
                 if field in system.history:
                     carried[field] = carried.get(field, 0) + array
-            for constant, array in covector.constants:
+            for constant, array in cotangent.constants:
                 for j, slope in seeds.slopes(constant):
                     by_parameters[j] += slope * array
-            for array in covector.nodes:
+            for array in cotangent.nodes:
                 np.add(by_nodes, array, out=by_nodes)
 
         with np.errstate(all="ignore"), self._bindings.keeping_inputs():
@@ -76,30 +76,30 @@ class Adjoint:
                     continue
                 inputs.restore()
                 system.revisit()
-                covector = sum((term.retreat(carried) for term in system.terms), Covector())
+                cotangent = sum((term.retreat(carried) for term in system.terms), Cotangent())
                 for reading, factors in read.items():
-                    gauge = self._record.gauges[reading]
+                    gauge = self._record.evaluators[reading]
                     gauge.value()
-                    covector += gauge.derivatives().times(factors)
-                settle(covector := covector.resolved())
-                undefined = self._balance(covector, count, settle)
+                    cotangent += gauge.derivatives().times(factors)
+                settle(cotangent := cotangent.resolved())
+                undefined = self._balance(cotangent, count, settle)
                 by_parameters += undefined
                 by_nodes += undefined
             if carried:
                 self._first_inputs.restore()
                 system.reset()
-                first = sum((term.retreat_initial(carried) for term in system.terms), Covector())
+                first = sum((term.retreat_initial(carried) for term in system.terms), Cotangent())
                 settle(first.resolved())
         return by_parameters, by_nodes
 
-    def _balance(self, covector: Covector, count: int, settle: Callable) -> np.ndarray:
+    def _balance(self, cotangent: Cotangent, count: int, settle: Callable) -> np.ndarray:
         """Eliminate the unknowns. Returns NaN for each response that has no derivative, else 0."""
         system = self._system
-        shares = [(field, array) for field, array in covector.fields if field in system.slices]
+        shares = [(field, array) for field, array in cotangent.fields if field in system.slices]
         load = system.collect(shares, count, transposed=True)
         undefined = 0 * total(system.comm, load.sum(axis=0))
         load[:, np.isnan(undefined)] = 0
         solution = self._tangent.solve_exactly(-load, transposed=True)
         multipliers = system.to_fields(solution, transposed=True)
-        settle(sum((term.backward(multipliers) for term in system.terms), Covector()).resolved())
+        settle(sum((term.backward(multipliers) for term in system.terms), Cotangent()).resolved())
         return undefined

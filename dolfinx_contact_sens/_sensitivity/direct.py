@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._assembly.fields import Directions, Field
-from .._parallel import total
-from .._solver.tangent import Tangent
-from .record import Record
-from .responses import Reading
+from .._assembly.fields import DiscreteField, Seeds
+from .._common.parallel import total
+from .._equations.tangent import Tangent
+from .._responses.record import Record
+from .._responses.responses import Reading
 
 
 class Direct:
@@ -19,10 +19,10 @@ class Direct:
         rates: The derivatives of the unknowns, at the last step that was solved.
     """
 
-    def __init__(self, tangent: Tangent, seeds: Directions) -> None:
+    def __init__(self, tangent: Tangent, seeds: Seeds) -> None:
         self._tangent, self._system, self._seeds = tangent, tangent.system, seeds
-        self._history: dict[Field, np.ndarray] = {}
-        self.rates: dict[Field, np.ndarray] = {}
+        self._history: dict[DiscreteField, np.ndarray] = {}
+        self.rates: dict[DiscreteField, np.ndarray] = {}
         for term in self._system.terms:
             self._history |= term.initial(copy.copy(seeds))
 
@@ -31,13 +31,13 @@ class Direct:
         system, directions = self._system, copy.copy(self._seeds)
         directions.update(self._history)
         with np.errstate(all="ignore"):
-            shares = [share for term in system.terms for share in term.forward(directions)]
+            shares = [share for term in system.terms for share in term.jvp(directions)]
             load = system.collect(shares, directions.count)
             self.rates = system.to_fields(self._tangent.solve_exactly(-load))
             directions = copy.copy(self._seeds)
             directions.update(self._history | self.rates)
             for reading in readings:
-                share = record.gauges[reading].derivatives().along(directions)[0]
+                share = record.evaluators[reading].derivatives().along(directions)[0]
                 record.gradients[reading][record.count - 1] = total(system.comm, share)
             for term in system.terms:
                 self._history |= term.advance(directions)

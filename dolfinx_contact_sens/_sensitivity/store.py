@@ -9,9 +9,9 @@ from mpi4py import MPI
 
 import numpy as np
 
-from .._assembly.fields import Field
+from .._assembly.fields import DiscreteField
+from .._common.parallel import together
 from .._errors import InputError
-from .._parallel import together
 
 
 class StateStore:
@@ -23,7 +23,7 @@ class StateStore:
         budget: The bytes that each rank may hold in memory.
     """
 
-    def __init__(self, comm: MPI.Comm, fields: Sequence[Field], budget: float) -> None:
+    def __init__(self, comm: MPI.Comm, fields: Sequence[DiscreteField], budget: float) -> None:
         self._comm, self._fields = comm, fields
         self._ends = np.cumsum([field.array.size for field in fields])
         self._bytes = 8 * int(self._ends[-1])

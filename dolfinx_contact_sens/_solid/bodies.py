@@ -6,12 +6,12 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.csgraph
 
+from .._common.parallel import anywhere, largest, total
 from .._errors import InputError
-from .._parallel import anywhere, largest, total
-from .space import Space
+from .space import DisplacementSpace
 
 
-def connected(space: Space) -> tuple[np.ndarray, int]:
+def connected(space: DisplacementSpace) -> tuple[np.ndarray, int]:
     """The index of each node's body, and the number of bodies."""
     halo, dofs = space.halo, space.basis.dofs
     edges = np.ones(dofs.size), (np.repeat(dofs[:, 0], dofs.shape[1]), dofs.ravel())
@@ -46,7 +46,7 @@ class Bodies:
     """
 
     def __init__(
-        self, space: Space, held: np.ndarray, touched: np.ndarray, finite_strain: bool
+        self, space: DisplacementSpace, held: np.ndarray, touched: np.ndarray, finite_strain: bool
     ) -> None:
         self._space, self._finite_strain = space, finite_strain
         self.labels, count = connected(space)

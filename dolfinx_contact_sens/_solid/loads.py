@@ -11,29 +11,29 @@ import ufl
 from ufl.algorithms.check_arities import ArityMismatch, check_integrand_arity
 
 from .. import forms
-from .._assembly.form import Form
+from .._assembly.form import PointForm
 from .._assembly.points import Points
+from .._common.parallel import anywhere, together
 from .._design.location import Point, as_point
 from .._design.regions import Region
 from .._design.values import Value
+from .._equations.term import FormTerm, Term
 from .._errors import InputError
-from .._parallel import anywhere, together
-from .._solver.term import FormTerm, Term
-from .part import Part
-from .space import Space
+from .space import DisplacementSpace
+from .zone import MaterialZone
 
 
 class Load:
     """An external load."""
 
-    def _works(self, space: Space) -> list[tuple[Points, Any]]:
+    def _works(self, space: DisplacementSpace) -> list[tuple[Points, Any]]:
         """Its virtual work, as integrands and the points over which each is summed."""
         raise NotImplementedError
 
-    def _terms(self, space: Space, parts: Sequence[Part]) -> list[Term]:
-        u, ease = space.u, space.bindings.ease
+    def _terms(self, space: DisplacementSpace, parts: Sequence[MaterialZone]) -> list[Term]:
+        u, load_factor = space.u, space.bindings.load_factor
         return [
-            FormTerm(Form(points, -ease * work, [u], [u]), [u])
+            FormTerm(PointForm(points, -load_factor * work, [u], [u]), [u])
             for points, work in self._works(space)
         ]
 
@@ -45,7 +45,7 @@ class Traction(Load):
     region: Region
     vector: Value
 
-    def _works(self, space: Space) -> list[tuple[Points, Any]]:
+    def _works(self, space: DisplacementSpace) -> list[tuple[Points, Any]]:
         points = space.facet_points(space.regions.facets(self.region, "a Traction"))
         t = space.bindings.vector(self.vector, space.dim, "The vector of a Traction")
         return [(points, forms.traction_form(t, space.u.test, space.measure(points)))]
@@ -62,7 +62,7 @@ class Pressure(Load):
     p: Value
     follower: bool = True
 
-    def _works(self, space: Space) -> list[tuple[Points, Any]]:
+    def _works(self, space: DisplacementSpace) -> list[tuple[Points, Any]]:
         points = space.facet_points(space.regions.facets(self.region, "a Pressure"))
         p, u = space.bindings.scalar(self.p, "The value of a Pressure"), space.u
         if not self.follower:
@@ -73,7 +73,7 @@ class Pressure(Load):
         )
         return [(points, work)]
 
-    def _terms(self, space: Space, parts: Sequence[Part]) -> list[Term]:
+    def _terms(self, space: DisplacementSpace, parts: Sequence[MaterialZone]) -> list[Term]:
         if not (space.plane_stress and self.follower):
             return super()._terms(space, parts)
         # The edge of a sheet at finite strain also changes its area with its thickness.
@@ -83,7 +83,9 @@ class Pressure(Load):
             own = points.within(part.cells)
             if anywhere(space.comm, own.size):
                 thickness = part.F[2, 2] if part.material.finite_strain else 1
-                form = Form(own, -space.bindings.ease * thickness * work, [space.u], part.fields)
+                form = PointForm(
+                    own, -space.bindings.load_factor * thickness * work, [space.u], part.fields
+                )
                 terms.append(FormTerm(form, [space.u]))
         return terms
 
@@ -95,7 +97,7 @@ class BodyForce(Load):
     vector: Value
     region: Region | None = None
 
-    def _works(self, space: Space) -> list[tuple[Points, Any]]:
+    def _works(self, space: DisplacementSpace) -> list[tuple[Points, Any]]:
         points = space.cell_points(space.regions.cells(self.region, "a BodyForce"))
         f = space.bindings.vector(self.vector, space.dim, "The vector of a BodyForce")
         return [(points, forms.body_force_form(f, space.u.test, space.measure(points)))]
@@ -108,7 +110,7 @@ class Force(Load):
     point: Point
     vector: Value
 
-    def _works(self, space: Space) -> list[tuple[Points, Any]]:
+    def _works(self, space: DisplacementSpace) -> list[tuple[Points, Any]]:
         points = space.at(as_point(self.point, "A Force"))
         f = space.bindings.vector(self.vector, space.dim, "The vector of a Force")
         return [(points, forms.body_force_form(f, space.u.test, points.weight))]
@@ -127,7 +129,7 @@ class WeakForm(Load):
 
     f: Callable[..., Any]
 
-    def _works(self, space: Space) -> list[tuple[Points, Any]]:
+    def _works(self, space: DisplacementSpace) -> list[tuple[Points, Any]]:
         if not callable(self.f) or isinstance(self.f, ufl.Form | ufl.core.expr.Expr):
             raise InputError("WeakForm takes a function f(u, v) that returns a UFL form.")
         v = ufl.TestFunction(space.functions)
@@ -154,7 +156,7 @@ class WeakForm(Load):
         return works
 
 
-def _points(space: Space, integral: Any) -> Points:
+def _points(space: DisplacementSpace, integral: Any) -> Points:
     """The quadrature points of a UFL integral."""
     kind, data, wanted = (
         integral.integral_type(),

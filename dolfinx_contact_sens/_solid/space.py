@@ -7,20 +7,21 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from .._assembly.covector import Covector
-from .._assembly.fields import Directions, Field
+from .._assembly.cotangent import Cotangent
+from .._assembly.fields import DiscreteField, Seeds
 from .._assembly.form import Pointwise
 from .._assembly.points import Points
 from .._assembly.samplers import Sampler, geometry_basis
+from .._common.halo import Halo
+from .._common.parallel import anywhere, smallest
 from .._design.binding import Bindings
 from .._design.design import Design
 from .._design.location import Point, locate, outside
 from .._design.regions import Region, Regions, describe
 from .._errors import InputError
-from .._parallel import Halo, anywhere, smallest
 
 
-class Space:
+class DisplacementSpace:
     """The discretisation of the displacement.
 
     Attributes:
@@ -48,7 +49,7 @@ class Space:
         self.degree, self.axisymmetric, self.plane_stress = degree, axisymmetric, plane_stress
         self.order = 1 if particles else degree
         self.functions = fem.functionspace(self.mesh, ("Lagrange", degree, (self.dim,)))
-        self.u = Field.on(self.functions)
+        self.u = DiscreteField.on(self.functions)
         assert self.u.halo and self.u.basis
         self.halo: Halo = self.u.halo
         self.basis = self.u.basis
@@ -82,17 +83,17 @@ class Space:
         X[self._node_order] = sampler.sample(nodes, np.empty_like(X))
         return X
 
-    def velocities(self, directions: Directions) -> np.ndarray:
+    def velocities(self, directions: Seeds) -> np.ndarray:
         """The derivatives of ``positions``."""
         self._node_positions.load()
         rates = np.empty((self.halo.size, self.dim, directions.count))
-        rates[self._node_order] = self._node_positions.forward(directions)[0]
+        rates[self._node_order] = self._node_positions.jvp(directions)[0]
         return rates
 
-    def pull_positions(self, weights: np.ndarray) -> Covector:
+    def pull_positions(self, weights: np.ndarray) -> Cotangent:
         """The transpose of ``velocities``."""
         self._node_positions.load()
-        return self._node_positions.pull(weights[self._node_order])
+        return self._node_positions.vjp(weights[self._node_order])
 
     def vertices(self) -> np.ndarray:
         """A mask of the nodes at the mesh's vertices."""

@@ -15,18 +15,19 @@ from typing import Any
 import numpy as np
 import ufl
 
-from .._assembly.covector import Covector
-from .._assembly.fields import Directions, Field
-from .._assembly.form import Block, Form, Pointwise
+from .._assembly.cotangent import Cotangent
+from .._assembly.fields import DiscreteField, Seeds
+from .._assembly.form import Block, PointForm, Pointwise
 from .._assembly.points import Points
-from .._design.extension import facet_normals
+from .._common.halo import Halo
+from .._common.parallel import anywhere, smallest, total
 from .._design.location import Point, coordinates
 from .._design.regions import Region, describe
 from .._design.values import Value, is_number, is_sequence
+from .._design.velocities.extension import facet_normals
+from .._equations.term import Arrays, Contributions, Scales, Term
 from .._errors import InputError
-from .._parallel import Halo, anywhere, smallest, total
-from .._solver.term import Arrays, Shares, Term, Units
-from .space import Space
+from .space import DisplacementSpace
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,19 +63,19 @@ class _Axis:
     def refresh(self) -> None:
         """Follow the design."""
 
-    def forward(self, directions: Directions) -> np.ndarray:
+    def jvp(self, directions: Seeds) -> np.ndarray:
         """(dim, parameters): the derivative."""
         return np.zeros((len(self.vector), directions.count))
 
-    def pull(self, weights: np.ndarray) -> Covector:
-        """The transpose of ``forward``, for this rank's share of weights (dim, scalars)."""
-        return Covector()
+    def vjp(self, weights: np.ndarray) -> Cotangent:
+        """The transpose of ``jvp``, for this rank's share of weights (dim, scalars)."""
+        return Cotangent()
 
 
 class _FaceNormal(_Axis):
     """The mean normal of a flat face."""
 
-    def __init__(self, space: Space, region: Region) -> None:
+    def __init__(self, space: DisplacementSpace, region: Region) -> None:
         self._space, self._region = space, region
         self._facets = space.regions.facets(region, "a Roller")
         points = Points.in_facets(space.mesh, self._facets, 2)
@@ -98,13 +99,13 @@ class _FaceNormal(_Axis):
                 "flat face its own Roller, and use a Contact for a curved guide."
             )
 
-    def forward(self, directions: Directions) -> np.ndarray:
-        rates = self._areas.forward(directions)[0]
+    def jvp(self, directions: Seeds) -> np.ndarray:
+        rates = self._areas.jvp(directions)[0]
         return self._slope @ total(self._space.comm, (self._signs[:, :, None] * rates).sum(axis=0))
 
-    def pull(self, weights: np.ndarray) -> Covector:
+    def vjp(self, weights: np.ndarray) -> Cotangent:
         weights = self._slope @ total(self._space.comm, weights)
-        return self._areas.pull(self._signs[:, :, None] * weights)
+        return self._areas.vjp(self._signs[:, :, None] * weights)
 
 
 class _Constraint:
@@ -112,7 +113,7 @@ class _Constraint:
 
     def __init__(
         self,
-        space: Space,
+        space: DisplacementSpace,
         support: Any,
         axis: _Axis,
         value: Any,
@@ -121,13 +122,13 @@ class _Constraint:
     ) -> None:
         points, self.nodes = Points.at_nodes(space.functions, nodes)
         self.support, self.axis, self.pivots = support, axis, pivots[self.nodes]
-        self.target = Pointwise(points, space.bindings.ease * value)
-        self.reaction = Field(space.mesh, len(nodes), halo=Halo(space.comm, len(nodes)))
+        self.target = Pointwise(points, space.bindings.load_factor * value)
+        self.reaction = DiscreteField(space.mesh, len(nodes), halo=Halo(space.comm, len(nodes)))
         self.rows = np.arange(len(nodes))
         self.values = np.zeros((len(nodes), 1))
 
 
-def _node_at(space: Space, point: Point) -> np.ndarray:
+def _node_at(space: DisplacementSpace, point: Point) -> np.ndarray:
     """A mask of the node at a material point."""
     X = space.first_positions()
     distances = np.linalg.norm(X - coordinates(point, space.dim), axis=1)
@@ -143,7 +144,7 @@ def _node_at(space: Space, point: Point) -> np.ndarray:
     return space.halo.mark(np.flatnonzero(found))
 
 
-def _nodes(space: Space, place: Any) -> np.ndarray:
+def _nodes(space: DisplacementSpace, place: Any) -> np.ndarray:
     """A mask of the nodes of a Displacement. Numbers that cannot be tags are a point."""
     if isinstance(place, Point):
         return _node_at(space, place)
@@ -157,7 +158,7 @@ def _nodes(space: Space, place: Any) -> np.ndarray:
         raise InputError(f"{error} For a point, write cs.Point{tuple(place)}.") from None
 
 
-def _requests(space: Space, support: Any) -> list[tuple[_Axis, Any, np.ndarray]]:
+def _requests(space: DisplacementSpace, support: Any) -> list[tuple[_Axis, Any, np.ndarray]]:
     """The direction, the value and the node mask of each of a support's constraints."""
     if isinstance(support, Roller):
         axis = _FaceNormal(space, support.region)
@@ -185,7 +186,7 @@ class Supports(Term):
         held: For each node, the sum of n n^T over its constrained directions.
     """
 
-    def __init__(self, space: Space, supports: Sequence[Any]) -> None:
+    def __init__(self, space: DisplacementSpace, supports: Sequence[Any]) -> None:
         self.space, self.supports, dim, halo = space, list(supports), space.dim, space.halo
         requests = [(s, *request) for s in supports for request in _requests(space, s)]
         # A roller yields to a prescribed component, which it could not replace.
@@ -207,7 +208,7 @@ class Supports(Term):
             echelon[nodes, pivot] = rest
             self.constraints.append(_Constraint(space, support, axis, value, nodes, pivots))
         self.unknowns = [constraint.reaction for constraint in self.constraints]
-        self.held = Field(
+        self.held = DiscreteField(
             space.mesh, halo.size, (dim, dim), derive=self._held_rates, revert=self._pull_held
         )
         self._hold()
@@ -218,31 +219,31 @@ class Supports(Term):
             self.held.array[c.nodes] += np.outer(c.axis.vector, c.axis.vector).ravel()
         self.space.halo.broadcast(self.held.array)
 
-    def _held_rates(self, directions: Directions) -> np.ndarray:
+    def _held_rates(self, directions: Seeds) -> np.ndarray:
         rates = np.zeros((*self.held.array.shape, directions.count))
         for c in self.constraints:
-            half = c.axis.vector[:, None, None] * c.axis.forward(directions)
+            half = c.axis.vector[:, None, None] * c.axis.jvp(directions)
             rates[c.nodes] += (half + half.transpose(1, 0, 2)).reshape(-1, directions.count)
         return self.space.halo.broadcast(rates)
 
-    def _pull_held(self, weights: np.ndarray) -> Covector:
-        dim, result = self.space.dim, Covector()
+    def _pull_held(self, weights: np.ndarray) -> Cotangent:
+        dim, result = self.space.dim, Cotangent()
         weights = self.space.halo.accumulate(weights.copy())
         for c in self.constraints:
             sums = weights[c.nodes].sum(axis=0).reshape(dim, dim, -1)
-            result += c.axis.pull(c.axis.vector @ (sums + sums.transpose(1, 0, 2)))
+            result += c.axis.vjp(c.axis.vector @ (sums + sums.transpose(1, 0, 2)))
         return result
 
-    def swaps(self) -> list[tuple[Field, np.ndarray, Field, np.ndarray]]:
+    def swaps(self) -> list[tuple[DiscreteField, np.ndarray, DiscreteField, np.ndarray]]:
         u = self.space.u
         return [(u, c.nodes * u.width + c.pivots, c.reaction, c.rows) for c in self.constraints]
 
-    def reset(self) -> dict[Field, Units]:
+    def reset(self) -> dict[DiscreteField, Scales]:
         for constraint in self.constraints:
             constraint.axis.refresh()
         self._hold()
         length, stiffness = self.space.length, self.space.stiffness
-        return {c.reaction: Units(stiffness[c.nodes] * length, length) for c in self.constraints}
+        return {c.reaction: Scales(stiffness[c.nodes] * length, length) for c in self.constraints}
 
     def start_step(self) -> None:
         for constraint in self.constraints:
@@ -250,10 +251,10 @@ class Supports(Term):
             if anywhere(self.space.comm, ~np.isfinite(constraint.values)):
                 raise InputError("A prescribed displacement is not finite everywhere.")
 
-    def integrands(self) -> list[Form]:
+    def integrands(self) -> list[PointForm]:
         return [constraint.target for constraint in self.constraints]
 
-    def residual(self) -> Shares:
+    def residual(self) -> Contributions:
         u = self.space.u
         forces = np.zeros_like(u.array)
         shares = [(u, forces)]
@@ -270,23 +271,23 @@ class Supports(Term):
             blocks.append(Block(c.reaction, u, c.rows, c.nodes, n[:, None]))
         return blocks
 
-    def forward(self, directions: Directions) -> Shares:
+    def jvp(self, directions: Seeds) -> Contributions:
         u = self.space.u
         forces = np.zeros((*u.array.shape, directions.count))
         shares = [(u, forces)]
         for c in self.constraints:
-            turn = c.axis.forward(directions)
+            turn = c.axis.jvp(directions)
             forces[c.nodes] -= c.reaction.array[:, :, None] * turn
-            rates = (u.array[c.nodes] @ turn)[:, None] - c.target.forward(directions)[0]
+            rates = (u.array[c.nodes] @ turn)[:, None] - c.target.jvp(directions)[0]
             shares.append((c.reaction, rates))
         return shares
 
-    def backward(self, multipliers: Arrays) -> Covector:
-        u, result = self.space.u, Covector()
+    def backward(self, multipliers: Arrays) -> Cotangent:
+        u, result = self.space.u, Cotangent()
         for c in self.constraints:
             own = multipliers[c.reaction]
             by_forces = np.tensordot(c.reaction.array[:, 0], multipliers[u][c.nodes], 1)
-            result += c.axis.pull(u.array[c.nodes].T @ own[:, 0] - by_forces) + c.target.pull(-own)
+            result += c.axis.vjp(u.array[c.nodes].T @ own[:, 0] - by_forces) + c.target.vjp(-own)
         return result
 
     def reaction(self, support: Any, component: int) -> float:
@@ -296,12 +297,12 @@ class Supports(Term):
             self.space.comm, sum(c.reaction.array.sum() * c.axis.vector[component] for c in own)
         )
 
-    def reaction_derivatives(self, support: Any, component: int) -> Covector:
+    def reaction_derivatives(self, support: Any, component: int) -> Cotangent:
         """The derivatives of ``reaction``."""
-        result = Covector()
+        result = Cotangent()
         for c in (c for c in self.constraints if c.support is support):
             result.fields.append(
                 (c.reaction, np.full((len(c.nodes), 1, 1), c.axis.vector[component]))
             )
-            result += c.axis.pull(c.reaction.array.sum() * np.eye(self.space.dim)[:, [component]])
+            result += c.axis.vjp(c.reaction.array.sum() * np.eye(self.space.dim)[:, [component]])
         return result

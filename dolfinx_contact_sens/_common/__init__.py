@@ -1,0 +1,1 @@
+"""What every layer uses: collective calls, limits on input, and encodings."""

@@ -1,0 +1,1 @@
+"""Turns UFL expressions into differentiated machine code."""

@@ -1,0 +1,136 @@
+"""A function of the numbers at one point, and its derivatives, for many points at once."""
+
+import ctypes
+import hashlib
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from .libraries import compiled
+from .tape import COMPARISONS, Tape
+
+# Higher levels take far longer on such long functions, and gain little. Fused products would
+# spoil the cancellations that make the undeformed state free of stress to the last bit.
+_FLAGS = ["-O1", "-ffp-contract=off"]
+# Each number is a vector, with one lane for each of a few points.
+_HEAD = """#include <math.h>
+#ifdef __AVX2__
+#define LANES 4
+#define ALL(c) (V){c, c, c, c}
+#else
+#define LANES 2
+#define ALL(c) (V){c, c}
+#endif
+typedef double V __attribute__((vector_size(8 * LANES)));
+typedef long long M __attribute__((vector_size(8 * LANES)));
+#define TRUTH(m) (V)((M)(m) & (M)ALL(1.0))
+#define SET(a) ((a) != ALL(0.0))
+#define SELECT(c, a, b) (V)(((M)SET(c) & (M)(a)) | (~(M)SET(c) & (M)(b)))
+#define EACH for (int l = 0; l < LANES; l++)
+#define UNARY(f) __attribute__((noinline)) static V v##f(V a) { EACH a[l] = f(a[l]); return a; }
+#define BINARY(f) \\
+    __attribute__((noinline)) static V v##f(V a, V b) { EACH a[l] = f(a[l], b[l]); return a; }
+"""
+_TAIL = """
+void kernel(long n, long width, const double* restrict x, double* restrict y) {
+    V in[width + 1], out[COUNT + 1];
+    for (long p = 0; p < n; p += LANES) {
+        EACH for (long i = 0; i < width; i++) in[i][l] = x[(p + l < n ? p + l : p) * width + i];
+        body(in, out);
+        EACH if (p + l < n) for (long i = 0; i < COUNT; i++) y[(p + l) * COUNT + i] = out[i][l];
+    }
+}
+"""
+
+
+def _expression(node: tuple[Any, ...], calls: set[str]) -> str:
+    operation, *operands = node
+    if operation == "input":
+        return f"x[{operands[0]}]"
+    if operation == "number":
+        text = repr(operands[0])
+        return f"ALL({text if math.isfinite(operands[0]) else text.upper().replace('F', 'FINITY')})"
+    names = [f"t{operand}" for operand in operands]
+    if operation in ("&&", "||"):
+        return f"TRUTH(SET({names[0]}) {operation[0]} SET({names[1]}))"
+    if operation in ("+", "*", "/", *COMPARISONS):
+        return ("TRUTH({})" if operation in COMPARISONS else "{}").format(operation.join(names))
+    if operation not in (prefixes := {"frozen": "", "neg": "-", "?": "SELECT"}):
+        calls.add(f"{'UNARY' if len(names) == 1 else 'BINARY'}({operation})")
+    return f"{prefixes.get(operation, 'v' + operation)}({', '.join(names)})"
+
+
+def _source(tape: Tape, outputs: Sequence[int]) -> str:
+    stores: dict[int, str] = {}
+    calls: set[str] = set()
+    for column, node in enumerate(outputs):
+        stores[node] = stores.get(node, "") + f" y[{column}] = t{node};"
+    lines = [
+        f"V t{i} = {_expression(tape.nodes[i], calls)};{stores.get(i, '')}"
+        for i in tape.needed(outputs)
+    ]
+    start = "__attribute__((noinline)) static void body(const V* restrict x, V* restrict y) {"
+    count = f"#define COUNT {len(outputs)}"
+    return "\n".join([_HEAD, *sorted(calls), count, start, *lines, "}", _TAIL])
+
+
+class Kernel:
+    """Some outputs of a tape. Each method compiles on first use, and is therefore collective."""
+
+    def __init__(self, comm: MPI.Comm, tape: Tape, outputs: Sequence[int]) -> None:
+        self._comm = comm
+        self._tape, self._outputs = tape.extract(outputs)
+        self.count = len(outputs)
+        self._digest = hashlib.sha256(repr((self._tape.nodes, self._outputs)).encode()).hexdigest()
+        self._functions: dict[tuple | None, Any] = {}
+
+    def columns_read(self) -> list[int]:
+        """The inputs on which the outputs depend."""
+        return [node[1] for node in self._tape.nodes if node[0] == "input"]
+
+    def _run(
+        self, variant: tuple | None, source: Callable[[], str], x: np.ndarray, count: int
+    ) -> np.ndarray:
+        if variant not in self._functions:
+            key = hashlib.sha256(repr((self._digest, variant)).encode()).hexdigest()[:32]
+            function = self._functions[variant] = compiled(self._comm, key, source, _FLAGS).kernel
+            function.argtypes, function.restype = [ctypes.c_long] * 2 + [ctypes.c_void_p] * 2, None
+        assert x.flags.c_contiguous and x.dtype == np.float64
+        outputs = np.empty((len(x), count))
+        self._functions[variant](*x.shape, x.ctypes.data, outputs.ctypes.data)
+        return outputs
+
+    def values(self, inputs: np.ndarray) -> np.ndarray:
+        """Map (points, inputs) to (points, outputs)."""
+        return self._run(None, lambda: _source(self._tape, self._outputs), inputs, self.count)
+
+    def differences(self, inputs: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        """f(inputs + moves) - f(inputs - moves), on the branches that the inputs select."""
+        width = inputs.shape[1]
+
+        def source() -> str:
+            tape, outputs = self._tape.extract(self._outputs)
+            pairs = [(tape.input(j), tape.input(width + j)) for j in range(width)]
+            ends = (
+                tape.moved(outputs, {x: f(x, d) for x, d in pairs}) for f in (tape.add, tape.sub)
+            )
+            return _source(tape, list(map(tape.sub, *ends)))
+
+        return self._run(("differences", width), source, np.hstack([inputs, moves]), self.count)
+
+    def jacobian(self, inputs: np.ndarray, columns: tuple[int, ...]) -> np.ndarray:
+        """(points, columns, outputs): the derivatives by some of the inputs."""
+
+        def source() -> str:
+            tape, outputs = self._tape.extract(self._outputs)
+            rows = tape.jacobian(outputs, [tape.input(column) for column in columns])
+            return _source(tape, [row[j] for j in range(len(columns)) for row in rows])
+
+        if not columns:
+            return np.zeros((len(inputs), 0, self.count))
+        flat = self._run(columns, source, inputs, len(columns) * self.count)
+        return flat.reshape(len(inputs), len(columns), self.count)

@@ -1,0 +1,1 @@
+"""A deformable primary (master, mortar) side: closest points and contact kinematics."""

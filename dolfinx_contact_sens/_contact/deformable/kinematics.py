@@ -1,0 +1,198 @@
+"""The gap, the normal and the slip between points and the deformable surface opposite."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import ufl
+
+from ..._assembly.fields import DiscreteField, PairedField
+from ..._assembly.form import Pointwise
+from ..._assembly.points import Points
+from ..._common.parallel import anywhere, largest
+from ..._compiler.symbolic import frozen
+from ..._equations.term import StepTooLargeError
+from ..primary import ContactKinematics
+from .search import FRINGE, ClosestPoints
+
+if TYPE_CHECKING:
+    from .side import DeformableSide
+
+# Contact fades in as the cosine between the two normals goes from 0 to minus this.
+_FACING = 0.25
+# Of two places on one surface, the one that lies further back along this carries the traction.
+_ORDER = np.array([0.53, 0.85, 0.31])
+
+
+def _unit(vector: Any) -> Any:
+    return vector / ufl.sqrt(ufl.dot(vector, vector))
+
+
+def _smooth_step(x: Any) -> Any:
+    x = ufl.min_value(ufl.max_value(x, 0), 1)
+    return x * x * (3 - 2 * x)
+
+
+class DeformableKinematics(ContactKinematics):
+    """An primary as seen from points of the first region, along the primary's normals."""
+
+    def __init__(self, primary: DeformableSide, points: Points) -> None:
+        self._primary, self._points, space = primary, points, primary.space
+        mesh, dim, edges = space.mesh, space.dim, primary.facets.inside
+        u, u_old, rows = space.u.symbol, primary.old[2].symbol, primary.facets.rows
+        self._y = PairedField(points, primary.x, rows, (space.u, primary.of_nodes))
+        self._m = PairedField(points, primary.m, rows, (primary.normals, primary.of_normals))
+        self._old = [PairedField(points, field, rows) for field in primary.old[:2]]
+        self.moving, self.unknowns = [self._y], [self._y, self._m]
+        self._tests: list[PairedField] = []
+        # The root (xi..., gamma), whether it was found, whether it is smooth, and the open edges.
+        self._root = DiscreteField(mesh, points.size, (dim + 2 + len(edges),), fixed=True)
+        root, y, m, x = self._root.symbol, self._y.symbol, self._m.symbol, space.X + u
+
+        # One Newton step from the root has the root's value and its exact first derivatives.
+        gamma, found = root[dim - 1], ufl.gt(root[dim], 0)
+        ray = y + gamma * m
+        J = ufl.as_matrix([[*(ray[1 + a, i] for a in range(dim - 1)), m[0, i]] for i in range(dim)])
+        step = ufl.conditional(found, ufl.inv(J) * (x - ray[0, :]), ufl.zero(dim))
+        self._there = ufl.as_vector([1, *(step[a] for a in range(dim - 1)), 0][: y.ufl_shape[0]])
+        normal, away = ufl.dot(self._there, m), x - y[0, :]
+        self.normal, self.motion = _unit(normal), ufl.dot(self._there, self._y.test)
+        if not primary.consistent:
+            self.motion = ufl.dot(frozen(self._there), self._y.test)
+        along = (gamma + step[dim - 1]) * ufl.sqrt(ufl.dot(normal, normal))
+        if primary.bulges:
+            along -= root[dim + 1] * self._bulge(root, step) / ufl.sqrt(ufl.dot(normal, normal))
+        self.gap = ufl.conditional(found, along, ufl.sqrt(ufl.dot(away, away) + 1e-100))
+
+        cover = root[dim] * _smooth_step(-ufl.dot(_unit(self._outward(u)), self.normal) / _FACING)
+        for e, (offset, *slope) in enumerate(edges.tolist()):
+            inside = offset + sum(b * (root[a] + step[a]) for a, b in enumerate(slope))
+            cover *= _smooth_step(1 + root[dim + 2 + e] * inside / FRINGE)
+        self.overlap_weight = cover
+
+        height = abs(ufl.det(ufl.Jacobian(mesh.ufl_domain()))) / points.density
+        self._now, self._before = (
+            Pointwise(
+                points, ufl.as_vector([*(space.X + w), *_unit(self._outward(w)), *space.X, height])
+            )
+            for w in (u, u_old)
+        )
+        self._check = Pointwise(points, ufl.as_vector([self.gap, cover]))
+        self._epoch, self._start = -1, np.zeros(0, dtype=int)
+
+    def test_function(self, width: int) -> tuple[DiscreteField, Any]:
+        """A field on the primary's nodes, and its test function at the place opposite a point."""
+        primary = self._primary
+        whole = DiscreteField(self._points.mesh, primary.of_nodes.size, (width,))
+        self._tests.append(field := PairedField(self._points, whole, primary.facets.rows))
+        return field, ufl.dot(self._there, field.test)
+
+    def _bulge(self, root: Any, step: Any) -> Any:
+        """The height of the quadratic patch over a linear facet, times the normal's length."""
+        y, m, dim = self._y.symbol, self._m.symbol, self._primary.space.dim
+        xi = [root[a] + step[a] for a in range(dim - 1)]
+        dy, dm = ([f[1 + a, :] for a in range(dim - 1)] for f in (y, m))
+        if twisted := y.ufl_shape[0] > dim:
+            dy, dm = ([d[a] + f[3, :] * step[1 - a] for a in (0, 1)] for d, f in ((dy, y), (dm, m)))
+        if dim == 2 or twisted:
+            return sum(x * (1 - x) * ufl.dot(a, b) for x, a, b in zip(xi, dy, dm, strict=True)) / 2
+        sides = sum(x * ufl.dot(a, b) for x, a, b in zip(xi, dy, dm, strict=True))
+        return ((1 - sum(xi)) * sides + xi[0] * xi[1] * ufl.dot(dy[1] - dy[0], dm[1] - dm[0])) / 2
+
+    def _outward(self, u: Any) -> Any:
+        return self._primary.space.area_vector(u)
+
+    def _seeds(self, y: np.ndarray, m: np.ndarray, own: np.ndarray) -> np.ndarray:
+        """The facets from which to walk, chosen at an equilibrium, where nothing overlaps."""
+        primary, dim = self._primary, self._primary.space.dim
+        facets, (x, normals, X, height) = (
+            primary.facets,
+            np.split(own, dim * np.arange(1, 4), axis=1),
+        )
+        if not primary.alone:
+            return facets.nearest(y, m, x)
+        seeds = facets.facing(y, m, x, normals, 0.4 * height[:, 0])
+        # Both sides carrying a traction would over-constrain the contact.
+        ahead = (primary.X[facets.nodes[seeds]].mean(axis=1) - X) @ _ORDER[:dim] > 0
+        return np.where(ahead, seeds, -1)
+
+    def _pair(self, seeds: np.ndarray) -> None:
+        primary, facets = self._primary, self._primary.facets
+        x = self._now.values()[:, : primary.space.dim]
+        pairs: ClosestPoints = facets.closest_points(primary.x.array, primary.m.array, x, seeds)
+        self._root.array[:] = np.column_stack(
+            [
+                pairs.places,
+                pairs.found,
+                primary.smooth[pairs.facets],
+                facets.beyond[pairs.facets] < 0,
+            ]
+        )
+        tables = facets.tables(pairs.places[:, :-1], pairs.facets)
+        followers = list(zip((self._y, self._m, *self._old), tables * 2, strict=True))
+        for field, table in followers + [(test, tables[0]) for test in self._tests]:
+            field.sampler.move(
+                facets.support[pairs.facets], table, np.where(pairs.found, pairs.facets, -1)
+            )
+
+    def refresh(self) -> None:
+        primary = self._primary
+        if self._epoch != primary.epoch:
+            old = primary.old[0].array, primary.old[1].array, self._before.values()
+            self._epoch, self._start = primary.epoch, self._seeds(*old)
+        with np.errstate(all="ignore"):
+            self._pair(self._start)
+
+    def _turn(self) -> tuple[Any, Any]:
+        """The old normal opposite a point, and in 3D the rotation of the tangent plane since."""
+        space, n = self._primary.space, self.normal
+        n_old = _unit(ufl.dot(self._there, self._old[1].symbol))
+        if space.dim == 2:
+            return n_old, None
+        I = ufl.Identity(3)
+        F, F_old = (I + ufl.grad(u.symbol) for u in (space.u, self._primary.old[2]))
+        A = (I - ufl.outer(n, n)) * F * ufl.inv(F_old) * (I - ufl.outer(n_old, n_old))
+        # Between planes, a map plus its cofactor is a multiple of its polar rotation.
+        spin, old_spin = (
+            ufl.as_matrix([[0, -v[2], v[1]], [v[2], 0, -v[0]], [-v[1], v[0], 0]])
+            for v in (n, n_old)
+        )
+        B = A - spin * A * old_spin
+        return n_old, B / ufl.sqrt(ufl.inner(B, B) / 2 + 1e-100)
+
+    def slip(self) -> Any:
+        """From where the point was, to where its present opposite was: zero in a rigid motion."""
+        primary, (n_old, turn) = self._primary, self._turn()
+        way = ufl.dot(self._there, self._old[0].symbol) - primary.space.X - primary.old[2].symbol
+        return primary.tangents(n_old).T * way if turn is None else turn * way
+
+    def carried(self, shear: Any) -> Any:
+        turn = self._turn()[1]
+        return shear if turn is None else turn * shear
+
+    def reset(self) -> float:
+        self.refresh()
+        return float(np.abs(self._primary.X).max())
+
+    def accept(self) -> None:
+        primary, dim, now = self._primary, self._primary.space.dim, self._now.values()
+        comm, height = primary.space.comm, now[:, -1]
+        if primary.alone:
+            # A point that faces nothing at the start of a step finds nothing in it.
+            turned = np.linalg.norm((now - self._before.values())[:, dim : 2 * dim], axis=1)
+            missed = largest(comm, turned) > 0.5
+        else:
+            gap, cover = self._check.values().T
+            with np.errstate(all="ignore"):
+                self._pair(self._seeds(primary.x.array, primary.m.array, now))
+            fresh, covered = self._check.values().T
+            self.refresh()
+            missed = anywhere(
+                comm,
+                (covered > 0.5) & (fresh < np.where(cover > 0, np.minimum(gap, 0), 0) - height / 2),
+            )
+        if missed:
+            raise StepTooLargeError(
+                "Two surfaces pass through each other. Refine them, or list more times."
+            )

@@ -1,0 +1,121 @@
+"""What a contact needs of its other side, whether that is a rigid tool or a deformable surface."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import ufl
+
+from .._assembly.cotangent import Cotangent
+from .._assembly.fields import DiscreteField, Seeds
+from .._assembly.points import Points
+from .._solid.space import DisplacementSpace
+
+
+class PrimarySide:
+    """The other side of a contact.
+
+    Attributes:
+        rotation: The matrix that turns its frame, in which normals and shear are kept, into the
+            model's.
+        axis: The unit vector along which it is extruded in 3D, if any.
+        alone: Whether it is the first side itself, in self-contact.
+        releases: Whether it ever lets go.
+        released: Whether it has let go.
+        about_to_release: Whether this is the last listed time before it does.
+        grip: The share of its last forces that it still exerts after that. This falls to zero at
+            the next listed time, so that a cutback can take the release in parts.
+    """
+
+    axis: Any = None
+    alone = releases = released = about_to_release = False
+    grip = 1.0
+
+    def __init__(self, space: DisplacementSpace) -> None:
+        self.space, self.rotation = space, ufl.Identity(space.dim)
+
+    def refresh(self) -> None:
+        """Follow a change of time or design."""
+
+    def kinematics(self, points: Points) -> ContactKinematics:
+        """This side, as seen from points of the other."""
+        raise NotImplementedError
+
+    def tangents(self, normal: Any) -> Any:
+        """The matrix that maps the shear unknowns to a traction in this side's frame.
+
+        Its columns are a basis of the tangent plane where there is a smooth one. Otherwise the
+        unknowns are a vector in space, and it is the projection onto that plane.
+        """
+        if self.space.dim == 2:
+            return ufl.as_matrix([[normal[1]], [-normal[0]]])
+        if self.axis is None:
+            return ufl.Identity(3) - ufl.outer(normal, normal)
+        across = ufl.cross(normal, self.axis)
+        return ufl.as_matrix([[across[i], self.axis[i]] for i in range(3)])
+
+
+class ContactKinematics:
+    """A primary as seen from points of the deformed body. A response needs only ``refresh``.
+
+    Attributes:
+        gap: The gap, in UFL.
+        normal: The primary's normal towards the points, in its frame.
+        overlap_weight: From 1 where the primary lies opposite a point, to 0 where it does not.
+        motion: The primary's virtual displacement there.
+        moving: The fields whose test functions make up ``motion``.
+        unknowns: The primary's unknowns on which these depend.
+        history: What this kinematics remembers in order to measure slip.
+        guides: What else it remembers then, which has no derivative.
+    """
+
+    gap: Any
+    normal: Any
+    motion: Any
+    overlap_weight: Any = 1
+    moving: Sequence[DiscreteField] = ()
+    unknowns: Sequence[DiscreteField] = ()
+    history: Sequence[DiscreteField] = ()
+    guides: Sequence[DiscreteField] = ()
+
+    def refresh(self) -> None:
+        """Follow the displacement. Call it before any of the UFL expressions is evaluated."""
+
+    def slip(self) -> Any:
+        """The slip in this step, in the components of the shear unknowns."""
+        raise NotImplementedError
+
+    def carried(self, shear: Any) -> Any:
+        """The shear unknowns of the last step, turned as the contact has turned since."""
+        return shear
+
+    def reset(self) -> float:
+        """Take the virgin state. Returns the size of the coordinates from which gaps come."""
+        raise NotImplementedError
+
+    def start_step(self, frictional: bool) -> None:
+        """Raise a StepTooLargeError if the primary's motion is too much for one step."""
+
+    def accept(self) -> None:
+        """Raise a StepTooLargeError if the step to this equilibrium was too large."""
+
+    def samples(self) -> int:
+        """As for a term."""
+        return 1
+
+    def tunnels(self, offset: float) -> bool:
+        """As for a term, with an offset that is added to the gap."""
+        return False
+
+    def commit(self) -> None:
+        """Make the present state the one from which slip is measured."""
+
+    def rates(self, directions: Seeds) -> dict[DiscreteField, np.ndarray]:
+        """The derivatives of what ``commit`` would remember."""
+        return {}
+
+    def retreat(self, seeds: dict[DiscreteField, np.ndarray]) -> Cotangent:
+        """The transpose of ``rates``. It removes the seeds that it uses."""
+        return Cotangent()

@@ -1,0 +1,1 @@
+"""A rigid primary (master) side: obstacles, their shapes and their motion."""

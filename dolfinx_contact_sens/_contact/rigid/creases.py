@@ -1,0 +1,112 @@
+"""Tells the flat faces and the sharp edges of a triangulated tool from its curved parts.
+
+A CAD program covers a flat face with a few huge triangles, and a fillet with many small ones. The
+flat face must stay flat when the surface is smoothed, and the fillet must meet it at a tangent.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.csgraph
+
+from ..topology import twins as matching_edges
+
+EDGES = np.array([[1, 2], [2, 0], [0, 1]])  # Each lies opposite the corner of its index.
+_COPLANAR = 5e-7  # Of the largest coordinate: the round-off of single precision.
+_FLAT_ANGLE = 1e-3  # No larger kink is round-off, however thin the triangles are.
+# A flat piece with this many times the area of its neighbour is a face of its own, and no facet.
+_LARGE = 5.0
+# Where a fillet leaves a face, it kinks by half as much as between its own facets.
+_TANGENT = 1.5
+
+
+def neighbours(triangles: np.ndarray) -> np.ndarray:
+    """For each triangle's edges, the index of the same edge in another triangle, or -1."""
+    return matching_edges(triangles[:, EDGES])
+
+
+def components(size: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The label of each node's connected piece, in a graph with some edges."""
+    graph = scipy.sparse.coo_array((np.ones(len(first)), (first, second)), shape=(size, size))
+    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
+
+
+def oriented(triangles: np.ndarray) -> np.ndarray:
+    """The triangles, wound in each connected piece as most of that piece's are."""
+    count = len(triangles)
+    twins = neighbours(triangles).ravel()
+    edges = np.flatnonzero(twins >= 0)
+    starts = triangles[:, EDGES[:, 0]].ravel()
+    opposed = starts[edges] == starts[twins[edges]]
+    # Node t of this graph is a triangle as it is, and t + count is the same one reversed.
+    first = np.concatenate([edges // 3, edges // 3 + count])
+    across = twins[edges] // 3
+    second = np.concatenate([across + count * opposed, across + count * ~opposed])
+    labels = components(2 * count, first, second)
+    votes = np.bincount(labels[:count], minlength=2 * count) + 1 / (2 + np.arange(2 * count))
+    reverse = votes[labels[:count]] < votes[labels[count:]]
+    return np.where(reverse[:, None], triangles[:, ::-1], triangles)
+
+
+class Smoothing(NamedTuple):
+    """How a surface is smoothed.
+
+    Attributes:
+        beyond: (triangles, edges): the triangle across each edge, or -1 at a crease or a border.
+        fans: For each corner, a label for the corners that share its normal.
+        leading: For each corner, whether its own triangle's normal counts in that.
+    """
+
+    beyond: np.ndarray
+    fans: np.ndarray
+    leading: np.ndarray
+
+
+def smoothing(x: np.ndarray, twins: np.ndarray, crease: float) -> Smoothing:
+    """The smoothing of triangles with corners x, whose edges are sharp beyond an angle."""
+    vectors = np.cross(x[:, 1] - x[:, 0], x[:, 2] - x[:, 0])
+    areas = np.linalg.norm(vectors, axis=1)
+    normals = vectors / areas[:, None]
+    mine, edge = np.nonzero(twins >= 0)
+    theirs, their_edge = np.divmod(twins[mine, edge], 3)
+    kinks = 2 * np.arcsin(
+        np.minimum(np.linalg.norm(normals[mine] - normals[theirs], axis=1) / 2, 1)
+    )
+
+    heights = np.abs(np.sum((x[theirs, their_edge] - x[mine, EDGES[edge, 0]]) * normals[mine], 1))
+    flat = (heights < _COPLANAR * np.abs(x).max()) & (kinks < _FLAT_ANGLE)
+    pieces = components(len(x), mine[flat], theirs[flat])
+    piece_areas = np.bincount(pieces, areas)
+    smooth = kinks < crease
+    curved = smooth & (pieces[mine] != pieces[theirs])
+    smooth[curved] = _continues(
+        pieces[mine[curved]], pieces[theirs[curved]], kinks[curved], piece_areas
+    )
+
+    first = 3 * mine + EDGES[edge, 0]
+    second = 3 * theirs + EDGES[their_edge, 1]
+    fans = components(3 * len(x), first[smooth], second[smooth])
+    sizes = np.repeat(piece_areas[pieces], 3)
+    largest = np.zeros(len(fans))
+    np.maximum.at(largest, fans, sizes)
+    beyond = np.full(twins.shape, -1)
+    beyond[mine[smooth], edge[smooth]] = theirs[smooth]
+    return Smoothing(beyond, fans, _LARGE * sizes > largest[fans])
+
+
+def _continues(a: np.ndarray, b: np.ndarray, kinks: np.ndarray, areas: np.ndarray) -> np.ndarray:
+    """Whether each kink between the flat pieces a and b belongs to a curved surface.
+
+    It does if one of them kinks against a third piece of like size too. Otherwise it is the edge
+    of a wedge or a chamfer.
+    """
+    count = len(areas)
+    alike = np.maximum(areas[a] / areas[b], areas[b] / areas[a]) < _LARGE
+    pairs = np.unique(a[alike].astype(np.int64) * count + b[alike])
+    like_neighbours = np.bincount(pairs // count, minlength=count)
+    curvature = np.zeros(count)
+    np.maximum.at(curvature, a[alike], kinks[alike])
+    smaller = np.where(areas[a] < areas[b], a, b)
+    among_facets = np.maximum(like_neighbours[a], like_neighbours[b]) > 1
+    return np.where(alike, among_facets, kinks < _TANGENT * curvature[smaller])

@@ -1,0 +1,303 @@
+"""Obstacles that are plane curves of several pieces.
+
+The nearest piece is found in NumPy. Its few defining numbers then enter a UFL formula, so that
+the compiled code does not depend on the number of pieces.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.interpolate
+import scipy.spatial
+import ufl
+
+from ..._assembly.cotangent import Cotangent
+from ..._assembly.fields import DiscreteField, Seeds
+from ..._assembly.points import Points
+from ..._compiler.symbolic import Number
+from ..._errors import InputError
+from .shapes import Shape, View, summed
+
+
+def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def _unit(vector: Any) -> Any:
+    return vector / ufl.sqrt(ufl.dot(vector, vector) + 1e-100)
+
+
+class _Curve(Shape):
+    """A curve through points, extruded along z in 3D. An open one runs on straight at both ends."""
+
+    width: int  # The count of numbers that define a piece.
+
+    def __init__(self, mesh: Any, points: list[list[Any]], closed: bool, label: str) -> None:
+        self.pivot, self.axis = None, ufl.as_vector([0, 0, 1]) if mesh.topology.dim == 3 else None
+        self.side = Number(mesh, 1.0)
+        self._slots, self.closed, self._label = points, closed, label
+
+    def refresh(self) -> None:
+        self.points = np.array([[float(c) for c in point] for point in self._slots])
+        ends = np.vstack([self.points, self.points[:1]]) if self.closed else self.points
+        self.chords = np.diff(ends, axis=0)
+        self.lengths = np.linalg.norm(self.chords, axis=1)
+        if self.lengths.min() <= 1e-12 * self.lengths.max():
+            raise InputError(f"Point {self.lengths.argmin()} of a {self._label} equals the next.")
+
+    def _point_rates(self, directions: Seeds) -> np.ndarray:
+        return np.array([[directions.of_constant(c) for c in point] for point in self._slots])
+
+    def table(self, directions: Seeds | None = None) -> np.ndarray:
+        """(pieces, width), or its derivative (pieces, width, parameters)."""
+        raise NotImplementedError
+
+    def vjp(self, weights: np.ndarray) -> Cotangent:
+        """The transpose of the derivative of ``table``."""
+        raise NotImplementedError
+
+    def _pull_points(self, weights: np.ndarray) -> Cotangent:
+        slots = [slot for point in self._slots for slot in point]
+        return Cotangent(constants=list(zip(slots, weights.reshape(len(slots), -1), strict=True)))
+
+    def nearest(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each point's piece, and one more number for the formula."""
+        raise NotImplementedError
+
+    def formula(self, y: Any, piece: Any, extra: Any) -> tuple[Any, Any]:
+        """The distance, positive on the left of the curve, and its gradient."""
+        raise NotImplementedError
+
+    def view(self, points: Points, y: Any) -> View:
+        chosen = np.zeros(points.size, dtype=int)
+        piece = DiscreteField(
+            points.mesh,
+            points.size,
+            (self.width,),
+            derive=lambda d: self.table(d)[chosen],
+            revert=lambda w: self.vjp(summed(w, chosen, len(self.table()))),
+        )
+        extra = DiscreteField(points.mesh, points.size, fixed=True)
+
+        def search(positions: np.ndarray) -> None:
+            chosen[:], extra.array[:, 0] = self.nearest(
+                np.nan_to_num(positions[:, :2]).clip(-1e100, 1e100)
+            )
+            piece.array[:] = self.table()[chosen]
+
+        gap, n = self.formula(ufl.as_vector([y[0], y[1]]), piece.symbol, extra.symbol)
+        normal = ufl.as_vector([n[0], n[1], 0][: len(y)])
+        return View(self.side * gap, self.side * normal, search)
+
+
+def _pairs(piece: Any, count: int) -> list[Any]:
+    return [ufl.as_vector([piece[2 * i], piece[2 * i + 1]]) for i in range(count)]
+
+
+class Polyline(_Curve):
+    """Segments, with an arc in each corner.
+
+    Pieces 0 to n - 1 are the segments, and the rest are the corners. Each is defined by three
+    points and a radius.
+    """
+
+    width = 7
+
+    def __init__(self, mesh: Any, points: list[list[Any]], radii: list[Any], closed: bool) -> None:
+        super().__init__(mesh, points, closed, "Profile")
+        self._radii, n = radii, len(points)
+        starts = np.arange(n if closed else n - 1)
+        self._corners = np.arange(n) if closed else np.arange(1, n - 1)
+        self._defining: np.ndarray = (
+            np.concatenate([starts[:, None] + [0, 1, 1], self._corners[:, None] + [-1, 0, 1]]) % n
+        )
+
+    def refresh(self) -> None:
+        super().refresh()
+        self._rho = rho = np.array([float(radius) for radius in self._radii])
+        self._along = self.chords / self.lengths[:, None]
+        into, out = self._along[self._corners - 1], self._along[self._corners]
+        cosine, sine = np.sum(into * out, axis=1), _cross(into, out)
+        if (cosine < -1 + 1e-12).any():
+            raise InputError("A Profile turns back on itself at one of its points.")
+        self._turn = np.where(np.abs(sine) > 1e-10, np.sign(sine), 0.0)
+        trim = rho * np.abs(sine) / (1 + cosine)
+        trims = np.zeros(len(self.points))
+        trims[self._corners] = trim
+        count = len(self.lengths)
+        self._from, self._to = trims[:count], self.lengths - np.roll(trims, -1)[:count]
+        # A little overlap lets a finite difference step past arcs that exactly meet.
+        if (overlap := self._from - self._to > 1e-3 * self.lengths).any():
+            raise InputError(
+                f"The radii of a Profile do not fit on its segment {overlap.argmax()}. Use smaller "
+                "radii, or move the points apart."
+            )
+        corner = self.points[self._corners]
+        self._entry, self._exit = corner - trim[:, None] * into, corner + trim[:, None] * out
+        self._centres = self._entry + (self._turn * rho)[:, None] * into[:, ::-1] * [-1, 1]
+
+    def table(self, directions: Seeds | None = None) -> np.ndarray:
+        points, radii = self.points, self._rho
+        if directions is not None:
+            points = self._point_rates(directions)
+            radii = np.array([directions.of_constant(r) for r in self._radii])
+        tail = points.shape[2:]
+        radii = np.concatenate([np.zeros((len(self.lengths), *tail)), radii.reshape(-1, *tail)])
+        return np.concatenate(
+            [points[self._defining].reshape(-1, 6, *tail), radii[:, None]], axis=1
+        )
+
+    def vjp(self, weights: np.ndarray) -> Cotangent:
+        by_points = weights[:, :6].reshape(self._defining.size, 2, -1)
+        result = self._pull_points(summed(by_points, self._defining.ravel(), len(self.points)))
+        result.constants += zip(self._radii, weights[len(self.lengths) :, 6], strict=True)
+        return result
+
+    def nearest(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def along(origins: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+            return y @ vectors.T - np.sum(origins * vectors, axis=1)
+
+        count = len(self.lengths)
+        s = along(self.points[:count], self._along)
+        across = along(self.points[:count], self._along[:, ::-1] * [-1, 1])
+        to_segments = np.hypot(across, s - np.minimum(np.maximum(s, self._from), self._to))
+        in_wedge = (along(self._entry, self._along[self._corners - 1]) > 0) & (self._turn != 0)
+        in_wedge &= along(self._exit, self._along[self._corners]) < 0
+        to_arcs = np.abs(scipy.spatial.distance.cdist(y, self._centres) - self._rho)
+        # At a sharp corner the segments' ends tie with the corner, which must win.
+        to_arcs = np.where(in_wedge, to_arcs - 1e-12 * self.lengths.max(), np.inf)
+        pieces = np.hstack([to_segments, to_arcs]).argmin(axis=1)
+        return pieces, np.concatenate([np.zeros(count), self._turn])[pieces]
+
+    def formula(self, y: Any, piece: Any, turn: Any) -> tuple[Any, Any]:
+        (a, b, c), radius = _pairs(piece, 3), piece[6]
+        into, out = _unit(b - a), _unit(c - b)
+        left = ufl.perp(into)
+        trim = turn * ufl.dot(left, out) / (1 + ufl.dot(into, out))
+        arm = y - b + radius * (trim * into - turn * left)
+        straight = ufl.eq(turn, 0)
+        gap = ufl.conditional(
+            straight, ufl.dot(y - a, left), turn * (radius - ufl.dot(arm, _unit(arm)))
+        )
+        return gap, ufl.conditional(straight, left, -turn * _unit(arm))
+
+
+class CubicCurve(_Curve):
+    """The natural, or periodic, cubic spline with chord lengths as its parameter.
+
+    A piece is defined by its two ends and the two tangents there, per unit of its own parameter.
+    """
+
+    width = 8
+    _SAMPLES = 16
+
+    def __init__(self, mesh: Any, points: list[list[Any]], closed: bool) -> None:
+        super().__init__(mesh, points, closed, "Spline")
+        self._starts = np.arange(len(points) - (not closed))
+        self._ends = (self._starts + 1) % len(points)
+
+    def _matrix(self, weights: np.ndarray) -> np.ndarray:
+        """The equations for the tangents at the points, with 1 / length as each piece's weight."""
+        A = np.zeros((len(self.points), len(self.points)))
+        for i, j in ((self._starts, self._ends), (self._ends, self._starts)):
+            np.add.at(A, (i, i), 2 * weights)
+            np.add.at(A, (i, j), weights)
+        return A
+
+    def _onto_ends(self, values: np.ndarray, at_end: np.ndarray | None = None) -> np.ndarray:
+        sums = np.zeros((len(self.points), *values.shape[1:]))
+        sums[self._starts] += values
+        sums[self._ends] += values if at_end is None else at_end
+        return sums
+
+    def refresh(self) -> None:
+        super().refresh()
+        h = self.lengths[:, None]
+        self._A = self._matrix(1 / self.lengths)
+        self._tangents = m = np.linalg.solve(self._A, self._onto_ends(3 * self.chords / h**2))
+        self._table = self._pieces(self.points, h * m[self._starts], h * m[self._ends])
+        ends = self._table.reshape(-1, 4, 2)
+        p, q, a, b = (ends[:, i] for i in range(4))
+        powers = np.array([2 * (p - q) + a + b, 3 * (q - p) - 2 * a - b, a, p])
+        knots = np.arange(len(ends) + 1.0)
+        self._curve = scipy.interpolate.PPoly(powers, knots, "periodic" if self.closed else True)
+        inner = (0, len(ends)) if self.closed else (1, len(ends) - 1)
+        self._samples = np.linspace(*inner, self._SAMPLES * len(self.lengths) + 1)
+        self._tree = scipy.spatial.cKDTree(self._curve(self._samples))
+
+    def _pieces(self, points: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+        table = np.concatenate([points[self._starts], points[self._ends], first, last], axis=1)
+        if self.closed:
+            return table
+        before = np.concatenate([points[0] - first[0], points[0], first[0], first[0]])
+        after = np.concatenate([points[-1], points[-1] + last[-1], last[-1], last[-1]])
+        return np.concatenate([before[None], table, after[None]])
+
+    def table(self, directions: Seeds | None = None) -> np.ndarray:
+        if directions is None:
+            return self._table
+        rates = self._point_rates(directions)
+        chords, h = self.chords[:, :, None], self.lengths[:, None, None]
+        first, last = (self._tangents[i][:, :, None] for i in (self._starts, self._ends))
+        d_chords = rates[self._ends] - rates[self._starts]
+        d_h = np.sum(chords * d_chords, axis=1, keepdims=True) / h
+        shared = 3 * d_chords / h**2 - 6 * chords * d_h / h**3
+        change = self._onto_ends(
+            shared + (2 * first + last) * d_h / h**2, shared + (first + 2 * last) * d_h / h**2
+        )
+        d_m = np.linalg.solve(self._A, change.reshape(len(rates), -1)).reshape(rates.shape)
+        return self._pieces(
+            rates, d_h * first + h * d_m[self._starts], d_h * last + h * d_m[self._ends]
+        )
+
+    def vjp(self, weights: np.ndarray) -> Cotangent:
+        parts = weights.reshape(len(weights), 4, 2, -1)
+        p, q, a, b = (parts if self.closed else parts[1:-1]).transpose(1, 0, 2, 3).copy()
+        if not self.closed:
+            before, after = parts[0], parts[-1]
+            p[0], a[0] = p[0] + before[0] + before[1], a[0] + before[2] + before[3] - before[0]
+            q[-1], b[-1] = q[-1] + after[0] + after[1], b[-1] + after[1:].sum(axis=0)
+        chords, h = self.chords[:, :, None], self.lengths[:, None, None]
+        first, last = (self._tangents[i][:, :, None] for i in (self._starts, self._ends))
+        by_m = self._onto_ends(h * a, h * b)
+        change = np.linalg.solve(self._A.T, by_m.reshape(len(by_m), -1)).reshape(by_m.shape)
+        start, end = change[self._starts], change[self._ends]
+        by_h = (start * (2 * first + last) + end * (first + 2 * last)) / h**2
+        by_h += a * first + b * last - 6 * chords * (start + end) / h**3
+        by_chords = 3 * (start + end) / h**2 + chords * by_h.sum(axis=1, keepdims=True) / h
+        return self._pull_points(self._onto_ends(p - by_chords, q + by_chords))
+
+    def nearest(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        curve, count = self._curve, len(self._table)
+        t = self._samples[self._tree.query(y)[1]]
+        active = np.arange(len(y))
+        for _ in range(40):
+            here = t[active]
+            miss, slope = y[active] - curve(here), curve(here, 1)
+            speed = np.sum(slope * slope, axis=1)
+            rate = np.maximum(speed - np.sum(miss * curve(here, 2), axis=1), 1e-3 * speed)
+            step = np.sum(miss * slope, axis=1) / rate
+            straight = np.logical_or(here < 1, here > count - 1) & (not self.closed)
+            t[active] += np.where(straight, step, step.clip(-1 / self._SAMPLES, 1 / self._SAMPLES))
+            if not len(active := active[np.abs(step) > 1e-9 * (1 + np.abs(here))]):
+                break
+        t = t % count if self.closed else t
+        pieces = np.floor(t).clip(0, count - 1).astype(int)
+        return pieces, t - pieces
+
+    def formula(self, y: Any, piece: Any, root: Any) -> tuple[Any, Any]:
+        p, q, a, b = _pairs(piece, 4)
+        cubic, square = 2 * (p - q) + a + b, 3 * (q - p) - 2 * a - b
+
+        def at(t: Any) -> tuple[Any, Any]:
+            return y - p - t * (a + t * (square + t * cubic)), a + t * (2 * square + 3 * t * cubic)
+
+        # One Newton step from the root has the root's value and its exact first derivatives.
+        miss, slope = at(root)
+        speed = ufl.dot(slope, slope)
+        rate = ufl.max_value(speed - ufl.dot(miss, 2 * square + 6 * root * cubic), 1e-3 * speed)
+        miss, slope = at(root + ufl.dot(miss, slope) / rate)
+        normal = ufl.perp(_unit(slope))
+        return ufl.dot(miss, normal), normal

@@ -1,0 +1,53 @@
+"""The geometry of an obstacle in its own frame, as seen from a set of points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ... import forms
+from ..._assembly.points import Points
+
+
+def summed(rows: np.ndarray, chosen: np.ndarray, count: int) -> np.ndarray:
+    """The transpose of ``table[chosen]``, for a table with so many rows."""
+    sums = np.zeros((count, *rows.shape[1:]))
+    np.add.at(sums, chosen, rows)
+    return sums
+
+
+@dataclass
+class View:
+    """The gap and the normal at a set of points, in UFL.
+
+    Attributes:
+        search: For a shape of several pieces: given the points' positions, it picks the
+            nearest piece of each. Until it is called, ``gap`` and ``normal`` are stale.
+    """
+
+    gap: Any
+    normal: Any
+    search: Callable[[np.ndarray], None] | None = None
+
+
+class Shape:
+    """A shape with a formula for the signed distance.
+
+    Attributes:
+        pivot: The point about which it turns by default.
+        axis: The unit vector along which it is extruded in 3D, if any.
+        side: For a curve, the constant that is 1 if the body is on its left, and else -1.
+    """
+
+    side: Any = None
+
+    def __init__(self, distance: Callable[[Any], Any], pivot: Any = None, axis: Any = None) -> None:
+        self._distance, self.pivot, self.axis = distance, pivot, axis
+
+    def refresh(self) -> None:
+        """Follow a change of time or design."""
+
+    def view(self, points: Points, y: Any) -> View:
+        """The shape as seen from points whose position in its frame is ``y``."""
+        return View(*forms.gap_and_normal(self._distance, y))

@@ -1,0 +1,187 @@
+"""A smooth obstacle from triangles.
+
+Each triangle is bulged to a quadratic patch that fits the normals at its corners, and carries the
+normal that interpolates them. The surface and that normal are both continuous, except at creases.
+The gap is measured along the normal.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+import ufl
+
+from ..._assembly.cotangent import Cotangent
+from ..._assembly.fields import DiscreteField, Seeds
+from ..._assembly.form import RowFunction
+from ..._assembly.points import Points
+from ..._compiler.symbolic import Number
+from .creases import EDGES, neighbours, oriented, smoothing
+from .shapes import Shape, View, summed
+from .surface_mesh import MovingSurface
+from .triangle_tree import TriangleTree
+
+# How far beyond its triangle a patch is used, at a crease or at the edge of the surface.
+_OVERHANG = 0.25
+
+
+def _unit(vector: Any) -> Any:
+    return vector / ufl.sqrt(ufl.dot(vector, vector))
+
+
+def _vectors(numbers: Any, count: int) -> list[Any]:
+    return [ufl.as_vector([numbers[3 * i + j] for j in range(3)]) for i in range(count)]
+
+
+def _weighted_normals(numbers: Any) -> Any:
+    """A triangle's normal times its area and each corner's angle."""
+    x = _vectors(numbers, 3)
+    area = ufl.cross(x[1] - x[0], x[2] - x[0])
+    sine = ufl.sqrt(ufl.dot(area, area))
+    angles = [ufl.atan2(sine, ufl.dot(x[j] - x[i], x[k] - x[i])) for i, (j, k) in enumerate(EDGES)]
+    return ufl.as_vector([angle * area[i] for angle in angles for i in range(3)])
+
+
+def _patch(piece: Any, place: Any) -> tuple[Any, Any]:
+    """The point and the unit normal at a place (xi, eta, ...) on a patch."""
+    vectors = _vectors(piece, 6)
+    x, n, weights = (
+        vectors[:3],
+        [_unit(v) for v in vectors[3:]],
+        [1 - place[0] - place[1], place[0], place[1]],
+    )
+    point = sum((w * corner for w, corner in zip(weights, x, strict=True)), ufl.zero(3))
+    for i, j in EDGES:
+        edge = x[j] - x[i]
+        point += (
+            weights[i] * weights[j] / 2 * (ufl.dot(edge, n[j]) * n[j] - ufl.dot(edge, n[i]) * n[i])
+        )
+    return point, _unit(weights[0] * n[0] + weights[1] * n[1] + weights[2] * n[2])
+
+
+def _improved(y: Any, piece: Any, place: Any) -> Any:
+    """One Newton step towards the (xi, eta, gap) at which point + gap normal = y."""
+    place = ufl.variable(place)
+    point, normal = _patch(piece, place)
+    miss = point + place[2] * normal - y
+    return place - ufl.inv(ufl.diff(miss, place)) * miss
+
+
+class Triangles(Shape):
+    """The shape of a triangulated surface.
+
+    Args:
+        mesh: The body's mesh.
+        surface: The triangles, and how their vertices move.
+        crease: The angle between facets beyond which their edge stays sharp.
+    """
+
+    def __init__(self, mesh: Any, surface: MovingSurface, crease: float) -> None:
+        self.pivot, self.axis, self.side = None, None, Number(mesh, 1.0)
+        self._surface, self._triangles = surface, oriented(surface.triangles)
+        self._weighted = RowFunction(mesh, _weighted_normals, 9)
+        self._newton = RowFunction(
+            mesh, lambda x: _improved(_vectors(x, 8)[6], x, _vectors(x, 8)[7]), 24
+        )
+        self._vertices: np.ndarray | None = None
+
+        self._comm = mesh.comm
+
+        twins = neighbours(self._triangles)
+        self._beyond, fans, leading = smoothing(surface.start[self._triangles], twins, crease)
+        corners = np.arange(len(fans))
+        self._sharing = scipy.sparse.csr_array((np.ones(len(fans)), (corners, fans)))
+        self._summing = scipy.sparse.csr_array((1.0 * leading, (fans, corners)))
+
+    def _pieces(self, corners: np.ndarray, weighted: np.ndarray) -> np.ndarray:
+        """Each triangle's corners, and then the normals there."""
+        normals = self._sharing @ (self._summing @ weighted.reshape(3 * len(corners), -1))
+        return np.concatenate([corners, normals.reshape(corners.shape)], axis=1)
+
+    def refresh(self) -> None:
+        if (vertices := self._surface.vertices()) is self._vertices:
+            return
+        self._vertices, x = vertices, vertices[self._triangles]
+        self._table = self._pieces(x.reshape(-1, 9), self._weighted(x.reshape(-1, 9)))
+        self._tree = TriangleTree(self._comm, x)
+
+    def _rates(self, directions: Seeds) -> np.ndarray:
+        corners = self._surface.rates(directions)[self._triangles].reshape(-1, 9, directions.count)
+        return self._pieces(corners, self._weighted.jacobian(self._table[:, :9]) @ corners)
+
+    def _pull(self, weights: np.ndarray) -> Cotangent:
+        by_normals = weights[:, 9:].reshape(3 * len(weights), -1)
+        normals = (self._summing.T @ (self._sharing.T @ by_normals)).reshape(weights[:, 9:].shape)
+        slopes = self._weighted.jacobian(self._table[:, :9]).transpose(0, 2, 1)
+        corners = (weights[:, :9] + slopes @ normals).reshape(self._triangles.size, 3, -1)
+        return self._surface.vjp(summed(corners, self._triangles.ravel(), len(self._surface.start)))
+
+    def _solve(self, y: np.ndarray, pieces: np.ndarray) -> np.ndarray:
+        """The (xi, eta, gap) of each point on its piece; NaN where there is none."""
+        rows = np.hstack([self._table[pieces], y, np.tile([1 / 3, 1 / 3, 0], (len(y), 1))])
+        active = np.arange(len(y))
+        for _ in range(12):
+            new = self._newton(rows[active])
+            moved = np.abs(new - rows[active, 21:])[:, :2].max(axis=1, initial=0)
+            rows[active, 21:] = new
+            # A point far outside needs no accuracy: it only shows the way to the next triangle.
+            active = active[(moved > 1e-8) & (np.abs(new[:, :2] - 0.5).max(axis=1, initial=0) < 2)]
+        rows[active, 21:] = np.nan
+        return rows[:, 21:]
+
+    def _nearest(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Walk from the closest triangle to the patch under each point, across no crease."""
+        pieces = self._tree.closest(y)
+        best, places, margins = pieces.copy(), np.zeros((len(y), 4)), np.full(len(y), -_OVERHANG)
+        active, last = np.arange(len(y)), np.full(len(y), -1)
+        for _ in range(30):
+            place = self._solve(y[active], pieces[active])
+            weights = np.column_stack([1 - place[:, :2].sum(axis=1), place[:, :2]])
+            margin = np.nan_to_num(weights.min(axis=1), nan=-np.inf)
+            better = margin > margins[active]
+            found = active[better]
+            best[found], margins[found], places[found, :3], places[found, 3] = (
+                pieces[found],
+                margin[better],
+                place[better],
+                1,
+            )
+            beyond = self._beyond[pieces[active]]
+            weights[(beyond < 0) | (beyond == last[active, None])] = np.inf
+            onward = np.nan_to_num(weights.min(axis=1)) < -1e-12
+            last[active], pieces[active] = (
+                pieces[active],
+                beyond[np.arange(len(active)), weights.argmin(axis=1)],
+            )
+            if not len(active := active[onward]):
+                break
+        return best, places
+
+    def view(self, points: Points, y: Any) -> View:
+        chosen = np.zeros(points.size, dtype=int)
+        piece = DiscreteField(
+            points.mesh,
+            points.size,
+            (18,),
+            derive=lambda d: self._rates(d)[chosen],
+            revert=lambda w: self._pull(summed(w, chosen, len(self._table))),
+        )
+        root = DiscreteField(points.mesh, points.size, (4,), fixed=True)
+
+        def search(positions: np.ndarray) -> None:
+            with np.errstate(all="ignore"):
+                chosen[:], root.array[:] = self._nearest(
+                    np.nan_to_num(positions).clip(-1e100, 1e100)
+                )
+            piece.array[:] = self._table[chosen]
+
+        # One Newton step from the root has the root's value and its exact first derivatives.
+        place = _improved(y, piece.symbol, _vectors(root.symbol, 1)[0])
+        # A point that no patch lies under is far away, or beside the surface. It sees a plane.
+        x, on_patch = _vectors(piece.symbol, 3), ufl.gt(root.symbol[3], 0)
+        flat = _unit(ufl.cross(x[1] - x[0], x[2] - x[0]))
+        gap = ufl.conditional(on_patch, place[2], ufl.dot(y - x[0], flat))
+        normal = ufl.conditional(on_patch, _patch(piece.symbol, place)[1], flat)
+        return View(self.side * gap, self.side * normal, search)

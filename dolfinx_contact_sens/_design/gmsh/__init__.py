@@ -1,0 +1,1 @@
+"""Loads gmsh scripts, meshes and CAD files, and follows their parameters."""

@@ -1,0 +1,1 @@
+"""Design velocities: how parameters move the mesh."""

@@ -1,0 +1,1 @@
+"""The term protocols, and the system of equations that terms add up to. Knows no physics."""

@@ -1,0 +1,1 @@
+"""Files, plots, checkpoints and progress."""

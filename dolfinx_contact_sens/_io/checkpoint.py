@@ -1,0 +1,238 @@
+"""Checkpoints: a folder with the unknowns of each step, in an order that no partition changes.
+
+A run resumes by passing through those equilibria without iterating. That rebuilds the history and
+every derivative, for any method and responses, and proves that the states fit the model.
+
+Steps between listed times count only once the listed time that they lead to has been saved. A run
+that failed on its way there may be followed by one with another load, or another next time.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+import io
+import itertools
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._assembly.fields import DiscreteField
+from .._common.parallel import on_root, total
+from .._equations.term import StepTooLargeError
+from .._errors import InputError
+from .._model.fingerprint import fingerprint
+from .._model.model import Model
+from .._nonlinear.stepping import Memory, Step
+from .files import check_format, check_writable, write_atomically, writing
+
+_FORMAT = "dolfinx_contact_sens.checkpoint"
+_VERSION = 2  # Version 1 has no fingerprint.
+# Residuals, in the system's units: the first is absolute, the others relative to the unknowns.
+_ROUND_OFF = 1e-14
+_CONVERGED = 1e-11
+_FOREIGN = 1e-9  # Above it, the stepper refuses a state.
+# What the reading of a damaged file can raise.
+_DAMAGE = (OSError, EOFError, LookupError, TypeError, ValueError, zipfile.BadZipFile, zlib.error)
+
+
+def _node_keys(field: DiscreteField, cells: np.ndarray, original: np.ndarray) -> np.ndarray:
+    """For each node, its first place in the cells as they were given to DOLFINx."""
+    assert field.halo and field.basis
+    dofs, keys = field.basis.dofs[cells], np.full(field.halo.size, np.inf)
+    np.minimum.at(keys, dofs, original[cells, None] * dofs.shape[1] + np.arange(dofs.shape[1]))
+    return field.halo.combine(keys, np.minimum)
+
+
+def _keys(model: Model) -> np.ndarray:
+    """(this rank's unknowns, 3): the field, the node and the component of each."""
+    space, original = model.space, np.array(model.space.mesh.topology.original_cell_index)
+    nodes = _node_keys(space.u, space.regions.cells(None, ""), original)
+    keys = {space.u: nodes} | {c.reaction: nodes[c.nodes] for c in model.supports.constraints}
+    for part in (part for part in model.solid.parts if part.dilatation):
+        assert part.dilatation
+        keys[part.dilatation] = _node_keys(part.dilatation, part.cells, original)
+    keys |= {
+        side.unknowns[0]: nodes[side.surface.mask] for side in model.contacts + model.opponents
+    }
+    if model.particles:
+        keys |= {field: nodes[own] for field, own in model.particles.nodes.items()}
+    rows = []
+    for k, (field, own) in enumerate(model.system.slices.items()):
+        node, component = np.divmod(np.arange(own.stop - own.start), field.width)
+        rows.append(np.column_stack([0 * node + k, keys.get(field, np.zeros(1))[node], component]))
+    return np.vstack(rows).astype(np.int64)
+
+
+class Checkpoint:
+    """The checkpoints of a model that is in its virgin state. Every method is collective."""
+
+    def __init__(self, model: Model, folder: Any, times: Sequence[float]) -> None:
+        if not isinstance(folder, str | os.PathLike):
+            raise InputError(f"checkpoint must be the path of a folder, not {folder!r}.")
+        self._model, self._folder, self._times = model, Path(folder), times
+        self._comm, self._count, self._reached = model.space.comm, 0, 0
+        self._fingerprint = fingerprint(model)
+        self._has_written = False
+        self._largest = 0.0  # Among the unknowns of the steps that were recalled.
+        on_root(self._comm, lambda: check_writable(self._path(0)))
+        parts = self._comm.gather(_keys(model)) or [np.zeros((0, 3), np.int64)]
+        self._order = np.lexsort(np.vstack(parts).T[::-1])
+        self._cuts = np.cumsum([len(part) for part in parts])[:-1]
+        digest = hashlib.sha256(np.vstack(parts)[self._order].astype("<i8").tobytes())
+        self._layout = self._comm.bcast(digest.hexdigest())
+        X = model.space.positions()[: model.space.halo.owned]
+        self._moments = total(self._comm, (X**2).sum(axis=0))
+
+    def _path(self, number: int) -> Path:
+        return self._folder / f"step_{number:07d}.npz"
+
+    def foreign(self, what: str) -> InputError:
+        """The error for checkpoints that this run cannot use."""
+        return InputError(
+            f"The checkpoints in {self._folder} belong to a different model: {what}. Delete them "
+            "to start afresh, or choose another folder."
+        )
+
+    def _description(self) -> dict[str, Any]:
+        """What must agree at the model's present time."""
+        return {
+            "times": [self._times[self._reached]],
+            "mesh": self._moments.tolist(),
+            "values": self._model.bindings.numbers(),
+        }
+
+    def _note(self, step: Step) -> None:
+        self._count, self._reached = self._count + 1, self._reached + (step.index is not None)
+
+    def write(self, memory: Memory) -> None:
+        """Add the step at which the model stands."""
+        vectors = [memory.z] if memory.rate is None else [memory.z, memory.rate]
+        units = self._model.system.unknown_units[:, None]
+        parts = self._comm.gather(np.column_stack(vectors) * units)
+        step, reach = memory.step, memory.reach if np.isfinite(memory.reach) else None
+        header = {"format": _FORMAT, "version": _VERSION, "layout": self._layout}
+        header |= {"step": [step.time, step.load_factor, step.index], **self._description()}
+        header |= {"reach": reach, "cautious": memory.cautious, "fingerprint": self._fingerprint}
+
+        def write() -> None:
+            data = io.BytesIO()
+            np.savez(data, header=json.dumps(header), unknowns=np.vstack(parts or [])[self._order])
+            if not self._has_written:
+                self._remove_unused()
+            write_atomically(self._path(self._count), data.getvalue())
+
+        on_root(self._comm, write)
+        self._has_written = True
+        self._note(step)
+
+    def _remove_unused(self) -> None:
+        """Remove the steps that this run has not passed through, as they belong to another path."""
+        for path in self._folder.glob("step_" + "[0-9]" * 7 + ".npz"):
+            if path.name >= self._path(self._count).name:
+                with writing(path):
+                    path.unlink(missing_ok=True)
+
+    @contextlib.contextmanager
+    def _opened(self, number: int) -> Iterator[tuple[dict[str, Any], Any]]:
+        """The header and the archive of a step."""
+        path = self._path(number)
+        try:
+            with np.load(path, allow_pickle=False) as archive:
+                header = check_format(json.loads(str(archive["header"])), path, _FORMAT, _VERSION)
+                if header["layout"] != self._layout:
+                    raise self.foreign("its mesh, degree, supports or contacts differ")
+                yield header, archive
+        except InputError:
+            raise
+        except _DAMAGE:
+            raise InputError(
+                f"{path} is damaged. Delete it, and the run resumes from the steps before."
+            ) from None
+
+    def _steps_to_next_time(self, after: tuple[float, float]) -> int:
+        """The number of saved steps up to the next listed time; 0 if they do not get there.
+
+        Args:
+            after: The time and the share of the loads of the last step.
+        """
+        for count in itertools.count(1):
+            number = self._count + count - 1
+            if not self._path(number).exists():
+                break
+            with self._opened(number) as (header, _):
+                step = Step(*header["step"])
+                follows = (step.time, step.load_factor) > after and step.index in (
+                    None,
+                    self._reached,
+                )
+            if not follows:  # An earlier run took other steps, and left it.
+                break
+            if step.index is not None:
+                return count
+            after = (step.time, step.load_factor)
+        return 0
+
+    def _read(self) -> tuple[Step, float, bool, dict[str, Any]]:
+        with self._opened(self._count) as (header, archive):
+            values = np.empty_like(archive["unknowns"])
+            values[self._order] = archive["unknowns"]
+            self._pieces = np.split(values, self._cuts)
+            return Step(*header["step"]), header["reach"] or np.inf, header["cautious"], header
+
+    def _recall(self) -> Memory | None:
+        """The next saved step, or None if it must be solved again."""
+        model = self._model
+        self._pieces = []
+        step, reach, cautious, header = on_root(self._comm, self._read)
+        model.bindings.set_time(step.time, step.load_factor)
+        for key, mine in self._description().items():
+            theirs = header.get(key, ())
+            if len(mine) != len(theirs) or not np.allclose(mine, theirs, 1e-12, 0):
+                raise self.foreign(f"its {key} differ{'s' * (key == 'mesh')}")
+        z, *rate = self._comm.scatter(self._pieces or None).T / model.system.unknown_units
+        self._largest = max(self._largest, model.system.peak(z))
+        same_model = self._fingerprint and header.get("fingerprint") == self._fingerprint
+        if not same_model and self._is_slightly_off(z):
+            return None
+        self._note(step)
+        return Memory(step, z, rate[0] if rate else None, reach, cautious)
+
+    def _is_slightly_off(self, z: np.ndarray) -> bool:
+        """Whether a state is too near an equilibrium to be refused, yet too far to be used.
+
+        A small load, or one on a slender part, can change by much and leave little residual.
+        """
+        system = self._model.system
+        present = system.get()
+        try:
+            for term in system.terms:
+                term.start_step()
+            system.set(z)
+            residual = system.peak(system.residual())
+        except StepTooLargeError:
+            return False
+        finally:
+            system.set(present)
+        return _ROUND_OFF + _CONVERGED * self._largest < residual < _FOREIGN * (1 + self._largest)
+
+    def saved(self) -> Iterator[Memory]:
+        """The steps in the folder, up to the last listed time that they reach."""
+        after = (-np.inf, 0.0)
+        while self._reached < len(self._times):
+            count = on_root(self._comm, functools.partial(self._steps_to_next_time, after))
+            if not count:
+                return
+            for _ in range(count):
+                memory = self._recall()
+                if memory is None:
+                    return
+                after = (memory.step.time, memory.step.load_factor)
+                yield memory

@@ -1,0 +1,141 @@
+"""Writes the fields at each listed time, for ParaView."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import basix
+import dolfinx
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from .._assembly.points import Group, Points, facet_type
+from .._common.parallel import together
+from .._errors import InputError, unknown
+from .._responses.evaluators import Mechanics, Samples
+from .._responses.quantities import State
+from .files import check_writable
+
+
+def _stresses(s: State) -> Any:
+    return ufl.as_vector(
+        [s.von_mises, s.plastic_strain, *(s.stress[i, j] for i in range(3) for j in range(3))]
+    )
+
+
+def _tractions(s: State) -> Any:
+    return ufl.as_vector([s.pressure, *s.shear])
+
+
+class NodalMeans:
+    """A function of the state at the displacement's nodes: the mean over the cells around each."""
+
+    def __init__(self, model: Mechanics, f: Any, contact: Any = None) -> None:
+        self._space = space = model.solid.space
+        if contact is None:
+            nodes = space.functions.element.interpolation_points
+            points = Points(
+                space.mesh, [Group(space.regions.cells(None, ""), nodes, np.ones(len(nodes)))]
+            )
+        else:
+            nodes = basix.create_lattice(
+                facet_type(space.mesh), space.degree, basix.LatticeType.equispaced, True
+            )
+            points = Points.on_each_facet(
+                space.mesh, contact.surface.facets, nodes, np.ones(len(nodes))
+            )
+        self._samples = Samples(model, points, f, lambda _: 1, contact)
+        self._nodes = np.concatenate([own.nodes(space.functions) for own in self._samples.points])
+
+    def __call__(self) -> np.ndarray:
+        """(nodes, components); zero at nodes that have no sample."""
+        table = self._samples.values()
+        sums = np.zeros((self._space.halo.size, table.shape[1]))
+        np.add.at(sums, self._nodes, table)
+        self._space.halo.combine(sums)
+        return sums[:, :-1] / np.maximum(sums[:, -1:], 1)
+
+
+class FieldWriter:
+    """A ParaView file of the fields on the undeformed mesh. Use it as a context manager."""
+
+    def __init__(self, model: Mechanics, output: Any, wrt: Sequence[str]) -> None:
+        space = model.solid.space
+        if not isinstance(output, str | os.PathLike):
+            raise InputError(f"output must be a path, not {output!r}.")
+        path = Path(output)
+        if path.suffix in (".xdmf", ".vtu", ".vtk", ".h5", ".json", ".csv"):
+            raise unknown("kind of output", path.suffix, ["a folder", ".pvd", ".bp"])
+        if path.suffix not in (".pvd", ".bp"):
+            path /= "fields.pvd"
+        with together(space.comm):  # Every rank writes a file of its own.
+            check_writable(path)
+        self._model, self._wrt = model, wrt
+        self._stresses = NodalMeans(model, _stresses)
+        self._tractions = [NodalMeans(model, _tractions, term) for term in model.contacts]
+        vector = (space.dim,)
+        shapes = {"displacement": vector, "stress": (3, 3), "von_mises": ()}
+        if model.solid.history:
+            shapes["plastic_strain"] = ()
+        if model.contacts:
+            shapes |= {"contact_pressure": (), "contact_shear": vector, "contact_status": ()}
+        shapes |= {f"d_displacement_d_{name}": vector for name in wrt}
+        spaces = {
+            shape: fem.functionspace(space.mesh, ("Lagrange", space.degree, shape))
+            for shape in dict.fromkeys(shapes.values())
+        }
+        self._functions = {
+            name: fem.Function(spaces[shape], name=name) for name, shape in shapes.items()
+        }
+        if path.suffix == ".pvd":
+            self._file = dolfinx.io.VTKFile(space.comm, path, "w")
+        elif dolfinx.has_adios2:
+            self._file = dolfinx.io.VTXWriter(space.comm, path, list(self._functions.values()))
+        else:
+            raise InputError(
+                "This DOLFINx has no ADIOS2 for .bp files. Valid choices: a folder, .pvd."
+            )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
+
+    def write(self, time: float, rates: np.ndarray | None) -> None:
+        """Write the model's present state, with the derivatives of its displacement."""
+        space, stresses = self._model.solid.space, self._stresses()
+        arrays = {
+            "displacement": space.u.array,
+            "von_mises": stresses[:, 0],
+            "stress": stresses[:, 2:],
+        }
+        if "plastic_strain" in self._functions:
+            arrays["plastic_strain"] = stresses[:, 1]
+        if self._tractions:
+            tractions, status = (
+                np.sum([t() for t in self._tractions], axis=0),
+                np.zeros(space.halo.size),
+            )
+            for term in self._model.contacts:
+                status = np.maximum(status, term.surface.at_all_nodes(term.status()))
+            arrays |= {"contact_pressure": tractions[:, 0], "contact_shear": tractions[:, 1:]}
+            arrays["contact_status"] = status
+        if rates is not None:
+            arrays |= {
+                f"d_displacement_d_{name}": rates[:, :, j] for j, name in enumerate(self._wrt)
+            }
+        for name, array in arrays.items():
+            function = self._functions[name]
+            nodal = function.x.array.reshape(space.halo.size, function.function_space.dofmap.bs)
+            nodal[function.function_space.dofmap.list] = array.reshape(nodal.shape)[
+                space.basis.dofs
+            ]
+        if isinstance(self._file, dolfinx.io.VTKFile):
+            self._file.write_function(list(self._functions.values()), time)
+        else:
+            self._file.write(time)

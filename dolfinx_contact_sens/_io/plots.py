@@ -1,0 +1,202 @@
+"""Pictures of a result."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+import ufl
+
+from .._errors import InputError
+from .._model.snapshot import Snapshot
+from .._responses.evaluators import contact_term
+from .canvas import paint_3d, publish
+from .scene import Patches, distances, patches
+
+_TOOL, _EDGE = "#c8ccd2", "#50555c"
+
+
+def _grid(comm: MPI.Comm, x: np.ndarray, count: int) -> np.ndarray:
+    """(count, ..., dim): points around those that rank 0 holds; none on the other ranks."""
+    if comm.rank:
+        return np.zeros((0,) * x.shape[1] + (x.shape[1],))
+    low, high = x.min(axis=0), x.max(axis=0)
+    margin = (0.15 if x.shape[1] == 2 else 0.1) * np.max(high - low)
+    axes = [np.linspace(a - margin, b + margin, count) for a, b in zip(low, high, strict=True)]
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+
+
+def _crossings(grid: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """The points at which the lines of a grid cross a surface."""
+    found = []
+    for axis in range(gaps.ndim):
+        g, x = np.moveaxis(gaps, axis, 0), np.moveaxis(grid, axis, 0)
+        cut = (g[:-1] < 0) != (g[1:] < 0)
+        share = (g[:-1][cut] / (g[:-1] - g[1:])[cut])[:, None]
+        found.append((1 - share) * x[:-1][cut] + share * x[1:][cut])
+    return np.concatenate(found)
+
+
+def _outline(snapshot: Snapshot, deformed: bool) -> np.ndarray:
+    with snapshot.restored() as model:
+        boundary = model.space.regions.facets(None, "")
+        return patches(model, lambda s: s.X + s.u if deformed else s.X, boundary).values
+
+
+def deformed(
+    snapshot: Snapshot, path: str | os.PathLike, colour: str, other: Snapshot | None
+) -> None:
+    """The deformed body, its obstacles, and in 2D another shape or else the undeformed one."""
+    outline, before = _outline(snapshot, True), _outline(other or snapshot, other is not None)
+
+    def coloured(s: Any) -> Any:
+        if (value := getattr(s, colour)).ufl_shape:
+            raise InputError(f"The colour must be a scalar, such as 'von_mises', not {colour!r}.")
+        return ufl.as_vector([*(s.X + s.u), value])
+
+    with snapshot.restored() as model:
+        space, boundary = model.space, model.space.regions.facets(None, "")
+        flat = space.dim == 2
+        body = patches(model, coloured, None if flat else boundary)
+        grid = _grid(
+            space.comm, np.vstack([outline, before]).reshape(-1, space.dim), 400 if flat else 45
+        )
+        tools = [tool for tool in model.tools.values() if not tool.released]
+        gaps = [
+            distances(space, t, grid.reshape(-1, space.dim)).reshape(grid.shape[:-1]) for t in tools
+        ]
+
+    def paint(figure: Any) -> None:
+        from matplotlib.collections import LineCollection
+
+        if not flat:
+            axes = paint_3d(
+                figure,
+                body,
+                colour.replace("_", " ").replace("mises", "Mises stress"),
+                [_crossings(grid, g) for g in gaps],
+            )
+        else:
+            axes, (values, triangles) = (
+                figure.add_subplot(aspect="equal", xlabel="x", ylabel="y"),
+                body.mesh(),
+            )
+            for gap in (g for g in gaps if g.min() < 0):
+                axes.contourf(grid[..., 0], grid[..., 1], gap, [gap.min(), 0], colors=_TOOL)
+                axes.contour(grid[..., 0], grid[..., 1], gap, [0], colors=_EDGE, linewidths=1)
+            colours = axes.tripcolor(*values[:, :2].T, triangles, values[:, 2], shading="gouraud")
+            axes.add_collection(LineCollection(list(outline), colors="black", linewidths=0.5))
+            axes.add_collection(
+                LineCollection(list(before), colors="crimson", linewidths=0.5, alpha=0.6)
+            )
+            axes.set(xlim=grid[[0, -1], 0, 0], ylim=grid[0, [0, -1], 1])
+            figure.colorbar(
+                colours, label=colour.replace("_", " ").replace("mises", "Mises stress")
+            )
+        axes.set_title(f"t = {snapshot.time:g}")
+
+    publish(space.comm, path, (7.5, 6), paint)
+
+
+def _chains(ends: np.ndarray) -> list[tuple[int, bool]]:
+    """The order of segments (segments, 2 ends, 2) along their curves, and which are reversed."""
+    keys = np.round(ends / (1e-7 * np.ptp(ends.reshape(-1, 2), axis=0).max())).astype(np.int64)
+    points, joints = np.unique(keys.reshape(-1, 2), axis=0, return_inverse=True)
+    joints = joints.reshape(-1, 2)
+    around: list[list[int]] = [[] for _ in points]
+    for segment, pair in enumerate(joints):
+        for joint in pair:
+            around[joint].append(segment)
+    order: dict[int, bool] = {}
+    for joint in sorted(range(len(points)), key=lambda j: len(around[j]) != 1):
+        while fresh := [segment for segment in around[joint] if segment not in order]:
+            order[fresh[0]] = backwards = bool(joints[fresh[0], 1] == joint)
+            joint = joints[fresh[0], int(not backwards)]
+    return list(order.items())
+
+
+def _paint_tractions(axes: Any, surface: Patches) -> None:
+    """Values (X, Y, pressure, shear x, shear y, tangent x, tangent y) along the surface."""
+    values = surface.values[:, np.append(surface.pieces[:, 0], surface.pieces[-1, 1])]
+    values = np.array(
+        [values[i, ::-1] if back else values[i] for i, back in _chains(values[:, [0, -1], :2])]
+    )
+    tangent = np.gradient(values[..., 5:7], axis=1)
+    shear = np.sum(values[..., 3:5] * tangent, axis=2) / np.linalg.norm(tangent, axis=2)
+    steps = np.linalg.norm(np.diff(values[..., :2], axis=1, prepend=values[:, :1, :2]), axis=2)
+    along, label = np.cumsum(steps), "length along the undeformed surface"
+    for i in (1, 0):
+        x = values[..., i].ravel()
+        if (np.diff(x) >= -1e-9 * np.ptp(x)).all() and np.ptp(x) > 0.6 * steps.sum():
+            along, label = x, f"undeformed {'xy'[i]}"
+    p = values[..., 2].ravel()
+    axes.plot(along, p, label="pressure")
+    if shear.any():
+        axes.plot(along, shear.ravel(), label="shear")
+    if len(closed := along[p > 1e-9 * p.max()]) > 1:
+        margin = 0.3 * np.ptp(closed)
+        axes.set_xlim(max(along[0], closed[0] - margin), min(along[-1], closed[-1] + margin))
+    axes.set(xlabel=label, ylabel="traction per undeformed area")
+    axes.grid(alpha=0.3)
+    axes.legend()
+
+
+def pressure(snapshot: Snapshot, path: str | os.PathLike, contact: Any) -> None:
+    """The tractions along each contact in 2D, or the pressure on it in 3D."""
+    with snapshot.restored() as model:
+        terms = model.contacts if contact is None else [contact_term(model, contact)]
+        if not terms:
+            raise InputError("The problem has no contact whose pressure could be drawn.")
+        flat = model.space.dim == 2
+
+        def read(s: Any) -> Any:
+            return ufl.as_vector([*s.X, s.pressure, *([*s.shear, *(s.X + s.u)] if flat else [])])
+
+        surfaces = [patches(model, read, term.surface.facets, term) for term in terms]
+
+    def paint(figure: Any) -> None:
+        panels = figure.subfigures(len(terms), 1, squeeze=False)[:, 0]
+        for panel, surface, term in zip(panels, surfaces, terms, strict=True):
+            if flat:
+                _paint_tractions(axes := panel.add_subplot(), surface)
+            else:
+                axes = paint_3d(panel, surface, "pressure", [])
+            axes.set_title(f"{term.contact._title}, t = {snapshot.time:g}")
+
+    publish(model.space.comm, path, (7, (3.6 if flat else 5) * len(terms)), paint)
+
+
+def history(
+    comm: MPI.Comm,
+    path: str | os.PathLike,
+    times: np.ndarray,
+    name: str,
+    values: np.ndarray,
+    rates: Mapping[str, np.ndarray],
+) -> None:
+    """A response over time, above its derivatives."""
+
+    def paint(figure: Any) -> None:
+        panels = figure.subplots(2 if rates else 1, sharex=True, squeeze=False)[:, 0]
+        style = {"marker": "." if len(times) < 50 else None}
+        panels[0].plot(times, values, color="black", **style)
+        panels[0].set_ylabel(name)
+        for i, (parameter, rate) in enumerate(rates.items()):
+            panels[1].plot(times, rate, ["-", "--", ":"][i // 10 % 3], label=parameter, **style)
+        if rates:
+            panels[1].set_ylabel(f"d({name}) / d(parameter)")
+            panels[1].legend(
+                loc="upper left",
+                bbox_to_anchor=(1.01, 1),
+                ncols=1 + len(rates) // 12,
+                fontsize="small",
+            )
+        for axes in panels:
+            axes.grid(alpha=0.3)
+        panels[-1].set_xlabel("time")
+
+    publish(comm, path, (7.5, 6 if rates else 3.5), paint)

@@ -1,0 +1,51 @@
+"""A picture of where to add material, and where to remove it."""
+
+import os
+from typing import Any
+
+import numpy as np
+import ufl
+
+from .._assembly.fields import DiscreteField
+from .._assembly.samplers import geometry_basis
+from .._model.snapshot import Snapshot
+from .canvas import paint_3d, publish
+from .scene import patches
+
+_COLOURS, _LABEL = "coolwarm", "remove material (-1), add material (+1)"
+
+
+def draw(snapshot: Snapshot, path: str | os.PathLike, name: str, descent: np.ndarray) -> None:
+    """The outward part of a motion of the mesh nodes, on the undeformed boundary."""
+    with snapshot.restored() as model:
+        space = model.space
+        V = DiscreteField(space.mesh, len(descent), (space.dim,), basis=geometry_basis(space.mesh))
+        V.array[:], N = descent, ufl.FacetNormal(space.mesh)
+        outward, boundary = ufl.dot(V.symbol, N), space.regions.facets(None, "")
+        flat = space.dim == 2
+        extra = list(N) if flat else []
+        surface = patches(model, lambda s: ufl.as_vector([*s.X, *extra, outward]), boundary)
+        body = patches(model, lambda s: s.X, None) if flat else surface
+
+    def paint(figure: Any) -> None:
+        from matplotlib.collections import PolyCollection
+
+        surface.values[..., -1] /= np.abs(surface.values[..., -1]).max() or 1.0
+        if flat:
+            axes = figure.add_subplot(aspect="equal", xlabel="x", ylabel="y")
+            (x, triangles), (values, pieces) = body.mesh(), surface.mesh()
+            axes.add_collection(PolyCollection(list(x[triangles]), color="#e4e4e0"))
+            ends, height = values[pieces], 0.05 * np.ptp(x, axis=0).max()
+            tips = ends[..., :2] + height * ends[..., 2:4] * np.abs(ends[..., 4:])
+            strips = list(np.concatenate([ends[..., :2], tips[:, ::-1]], axis=1))
+            band = PolyCollection(strips, array=ends[..., 4].mean(axis=1), cmap=_COLOURS)
+            band.set(clim=(-1, 1), edgecolor="face", linewidth=0.3)
+            axes.add_collection(band)
+            axes.add_collection(PolyCollection(list(ends[..., :2]), color="black", linewidths=0.6))
+            axes.autoscale()
+            figure.colorbar(band, label=_LABEL)
+        else:
+            axes = paint_3d(figure, surface, _LABEL, [], _COLOURS, (-1, 1))
+        axes.set_title(f"To lower {name}")
+
+    publish(space.comm, path, (7.5, 6), paint)

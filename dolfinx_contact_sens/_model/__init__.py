@@ -1,0 +1,1 @@
+"""Wires the description of a problem into terms, and copies their state."""

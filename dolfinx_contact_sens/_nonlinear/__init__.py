@@ -1,0 +1,1 @@
+"""Newton's method and load stepping. Knows no physics."""

@@ -1,0 +1,1 @@
+"""The responses, and their evaluation on a model."""

@@ -1,0 +1,140 @@
+"""The quantities that a response can read."""
+
+import functools
+from typing import Any
+
+import ufl
+
+from .. import forms
+from .._assembly.points import Points
+from .._contact.nodal_tractions import NodalTractions
+from .._contact.primary import ContactKinematics
+from .._contact.term import ContactTerm
+from .._errors import InputError, unknown
+from .._solid.zone import MaterialZone
+
+OF_SOLID = ["X", "u", "F", "stress", "von_mises", "plastic_strain"]
+OF_CONTACT = ["gap", "pressure", "shear", "shear_norm"]
+
+
+class NeedsContactError(InputError):
+    """A contact quantity was read where there is no contact."""
+
+
+class Quantities:
+    """The UFL expressions at the points of one material. Each is built when it is first read.
+
+    Args:
+        part: The material's cells.
+        points: The points.
+        contact: The contact on which they lie, if any.
+        nodal: Its tractions, if it is by node to segment.
+
+    Attributes:
+        read: The expression of each name that has been read.
+    """
+
+    def __init__(
+        self,
+        part: MaterialZone,
+        points: Points,
+        contact: ContactTerm | None,
+        nodal: NodalTractions | None,
+    ) -> None:
+        self._part = part
+        self._points = points
+        self._contact = contact
+        self._nodal = nodal
+        self.read: dict[str, Any] = {}
+
+    def get(self, name: str) -> Any:
+        """The expression for a name in ``s``."""
+        if name not in self.read:
+            found = self._of_contact(name) if name in OF_CONTACT else self._of_solid(name)
+            self.read[name] = ufl.as_ufl(found)
+        return self.read[name]
+
+    def _of_solid(self, name: str) -> Any:
+        part = self._part
+        if name == "von_mises":
+            return forms.von_mises(part.stress)
+        if name == "plastic_strain":
+            return ufl.max_value(part.variables.get(name, 0), 0)
+        plain = {"X": part.space.X, "u": part.space.u.symbol, "F": part.F, "stress": part.stress}
+        if name not in (known := part.variables | plain):
+            names = dict.fromkeys([*OF_SOLID, *OF_CONTACT, *part.variables])
+            raise unknown("quantity", f"s.{name}", [f"s.{choice}" for choice in names])
+        return known[name]
+
+    def _of_contact(self, name: str) -> Any:
+        if name == "gap":
+            return self.kinematics.gap
+        if name == "shear_norm":
+            square = ufl.dot(self.get("shear"), self.get("shear"))
+            return ufl.conditional(ufl.gt(square, 1e-100), ufl.sqrt(square), 0.0)
+        if self._nodal:
+            pressure, *components = self._nodal.field.symbol
+            shear = ufl.as_vector(components)
+        else:
+            pressure, shear = self._term.tractions(self.kinematics)
+        return pressure if name == "pressure" else shear
+
+    @property
+    def _term(self) -> ContactTerm:
+        if self._contact is None:
+            raise NeedsContactError(
+                "s.gap, s.pressure and s.shear exist only on a contact. Pass contact=."
+            )
+        return self._contact
+
+    @functools.cached_property
+    def kinematics(self) -> ContactKinematics:
+        """The contact's other side, as seen from the points."""
+        return self._term.primary.kinematics(self._points)
+
+    def force_density(self) -> Any:
+        """The contact's force on the body per undeformed area."""
+        # A region that touches itself also bears the opposite force.
+        self.read["force"] = self._term.force_density(self.kinematics) * int(
+            not self._term.primary.alone
+        )
+        return self.read["force"]
+
+    def refresh(self) -> None:
+        """Follow the present state, before the expressions are evaluated."""
+        if "kinematics" in vars(self):
+            self.kinematics.refresh()
+        if self._nodal and not self.read.keys().isdisjoint({"pressure", "shear"}):
+            self._nodal.refresh()
+
+
+class State:
+    """The ``s`` of a response's function: UFL expressions at the points of one material.
+
+    Attributes:
+        X: The undeformed position.
+        u: The displacement.
+        F: The deformation gradient, 3 x 3.
+        stress: The Cauchy stress, 3 x 3.
+        von_mises: The von Mises stress.
+        plastic_strain: The equivalent plastic strain.
+        gap: On a contact: the distance from its other side, positive when open.
+        pressure: On a contact: per undeformed area, positive in compression.
+        shear: On a contact: the friction traction on the body per undeformed area, a vector.
+        shear_norm: The length of ``shear``. Its derivative is zero, not NaN, where it vanishes.
+
+    A material's internal variables are attributes too.
+    """
+
+    def __init__(self, quantities: Quantities) -> None:
+        self._quantities = quantities
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self._quantities.get(name)
+
+
+def quantities_of(state: State) -> Quantities:
+    """What stands behind an ``s``, for the package's own readings."""
+    return state._quantities

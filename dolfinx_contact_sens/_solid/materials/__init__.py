@@ -1,0 +1,1 @@
+"""The materials as users describe them, and their laws in a model."""

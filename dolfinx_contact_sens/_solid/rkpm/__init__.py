@@ -1,0 +1,1 @@
+"""The reproducing kernel particle basis."""

@@ -1,1 +1,0 @@
-"""The term protocol, linear solves, Newton and load stepping. Knows no physics."""

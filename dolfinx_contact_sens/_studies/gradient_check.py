@@ -1,0 +1,139 @@
+"""The check of gradients against central differences."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._analysis.analysis import Analysis, Request
+from .._design.values import POSITIVE
+from .._errors import InputError
+from .._problem import Problem
+from .._responses.responses import Response
+from .._result import Result
+
+_STEPS = (1e-5, 1e-4, 1e-6, 1e-7)
+
+
+def aligned(lines: Sequence[Sequence[Any]]) -> str:
+    """A table with two columns of names, and then numbers."""
+    widths = [max(len(str(cell)) for cell in column) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join(f"{cell!s:{'<>'[j > 1]}{widths[j]}}" for j, cell in enumerate(line))
+        for line in lines
+    )
+
+
+class Row(NamedTuple):
+    """One derivative, both ways. ``ratio`` is the finite difference over the sensitivity."""
+
+    response: str
+    parameter: str
+    finite_difference: float
+    sensitivity: float
+    ratio: float
+
+
+class GradientCheck(list[Row]):
+    """A list of rows that prints as a table.
+
+    Attributes:
+        error: The largest difference between the two, relative to the larger of them. Rows in
+            which both are below the round-off of the finite difference do not count.
+        nonsmooth: The parameters for which a contact or yield status changed in the difference.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.error = 0.0
+        self.nonsmooth: list[str] = []
+
+    def __str__(self) -> str:
+        lines = [("response", "parameter", "finite difference", "sensitivity", "ratio")]
+        lines += [(a, b, f"{c:.8e}", f"{d:.8e}", f"{e:.8f}") for a, b, c, d, e in self]
+        text = [aligned(lines)]
+        if self.nonsmooth:
+            names = ", ".join(self.nonsmooth)
+            text.append(f"A contact or yield status changed within the difference for {names}.")
+        return "\n".join(text)
+
+    __repr__ = __str__
+
+
+class _Comparison(NamedTuple):
+    rows: list[Row]
+    error: float
+    smooth: bool
+
+
+def _compare(
+    problem: Problem, base: Result, responses: Mapping[str, Response], name: str, step: float
+) -> _Comparison:
+    """The central differences by one parameter, over the steps of the base run."""
+    design, change, runs = problem.design, step * problem.design._size(name), []
+    request = Request(base.times.tolist(), responses, [], replay=base._steps)
+    for sign in (1, -1):
+        with design._at(design._state()):
+            design.update({name: base.parameters[name] + sign * change})
+            runs.append(Analysis(problem._model, request).run())
+    rows, error = [], 0.0
+    for response in responses:
+        difference = (runs[0].value[response] - runs[1].value[response]) / (2 * change)
+        exact = base.gradient[response][name]
+        noise = 1e-13 * np.abs(base.history[response]).max() / change
+        larger = max(abs(difference), abs(exact))
+        ratio = 1.0 if larger <= noise else difference / (exact or noise or larger * 1e-16)
+        rows.append(Row(response, name, difference, exact, float(ratio)))
+        if larger > noise:
+            error = max(error, abs(difference - exact) / larger)
+    return _Comparison(rows, error, runs[0]._branches == runs[1]._branches)
+
+
+def _closest(
+    problem: Problem, base: Result, responses: Mapping[str, Response], name: str, step: float | None
+) -> _Comparison:
+    best = _compare(problem, base, responses, name, step or _STEPS[0])
+    # Round-off spoils a difference whose step is too small; a kink, one that is too large.
+    for other in () if step else _STEPS[1 if best.smooth else 2 :]:
+        if best.error > 1e-6:
+            best = min(best, _compare(problem, base, responses, name, other), key=lambda c: c.error)
+    return best
+
+
+def check_gradient(
+    problem: Problem,
+    times: Iterable[float],
+    responses: Mapping[str, Response],
+    wrt: Iterable[str],
+    *,
+    step: float | None = None,
+    method: str = "auto",
+) -> GradientCheck:
+    """Compare the gradients with central differences, at two more analyses for each step tried.
+
+    The design is left as it was.
+
+    Args:
+        problem: The problem.
+        times: The times.
+        responses: ``{name: response}``.
+        wrt: The names of the parameters.
+        step: The step of the differences, relative to each parameter's size. By default it is
+            1e-5; where that agrees to worse than 1e-6, up to three other steps are tried, and the
+            closest is shown.
+        method: As for ``problem.solve``.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"check_gradient takes a Problem, not {problem!r}.")
+    POSITIVE.check("The step of check_gradient", step)
+    names = problem._names(wrt)
+    base = problem.solve(times, responses, wrt=names, method=method)
+    table, columns = GradientCheck(), []
+    with problem._model.keeping_gauges():
+        closest = [_closest(problem, base, responses, name, step) for name in names]
+    for name, best in zip(names, closest, strict=True):
+        columns.append(best.rows)
+        table.error = max(table.error, best.error)
+        table.nonsmooth += [] if best.smooth else [name]
+    table.extend(row for rows in zip(*columns, strict=True) for row in rows)
+    return table

@@ -1,0 +1,96 @@
+"""The outcome of an optimisation."""
+
+import dataclasses
+import os
+from collections.abc import Callable
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from ..._io.canvas import publish
+from ..._result import Fields, Result
+
+
+@dataclasses.dataclass(frozen=True)
+class Iteration(Fields):
+    """A design that the optimiser accepted. Read it as attributes or as a dictionary.
+
+    Attributes:
+        parameters: ``{name: value}``.
+        value: The objective.
+        constraints: The value of each constraint's response.
+        violation: The largest amount by which a constraint is missed, as a share of its scale.
+    """
+
+    parameters: dict[str, float]
+    value: float
+    constraints: list[float]
+    violation: float
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Optimum:
+    """The best design that was found: the lowest feasible one, or else the least infeasible.
+
+    Attributes:
+        parameters: ``{name: value}`` of those that were optimised.
+        value: The objective.
+        constraints: The value of each constraint's response.
+        success: Whether the optimiser converged to a feasible design.
+        message: Why it stopped.
+        history: The first design, and that after each iteration.
+        evaluations: The number of designs tried.
+        failures: The number of them that could not be meshed or solved.
+    """
+
+    parameters: dict[str, float]
+    value: float
+    constraints: list[float]
+    success: bool
+    message: str
+    history: list[Iteration]
+    evaluations: int
+    failures: int
+    _result: Callable[[], Result]
+    _comm: MPI.Comm
+
+    @property
+    def result(self) -> Result:
+        """Its solution, with the responses "objective" and "constraint 0", ... Collective."""
+        return self._result()
+
+    def __repr__(self) -> str:
+        return (
+            f"Optimum(value={self.value:.6g}, success={self.success}, iterations="
+            f"{len(self.history) - 1}, message={self.message!r}, parameters={self.parameters})"
+        )
+
+    def plot_history(self, path: str | os.PathLike) -> None:
+        """Draw the objective, the constraints and the parameters over the iterations."""
+        values = np.array([entry.value for entry in self.history])
+        limited = np.array([entry.constraints for entry in self.history])
+        x = np.array([list(entry.parameters.values()) for entry in self.history])
+
+        def paint(figure: Any) -> None:
+            panels = figure.subplots(3 if limited.size else 2, sharex=True)
+            panels[0].plot(values, ".-", color="black")
+            wide = values.min() > 0 and values.max() > 30 * values.min()
+            panels[0].set(ylabel="objective", yscale="log" if wide else "linear")
+            curves = [(panels[-1], x - x[0], list(self.parameters), "change of parameter")]
+            if limited.size:
+                shares = limited / np.abs(limited).max(axis=0).clip(1e-300)
+                labels = [f"constraint {k}" for k in range(shares.shape[1])]
+                curves.append((panels[1], shares, labels, "constraint / its largest"))
+            for axes, table, labels, title in curves:
+                lines = axes.plot(table, ".-", linewidth=1)
+                axes.set_ylabel(title)
+                if len(labels) <= 10:
+                    axes.legend(lines, labels, loc=2, bbox_to_anchor=(1.01, 1), fontsize="small")
+            for axes in panels:
+                axes.grid(alpha=0.3)
+            panels[-1].set_xlabel("iteration")
+            panels[-1].locator_params("x", integer=True)
+
+        publish(self._comm, path, (7.5, 7.5 if limited.size else 5.5), paint)

@@ -1,0 +1,210 @@
+"""The collective side of an optimisation: its solves, its journal and its history."""
+
+import contextlib
+import logging
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._common.parallel import anywhere, together, total
+from ..._contact.law import OPEN
+from ..._errors import ConvergenceError, InputError
+from ..._model.fingerprint import fingerprint
+from ..._model.model import Model
+from ..._problem import Problem
+from ..._responses.responses import Response
+from ..._result import Result
+from .driver import FEASIBLE
+from .journal import Journal, Trial
+from .optimum import Iteration
+from .scaling import Scaling
+
+_log = logging.getLogger("dolfinx_contact_sens")
+_AGREEMENT = 1e-6  # Between a logged trial and a new solve, relative to the trial's own numbers.
+_NOISE = 1e-8  # The same, relative to the first trial's: a misfit ends as mere round-off.
+
+
+class Study:
+    """Solves designs, and remembers them. Every method is collective.
+
+    Args:
+        problem: The problem.
+        times: The listed times.
+        responses: The objective, and then the constraints.
+        names: The parameters that may change.
+        options: For ``problem.solve``.
+        journal: The trials so far.
+        callback: The user's, for each iteration.
+
+    Attributes:
+        history: The first design, and that after each iteration.
+        accepted: The trial of each entry of the history.
+        changed: Whether the callback has changed a Function or a Constant of the model.
+        refused: Whether the log has turned out to be that of another task.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        times: list[float],
+        responses: Mapping[str, Response],
+        names: list[str],
+        options: Mapping[str, Any],
+        journal: Journal,
+        callback: Callable[[Iteration], Any] | None,
+    ) -> None:
+        self.comm = problem.design.mesh.comm
+        self.names = names
+        self.journal = journal
+        self.history: list[Iteration] = []
+        self.accepted: list[Trial] = []
+        self.changed = False
+        self.refused = False
+        self._problem = problem
+        self._times = times
+        self._responses = responses
+        self._options = options
+        self._callback = callback
+        self._logged = len(journal.trials)
+        self._solved: dict[tuple[float, ...], Trial] = {}  # In this run, unlike those of the log.
+        self._last: tuple[list[float], Result] | None = None
+
+    @property
+    def _model(self) -> Model:
+        return self._problem._model
+
+    @property
+    def has_contact(self) -> bool:
+        """Whether the model has any."""
+        return bool(self._model.contacts)
+
+    def keeping_gauges(self) -> contextlib.AbstractContextManager[None]:
+        """Build the responses once for a series of solves."""
+        return self._model.keeping_gauges()
+
+    def move(self, x: Sequence[float]) -> None:
+        """Update the design."""
+        self._problem.design.update(dict(zip(self.names, x, strict=True)))
+
+    def result(self, x: list[float]) -> Result:
+        """The solution at a design."""
+        if self._last is None or self._last[0] != x:
+            self.move(x)
+            solve = self._problem.solve
+            self._last = x, solve(self._times, self._responses, wrt=self.names, **self._options)
+        return self._last[1]
+
+    def _solve(self, x: list[float]) -> Trial:
+        if tuple(x) not in self._solved:
+            result = self.result(x)
+            rows = [list(row.values()) for row in result.gradient.values()]
+            self._solved[tuple(x)] = Trial(x, list(result.value.values()), rows)
+        return self._solved[tuple(x)]
+
+    def attempt(self, x: list[float]) -> Trial:
+        """The trial at a design, which may be a failure. It is not logged."""
+        try:
+            return self._solve(x)
+        except (ConvergenceError, InputError) as error:
+            return Trial(x, failure=str(error))
+
+    def touching(self, x: list[float]) -> np.ndarray:
+        """(times, contacts): whether each contact bears any force, at a design."""
+        counts = []
+
+        def count(_: Result) -> None:
+            counts.append([np.sum(term.status() != OPEN) for term in self._model.contacts])
+
+        self.move(x)
+        self._problem.solve(self._times, callback=count)
+        return total(self.comm, np.array(counts)) > 0
+
+    def start(self, x: list[float], sizes: np.ndarray, limits: np.ndarray) -> None:
+        """Solve the first design, which must work, and check any log against the task."""
+        journal = self.journal
+        method = [self._options.get(name) for name in ("method", "perturbation")]
+        present = fingerprint(self._model, self._responses, method) if journal.path else None
+        first = self._solve(x)
+        if not journal.trials:
+            journal.trials.append(first)
+        self._sizes = sizes
+        self._compare(journal.trials[0], first)
+        self.scaling = Scaling(journal.trials[0], sizes, limits)
+        if journal.version == 1:
+            # Nothing tells its task, and a new term of the objective shows most at the far end.
+            self.confirmed(self.best(journal.trials))
+        elif present is None or present != journal.fingerprint:
+            self._check_every_trial()
+        journal.fingerprint = present
+        self.accept(journal.trials[0])
+
+    def _check_every_trial(self) -> None:
+        trials = self.journal.trials
+        for trial in reversed(trials):
+            if not trial.failure:
+                self.confirmed(trial)
+        # A design that failed may do so no longer, as with another solver.
+        trials[:] = [self.attempt(trial.x) if trial.failure else trial for trial in trials]
+
+    def _compare(self, logged: Trial, solved: Trial) -> None:
+        def numbers(trial: Trial) -> np.ndarray:
+            return np.column_stack([trial.values, trial.gradients * self._sizes])
+
+        def size(trial: Trial) -> np.ndarray:
+            return np.abs(numbers(trial)).max(axis=1, keepdims=True)
+
+        if not (logged.failure or solved.failure):
+            allowed = _AGREEMENT * size(solved) + _NOISE * size(self.journal.trials[0])
+            if (np.abs(numbers(logged) - numbers(solved)) <= allowed).all():
+                return
+        self.refused = True
+        raise self.journal.foreign(f"values at {dict(zip(self.names, logged.x, strict=True))}")
+
+    def confirmed(self, trial: Trial) -> Trial:
+        """A trial as the present task gives it. If it stems from the log, the two must agree."""
+        solved = self.attempt(trial.x)
+        self._compare(trial, solved)
+        return solved
+
+    def evaluate(self, x: list[float]) -> Trial:
+        """Try a design, and log it."""
+        trial = self.attempt(x)
+        if trial.failure and self.comm.rank == 0:
+            _log.info("A trial design failed, so the step is shortened. %s", trial.failure)
+        self.journal.trials.append(trial)
+        self.journal.write(self.history)
+        return trial
+
+    def entry(self, trial: Trial) -> Iteration:
+        """A trial as the user sees it."""
+        parameters = dict(zip(self.names, trial.x, strict=True))
+        violation = self.scaling.violation(trial)
+        return Iteration(parameters, trial.values[0], trial.values[1:], violation)
+
+    def accept(self, trial: Trial) -> None:
+        """Add an iteration to the history."""
+        entry = self.entry(trial)
+        self.history.append(entry)
+        self.accepted.append(trial)
+        if trial not in self.journal.trials[: max(self._logged - 1, 0)]:
+            self.journal.write(self.history)
+        if self.comm.rank == 0:
+            message = "Iteration %d: objective %.8g, violation %.1e"
+            _log.info(message, len(self.history) - 1, entry.value, entry.violation)
+        if self._callback:
+            before = self._model.bindings.inputs()
+            with together(self.comm):
+                self._callback(entry)
+            if anywhere(self.comm, before.data_has_changed()):
+                self.changed = True
+                self._solved.clear()
+                self._last = None
+
+    def rank(self, trial: Trial) -> tuple[float, float]:
+        """A key that sorts the feasible trials first, and those by their objective."""
+        return max(self.scaling.violation(trial), FEASIBLE), trial.values[0]
+
+    def best(self, trials: Iterable[Trial]) -> Trial:
+        """The lowest feasible one of some trials, or else the least infeasible."""
+        return min((trial for trial in trials if not trial.failure), key=self.rank)

@@ -1,0 +1,94 @@
+"""The Taylor test of a gradient."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._analysis.analysis import Analysis, Request
+from .._design.values import is_number
+from .._errors import InputError
+from .._problem import Problem
+from .._responses.responses import Response
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class TaylorTest:
+    """The remainders J(p + h d) - J(p) - h dJ . d, which fall as h^2 if the gradient is right.
+
+    Attributes:
+        direction: d, as ``{parameter: change}``.
+        steps: Each h.
+        remainders: Their absolute values, for each step.
+        rates: The order of their decline from each step to the next; zero if one of them is.
+        status_changed: For each step, whether a contact or yield status differs from that at p.
+            There the response has a kink, and the rate says nothing.
+    """
+
+    direction: dict[str, float]
+    steps: np.ndarray
+    remainders: np.ndarray
+    rates: np.ndarray
+    status_changed: np.ndarray
+
+    def __repr__(self) -> str:
+        rates = ["", *(f"{rate:.3f}" for rate in self.rates)]
+        rows = zip(self.steps, self.remainders, rates, self.status_changed, strict=True)
+        note = "  a contact or yield status changed"
+        lines = [f"{h:9.3e}  {r:9.3e}  {rate:>6}{note * bool(kink)}" for h, r, rate, kink in rows]
+        return "\n".join([f"{'step':>9}  {'remainder':>9}  {'rate':>6}", *lines])
+
+
+def taylor_test(
+    problem: Problem,
+    times: Iterable[float],
+    response: Response,
+    wrt: Iterable[str] | Mapping[str, float],
+    *,
+    steps: Sequence[float] = (8e-4, 4e-4, 2e-4, 1e-4),
+    **options: Any,
+) -> TaylorTest:
+    """Test a gradient along one direction, at one more analysis for each step.
+
+    A small error in the gradient can hide behind a large curvature: see also ``check_gradient``.
+    The design is left as it was.
+
+    Args:
+        problem: The problem.
+        times: The times.
+        response: The response.
+        wrt: The direction, as ``{parameter: change}``. For a list of names it is random, with
+            a fixed seed, and of the size of each parameter.
+        steps: The multiples of the direction.
+        **options: For ``problem.solve``, such as ``method``.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"taylor_test takes a Problem, not {problem!r}.")
+    names, design = problem._names(wrt), problem.design
+    if isinstance(wrt, Mapping):
+        changes = list(wrt.values())
+    else:
+        random = np.random.default_rng(0)
+        shares = random.uniform(0.5, 1, len(names)) * random.choice([-1, 1], len(names))
+        changes = [s * design._size(n) for s, n in zip(shares, names, strict=True)]
+    if not (all(map(is_number, changes)) and any(changes)):
+        raise InputError(f"The direction of a Taylor test must change a parameter, unlike {wrt!r}.")
+    if not (np.iterable(steps) and all(is_number(h) and h > 0 for h in steps)) or not (
+        1 < len(set(steps)) == len(steps)
+    ):
+        raise InputError(f"steps must be two or more different positive numbers, not {steps!r}.")
+    direction, responses = dict(zip(names, map(float, changes), strict=True)), {"J": response}
+    base = problem.solve(times, responses, wrt=names, **options)
+    slope = sum(base.gradient["J"][name] * change for name, change in direction.items())
+    request, runs = Request(base.times.tolist(), responses, [], replay=base._steps), []
+    for h in steps:
+        with design._at(design._state()):
+            design.update({name: base.parameters[name] + h * d for name, d in direction.items()})
+            run = Analysis(problem._model, request).run()
+        runs.append((abs(run.value["J"] - base.value["J"] - h * slope), run._branches))
+    remainders, sizes = np.array([remainder for remainder, _ in runs]), np.array(steps, float)
+    with np.errstate(all="ignore"):
+        rates = np.nan_to_num(np.diff(np.log(remainders)) / np.diff(np.log(sizes)), True, 0, 0, 0)
+    changed = np.array([branches != base._branches for _, branches in runs])
+    return TaylorTest(direction, sizes, remainders, rates, changed)
