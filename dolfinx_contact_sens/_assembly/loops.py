@@ -13,16 +13,20 @@ import numpy as np
 
 from .._compiler.libraries import compiled
 
+_KEY_LENGTH = 32  # The hexadecimal digits of a hash that name a library.
+
 
 @functools.cache
 def _source(definitions: str) -> tuple[str, str]:
+    """The key of loops.c with some macros before it, and that text."""
     text = definitions + Path(__file__).with_suffix(".c").read_text()
-    return hashlib.sha256(text.encode()).hexdigest()[:32], text
+    return hashlib.sha256(text.encode()).hexdigest()[:_KEY_LENGTH], text
 
 
 def routine(comm: MPI.Comm, name: str, **sizes: int) -> Callable[..., None]:
     """A routine that takes integers and arrays, compiled for some fixed sizes."""
-    key, text = _source("".join(f"#define {macro} {size}\n" for macro, size in sizes.items()))
+    definitions = "".join(f"#define {macro} {size}\n" for macro, size in sizes.items())
+    key, text = _source(definitions)
     function = getattr(compiled(comm, key, lambda: text, ["-O3"]), name)
     word = ctypes.c_void_p  # As wide as a long.
 

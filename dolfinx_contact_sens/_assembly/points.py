@@ -11,6 +11,14 @@ import numpy as np
 import ufl
 from ufl.classes import QuadratureWeight, ReferenceNormal
 
+# The rule for facets that lie opposite another mesh is a Gauss rule on each of equal pieces.
+_PIECE_DEGREE = 3  # Two points along each piece.
+_INTERVAL_PIECES = 12
+_QUADRILATERAL_PIECES = 4  # Along each side, for each degree of the shape functions.
+# A triangle takes one high rule: of this degree, and so much more for each of the functions'.
+_TRIANGLE_DEGREE = 7
+_TRIANGLE_DEGREE_STEP = 6
+
 
 @dataclass(frozen=True)
 class Group:
@@ -29,6 +37,16 @@ def _rule(cell: Any, degree: int) -> tuple[np.ndarray, np.ndarray]:
     return basix.make_quadrature(cell, degree, rule=kind)
 
 
+def _composite_rule(pieces: int, dim: int) -> tuple[np.ndarray, np.ndarray]:
+    """A Gauss rule on each of the equal pieces of the unit interval or square."""
+    x, w = _rule(basix.CellType.interval, _PIECE_DEGREE)
+    x = (x[:, 0] + np.arange(pieces)[:, None]).ravel() / pieces
+    w = np.tile(w, pieces) / pieces
+    points = np.array(list(itertools.product(x, repeat=dim)))
+    weights = np.array(list(itertools.product(w, repeat=dim))).prod(axis=1)
+    return points, weights
+
+
 def facet_type(mesh: Any) -> Any:
     """The Basix cell type of a mesh's facets."""
     return basix.cell.subentity_types(mesh.basix_cell())[-2][0]
@@ -38,7 +56,8 @@ class Points:
     """The same number of points in each of a list of cells, numbered cell by cell."""
 
     def __init__(self, mesh: Any, groups: list[Group]) -> None:
-        self.mesh, self.groups = mesh, groups
+        self.mesh = mesh
+        self.groups = groups
         self.cells = np.concatenate([group.cells for group in groups]).astype(np.int32)
         self.per_cell = len(groups[0].points)
         self.size = len(self.cells) * self.per_cell
@@ -62,20 +81,21 @@ class Points:
         """
         cell = facet_type(mesh)
         if cell == basix.CellType.triangle:
-            return cls.in_facets(mesh, facets, 7 + 6 * degree)
-        pieces = 12 if cell == basix.CellType.interval else 4 * degree
-        x, w = _rule(basix.CellType.interval, 3)
-        x, w = (x[:, 0] + np.arange(pieces)[:, None]).ravel() / pieces, np.tile(w, pieces) / pieces
-        count = mesh.topology.dim - 1
-        points, weights = (np.array(list(itertools.product(a, repeat=count))) for a in (x, w))
-        return cls.on_each_facet(mesh, facets, points, weights.prod(axis=1))
+            return cls.in_facets(mesh, facets, _TRIANGLE_DEGREE + _TRIANGLE_DEGREE_STEP * degree)
+        if cell == basix.CellType.interval:
+            pieces = _INTERVAL_PIECES
+        else:
+            pieces = _QUADRILATERAL_PIECES * degree
+        return cls.on_each_facet(mesh, facets, *_composite_rule(pieces, mesh.topology.dim - 1))
 
     @classmethod
     def on_each_facet(
         cls, mesh: Any, facets: np.ndarray, points: np.ndarray, weights: np.ndarray
     ) -> Points:
         """Points of the reference facet, on facets that are given as rows (cell, local facet)."""
-        cell, dim, groups = mesh.basix_cell(), mesh.topology.dim, []
+        cell = mesh.basix_cell()
+        dim = mesh.topology.dim
+        groups = []
         for index, vertices in enumerate(basix.topology(cell)[dim - 1]):
             corners = basix.geometry(cell)[vertices]
             edges = corners[1:dim] - corners[0]
@@ -95,36 +115,28 @@ class Points:
     ) -> Points:
         """One reference point in each of a few cells, and perhaps on a local facet of each."""
         weights = np.array([weight])
-        groups = [
-            Group(
-                cells[:0], np.zeros((1, mesh.topology.dim)), weights, None if facets is None else 0
-            )
-        ]
-        groups += [
-            Group(
-                cells[i : i + 1],
-                points[i : i + 1],
-                weights,
-                None if facets is None else int(facets[i]),
-            )
-            for i in range(len(cells))
-        ]
+        # An empty group comes first, so that a rank without cells has a group too.
+        origin = np.zeros((1, mesh.topology.dim))
+        groups = [Group(cells[:0], origin, weights, None if facets is None else 0)]
+        for i in range(len(cells)):
+            facet = None if facets is None else int(facets[i])
+            groups.append(Group(cells[i : i + 1], points[i : i + 1], weights, facet))
         return cls(mesh, groups)
 
     @classmethod
     def bare(cls, mesh: Any, count: int) -> Points:
         """Points with no place, for an expression of fields that have no shape functions."""
-        return cls(
-            mesh, [Group(np.zeros(count, int), np.zeros((1, mesh.topology.dim)), np.ones(1))]
-        )
+        origin = np.zeros((1, mesh.topology.dim))
+        return cls(mesh, [Group(np.zeros(count, int), origin, np.ones(1))])
 
     @classmethod
     def at_nodes(cls, space: Any, nodes: np.ndarray) -> tuple[Points, np.ndarray]:
         """Points at nodes of a Lagrange space, and the nodes in the order of the points."""
-        dofs, reference = space.dofmap.list, space.element.interpolation_points
-        places = np.zeros(
-            space.dofmap.index_map.size_local + space.dofmap.index_map.num_ghosts, int
-        )
+        dofs = space.dofmap.list
+        reference = space.element.interpolation_points
+        index_map = space.dofmap.index_map
+        # For each node, one of its places in the flattened dofmap.
+        places = np.zeros(index_map.size_local + index_map.num_ghosts, int)
         places[dofs.ravel()] = np.arange(dofs.size)
         cells, local = np.divmod(places[nodes], len(reference))
         groups = [Group(cells[local == i], x[None], np.ones(1)) for i, x in enumerate(reference)]
@@ -139,7 +151,8 @@ class Points:
 
     def nodes(self, space: Any) -> np.ndarray:
         """The nearest node of a Lagrange space to each point."""
-        reference, found = space.element.interpolation_points, []
+        reference = space.element.interpolation_points
+        found = []
         for group in self.groups:
             local = np.linalg.norm(group.points[:, None] - reference, axis=2).argmin(axis=1)
             found.append(space.dofmap.list[group.cells][:, local].ravel())

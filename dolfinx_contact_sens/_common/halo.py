@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpi4py import MPI
 
 import numpy as np
 
 from .parallel import offset
+
+
+class _Rows(NamedTuple):
+    """One end of an exchange: local rows in the order of the other ranks, and how many for each."""
+
+    indices: np.ndarray
+    counts: np.ndarray
 
 
 class Halo:
@@ -19,16 +26,21 @@ class Halo:
 
     def __init__(self, comm: MPI.Comm, owned: int, ghosts: np.ndarray | None = None) -> None:
         ghosts = np.zeros(0, np.int64) if ghosts is None else np.asarray(ghosts, np.int64)
-        self.comm, self.owned, self.size = comm, owned, owned + len(ghosts)
+        self.comm = comm
+        self.owned = owned
+        self.size = owned + len(ghosts)
         offsets = np.cumsum([0, *comm.allgather(owned)])
         self.indices = np.concatenate([offsets[comm.rank] + np.arange(owned), ghosts])
         owners = np.searchsorted(offsets, ghosts, side="right") - 1
         wanted = [ghosts[owners == rank] for rank in range(comm.size)]
         requests = comm.alltoall(wanted)
-        self._ghosts = owned + np.argsort(owners, kind="stable"), np.array([*map(len, wanted)])
-        self._shared = (
-            np.concatenate(requests) - offsets[comm.rank],
-            np.array([*map(len, requests)]),
+        self._ghosts = _Rows(
+            indices=owned + np.argsort(owners, kind="stable"),
+            counts=np.array([len(rows) for rows in wanted]),
+        )
+        self._shared = _Rows(
+            indices=np.concatenate(requests) - offsets[comm.rank],
+            counts=np.array([len(rows) for rows in requests]),
         )
 
     @classmethod
@@ -36,23 +48,24 @@ class Halo:
         """The halo of a DOLFINx index map."""
         return cls(comm, index_map.size_local, index_map.ghosts)
 
-    def _send(self, array: np.ndarray, source: tuple, target: tuple) -> np.ndarray:
+    def _send(self, array: np.ndarray, source: _Rows, target: _Rows) -> np.ndarray:
         width = int(np.prod(array.shape[1:]))
-        sent = np.ascontiguousarray(array[source[0]], dtype=float)
-        received = np.empty((len(target[0]), *array.shape[1:]))
-        self.comm.Alltoallv([sent, source[1] * width], [received, target[1] * width])
+        sent = np.ascontiguousarray(array[source.indices], dtype=float)
+        received = np.empty((len(target.indices), *array.shape[1:]))
+        self.comm.Alltoallv([sent, source.counts * width], [received, target.counts * width])
         return received
 
     def broadcast(self, array: np.ndarray) -> np.ndarray:
         """Copy the owners' rows to the ghosts, in place."""
         if self.comm.size > 1:
-            array[self._ghosts[0]] = self._send(array, self._shared, self._ghosts)
+            array[self._ghosts.indices] = self._send(array, self._shared, self._ghosts)
         return array
 
     def accumulate(self, array: np.ndarray, operation: np.ufunc = np.add) -> np.ndarray:
         """Combine the ghosts' rows into the owners', in place."""
         if self.comm.size > 1:
-            operation.at(array, self._shared[0], self._send(array, self._ghosts, self._shared))
+            received = self._send(array, self._ghosts, self._shared)
+            operation.at(array, self._shared.indices, received)
         return array
 
     def combine(self, array: np.ndarray, operation: np.ufunc = np.add) -> np.ndarray:
@@ -71,4 +84,5 @@ class Halo:
         count = int(owned.sum())
         numbers = np.zeros(self.size)
         numbers[: self.owned][owned] = offset(self.comm, count) + np.arange(count)
-        return Halo(self.comm, count, self.broadcast(numbers)[self.owned :][mask[self.owned :]])
+        ghosts = self.broadcast(numbers)[self.owned :][mask[self.owned :]]
+        return Halo(self.comm, count, ghosts)

@@ -16,6 +16,9 @@ from .tape import COMPARISONS, Tape
 # Higher levels take far longer on such long functions, and gain little. Fused products would
 # spoil the cancellations that make the undeformed state free of stress to the last bit.
 _FLAGS = ["-O1", "-ffp-contract=off"]
+_KEY_LENGTH = 32  # The hexadecimal digits of a hash that name a library.
+# What stands before the operands' brackets in C, for the operations that call no function.
+_PREFIXES = {"frozen": "", "neg": "-", "?": "SELECT"}
 # Each number is a vector, with one lane for each of a few points.
 _HEAD = """#include <math.h>
 #ifdef __AVX2__
@@ -47,24 +50,37 @@ void kernel(long n, long width, const double* restrict x, double* restrict y) {
 """
 
 
+def _literal(value: float) -> str:
+    """A number in C."""
+    if math.isfinite(value):
+        return repr(value)
+    return repr(value).upper().replace("INF", "INFINITY")
+
+
 def _expression(node: tuple[Any, ...], calls: set[str]) -> str:
+    """A node in C. The definition of any function that it calls is added to ``calls``."""
     operation, *operands = node
     if operation == "input":
         return f"x[{operands[0]}]"
     if operation == "number":
-        text = repr(operands[0])
-        return f"ALL({text if math.isfinite(operands[0]) else text.upper().replace('F', 'FINITY')})"
+        return f"ALL({_literal(operands[0])})"
     names = [f"t{operand}" for operand in operands]
     if operation in ("&&", "||"):
         return f"TRUTH(SET({names[0]}) {operation[0]} SET({names[1]}))"
-    if operation in ("+", "*", "/", *COMPARISONS):
-        return ("TRUTH({})" if operation in COMPARISONS else "{}").format(operation.join(names))
-    if operation not in (prefixes := {"frozen": "", "neg": "-", "?": "SELECT"}):
-        calls.add(f"{'UNARY' if len(names) == 1 else 'BINARY'}({operation})")
-    return f"{prefixes.get(operation, 'v' + operation)}({', '.join(names)})"
+    if operation in COMPARISONS:
+        return f"TRUTH({operation.join(names)})"
+    if operation in ("+", "*", "/"):
+        return operation.join(names)
+    arguments = ", ".join(names)
+    if operation in _PREFIXES:
+        return f"{_PREFIXES[operation]}({arguments})"
+    macro = "UNARY" if len(names) == 1 else "BINARY"
+    calls.add(f"{macro}({operation})")
+    return f"v{operation}({arguments})"
 
 
 def _source(tape: Tape, outputs: Sequence[int]) -> str:
+    """The C file that computes some outputs of a tape."""
     stores: dict[int, str] = {}
     calls: set[str] = set()
     for column, node in enumerate(outputs):
@@ -96,9 +112,11 @@ class Kernel:
         self, variant: tuple | None, source: Callable[[], str], x: np.ndarray, count: int
     ) -> np.ndarray:
         if variant not in self._functions:
-            key = hashlib.sha256(repr((self._digest, variant)).encode()).hexdigest()[:32]
-            function = self._functions[variant] = compiled(self._comm, key, source, _FLAGS).kernel
-            function.argtypes, function.restype = [ctypes.c_long] * 2 + [ctypes.c_void_p] * 2, None
+            digest = hashlib.sha256(repr((self._digest, variant)).encode()).hexdigest()
+            function = compiled(self._comm, digest[:_KEY_LENGTH], source, _FLAGS).kernel
+            function.argtypes = [ctypes.c_long, ctypes.c_long, ctypes.c_void_p, ctypes.c_void_p]
+            function.restype = None
+            self._functions[variant] = function
         assert x.flags.c_contiguous and x.dtype == np.float64
         outputs = np.empty((len(x), count))
         self._functions[variant](*x.shape, x.ctypes.data, outputs.ctypes.data)
@@ -115,10 +133,9 @@ class Kernel:
         def source() -> str:
             tape, outputs = self._tape.extract(self._outputs)
             pairs = [(tape.input(j), tape.input(width + j)) for j in range(width)]
-            ends = (
-                tape.moved(outputs, {x: f(x, d) for x, d in pairs}) for f in (tape.add, tape.sub)
-            )
-            return _source(tape, list(map(tape.sub, *ends)))
+            ahead = tape.moved(outputs, {x: tape.add(x, move) for x, move in pairs})
+            behind = tape.moved(outputs, {x: tape.sub(x, move) for x, move in pairs})
+            return _source(tape, list(map(tape.sub, ahead, behind)))
 
         return self._run(("differences", width), source, np.hstack([inputs, moves]), self.count)
 

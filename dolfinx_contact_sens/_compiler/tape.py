@@ -31,6 +31,7 @@ _SLOPES: dict[str, Callable[[Tape, int, int], int]] = {
 COMPARISONS = ("<", ">", "<=", ">=", "==", "!=", "&&", "||")
 _LEAVES = ("number", "input")
 _WITHOUT_DERIVATIVE = {*_LEAVES, *COMPARISONS, "frozen"}
+_LARGEST_EXPANDED_POWER = 64  # Whole powers up to this become products, which are faster.
 
 
 class Tape:
@@ -70,15 +71,18 @@ class Tape:
         return len(self.nodes) - 1
 
     def neg(self, a: int) -> int:
-        if (value := self._value(a)) is not None:
+        value = self._value(a)
+        if value is not None:
             return self.number(-value)
         return self.nodes[a][1] if self.nodes[a][0] == "neg" else self._node("neg", a)
 
     def add(self, a: int, b: int) -> int:
-        a, b = (a, b) if a < b else (b, a)
+        a, b = sorted((a, b))  # In one order, so that a + b and b + a are one node.
         if a == ZERO:
             return b
-        if (x := self._value(a)) is not None and (y := self._value(b)) is not None:
+        x = self._value(a)
+        y = self._value(b)
+        if x is not None and y is not None:
             return self.number(x + y)
         return ZERO if self.nodes[b] == ("neg", a) else self._node("+", a, b)
 
@@ -89,10 +93,11 @@ class Tape:
         return functools.reduce(self.add, terms, ZERO)
 
     def mul(self, a: int, b: int) -> int:
-        a, b = (a, b) if a < b else (b, a)
+        a, b = sorted((a, b))
         if a <= ONE:
             return b if a == ONE else ZERO
-        x, y = self._value(a), self._value(b)
+        x = self._value(a)
+        y = self._value(b)
         if x is not None and y is not None:
             return self.number(x * y)
         # Signs move outwards, so that a product and its negative are found to be the same.
@@ -102,7 +107,8 @@ class Tape:
         return self._node("*", a, b)
 
     def div(self, a: int, b: int) -> int:
-        if value := self._value(b):
+        value = self._value(b)
+        if value:
             return self.mul(a, self.number(1 / value))
         return ZERO if a == ZERO else self.mul(a, self._node("/", ONE, b))
 
@@ -110,10 +116,12 @@ class Tape:
         exponent = self._value(b)
         if exponent == 0.5:
             return self.call("sqrt", a)
-        if exponent is None or not exponent.is_integer() or abs(exponent) > 64:
+        if exponent is None or not exponent.is_integer() or abs(exponent) > _LARGEST_EXPANDED_POWER:
             return self._node("pow", a, b)
-        if exponent <= 0:
-            return self.div(ONE, self.pow(a, self.neg(b))) if exponent else ONE
+        if exponent == 0:
+            return ONE
+        if exponent < 0:
+            return self.div(ONE, self.pow(a, self.neg(b)))
         half = self.pow(a, self.number(exponent // 2))
         return self.mul(self.mul(half, half), a if exponent % 2 else ONE)
 
@@ -122,22 +130,29 @@ class Tape:
 
     def call(self, operation: str, *operands: int) -> int:
         """Any operation, by its name in ``nodes``."""
-        if (method := _METHODS.get(operation)) is not None:
+        method = _METHODS.get(operation)
+        if method is not None:
             return method(self, *operands)
         return self._node(operation, *operands)
 
     def needed(self, outputs: Iterable[int]) -> list[int]:
         """The nodes on which some outputs depend, in order."""
-        found, stack = set[int](), list(outputs)
+        found: set[int] = set()
+        stack = list(outputs)
         while stack:
-            if (i := stack.pop()) not in found:
-                found.add(i)
-                stack += () if self.nodes[i][0] in _LEAVES else self.nodes[i][1:]
+            i = stack.pop()
+            if i in found:
+                continue
+            found.add(i)
+            operation, *operands = self.nodes[i]
+            if operation not in _LEAVES:
+                stack += operands
         return sorted(found)
 
     def extract(self, outputs: Sequence[int]) -> tuple[Tape, list[int]]:
         """A tape of only what the outputs need, without variables, and the outputs on it."""
-        tape, moved = Tape(), dict[int, int]()
+        tape = Tape()
+        moved: dict[int, int] = {}
         for i in self.needed(outputs):
             operation, *operands = self.nodes[i]
             if operation not in _LEAVES:
@@ -157,9 +172,12 @@ class Tape:
     def _partial(self, i: int, position: int) -> int:
         """The derivative of a node, other than a selection, by one of its operands."""
         operation, *operands = self.nodes[i]
-        a, b = operands[0], operands[-1]
-        if operation in ("+", "variable", "neg"):
-            return self.number(-1) if operation == "neg" else ONE
+        a = operands[0]
+        b = operands[-1]
+        if operation in ("+", "variable"):
+            return ONE
+        if operation == "neg":
+            return self.number(-1)
         if operation == "*":
             return operands[1 - position]
         if operation == "/":  # A reciprocal.
@@ -170,14 +188,14 @@ class Tape:
             negative = (self._value(b) or 0) < 0
             return self.mul(b, self.div(i, a) if negative else self.pow(a, self.sub(b, ONE)))
         if operation == "atan2":
-            return self.div(
-                self.neg(a) if position else b, self.add(self.mul(a, a), self.mul(b, b))
-            )
+            numerator = self.neg(a) if position else b
+            return self.div(numerator, self.add(self.mul(a, a), self.mul(b, b)))
         return _SLOPES[operation](self, a, i)
 
     def jacobian(self, outputs: Sequence[int], variables: Sequence[int]) -> list[list[int]]:
         """The derivative of each output by each variable."""
-        active, path = set(variables), []
+        active = set(variables)  # The nodes that depend on the variables.
+        path = []
         for i in self.needed(outputs):
             operation, *operands = self.nodes[i]
             if operation in _WITHOUT_DERIVATIVE or i in active:
@@ -185,15 +203,16 @@ class Tape:
             if not active.isdisjoint(operands):
                 active.add(i)
                 path.append(i)
-        # Backwards, a branch that was not selected would contribute zero times NaN.
+        # In reverse mode, a branch that was not selected would contribute zero times NaN.
         if len(outputs) == 1 and all(self.nodes[i][0] != "?" for i in path):
-            return [self._backwards(outputs[0], variables, path, active)]
+            return [self._vjp(outputs[0], variables, path, active)]
         rates = {variable: {j: ONE} for j, variable in enumerate(variables)}
         for i in path:
-            rates[i] = self._forwards(i, rates)
+            rates[i] = self._jvp(i, rates)
         return [[rates.get(i, {}).get(j, ZERO) for j in range(len(variables))] for i in outputs]
 
-    def _forwards(self, i: int, rates: dict[int, dict[int, int]]) -> dict[int, int]:
+    def _jvp(self, i: int, rates: dict[int, dict[int, int]]) -> dict[int, int]:
+        """Forward mode: a node's derivative by each variable, from those of its operands."""
         operation, *operands = self.nodes[i]
         if operation == "?":
             a, b = (rates.get(operand, {}) for operand in operands[1:])
@@ -210,9 +229,10 @@ class Tape:
                 result[j] = self.select(flat, ZERO, result[j])
         return result
 
-    def _backwards(
+    def _vjp(
         self, output: int, variables: Sequence[int], path: list[int], active: set[int]
     ) -> list[int]:
+        """Reverse mode: one output's derivative by each variable."""
         weights = {output: ONE}
         for i in reversed(path):
             for position, operand in enumerate(self.nodes[i][1:]):

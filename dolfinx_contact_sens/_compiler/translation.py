@@ -18,6 +18,7 @@ _BINARY = {u.Sum: "+", u.Product: "*", u.Division: "/", u.Power: "pow", u.Atan2:
 
 
 def _each(operation: Callable[..., int], *arrays: Any) -> np.ndarray:
+    """An operation of the tape, entry by entry, with broadcasting."""
     return np.asarray(np.frompyfunc(operation, len(arrays), 1)(*arrays), dtype=int)
 
 
@@ -28,6 +29,19 @@ def _is_direct(node: Any) -> bool:
     if isinstance(node, u.Deviatoric | u.Determinant | u.Cofactor | u.Inverse):
         return node.ufl_operands[0].ufl_shape in ((2, 2), (3, 3))
     return isinstance(node, u.Transposed | u.Trace | u.Sym | u.Inner)
+
+
+def _scalar_operation(node: Any) -> str:
+    """The tape's name for a UFL operator that acts entry by entry."""
+    if isinstance(node, u.Ln):
+        return "log"
+    if isinstance(node, u.Abs):
+        return "fabs"
+    if isinstance(node, u.MathFunction | u.BinaryCondition):
+        return node._name
+    if type(node) not in _BINARY:
+        raise InputError(f"The UFL operator {type(node).__name__} is not supported.")
+    return _BINARY[type(node)]
 
 
 class Translator:
@@ -55,16 +69,15 @@ class Translator:
         while stack:
             node, ready = stack.pop()
             if ready:
-                done[id(node)] = (
-                    node,
-                    self._operator(node, *(done[id(o)][1] for o in node.ufl_operands)),
-                )
+                operands = [done[id(operand)][1] for operand in node.ufl_operands]
+                done[id(node)] = node, self._operator(node, *operands)
             elif id(node) in done:
                 continue
             elif node._ufl_is_terminal_ or isinstance(node, u.Grad):
                 done[id(node)] = node, self._terminal(node)
             else:
-                stack += [(node, True), *((operand, False) for operand in node.ufl_operands)]
+                stack.append((node, True))
+                stack += [(operand, False) for operand in node.ufl_operands]
         return done[id(expression)][1]
 
     def dot(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -72,9 +85,8 @@ class Translator:
         return self._summed(_each(self.tape.mul, a[..., None], b), a.ndim - 1)
 
     def _summed(self, array: np.ndarray, axis: int) -> np.ndarray:
-        return functools.reduce(
-            functools.partial(_each, self.tape.add), np.moveaxis(array, axis, 0)
-        )
+        add = functools.partial(_each, self.tape.add)
+        return functools.reduce(add, np.moveaxis(array, axis, 0))
 
     def _terminal(self, node: Any) -> Any:
         if isinstance(node, u.MultiIndex | u.Label):
@@ -93,7 +105,7 @@ class Translator:
         return self.known[node]
 
     def _operator(self, node: Any, *operands: Any) -> np.ndarray:
-        tape, first = self.tape, operands[0]
+        first = operands[0]
         if isinstance(node, u.Indexed | u.ComponentTensor | u.IndexSum):
             return self._indexing(node, *operands)
         if isinstance(node, u.CompoundTensorOperator):
@@ -108,10 +120,15 @@ class Translator:
             return self._derivative(node, first)
         if isinstance(node, u.Conj | u.Real):
             return first
+        return self._entrywise(node, operands)
+
+    def _entrywise(self, node: Any, operands: tuple[np.ndarray, ...]) -> np.ndarray:
+        tape = self.tape
         arrays = [
             self._aligned(node, o, a) for o, a in zip(node.ufl_operands, operands, strict=True)
         ]
-        if (switch := switch_of(node)) is not None:
+        switch = switch_of(node)
+        if switch is not None:
             self._note_switch(node, switch, *map(int, arrays))
         if isinstance(node, u.Conditional):
             return _each(tape.select, *arrays)
@@ -120,11 +137,7 @@ class Translator:
             return _each(lambda a, b: tape.select(tape.call(test, a, b), a, b), *arrays)
         if isinstance(node, u.NotCondition):
             return _each(lambda a: tape.call("==", a, ZERO), *arrays)
-        if isinstance(node, u.MathFunction | u.BinaryCondition):
-            name = "log" if isinstance(node, u.Ln) else node._name
-        elif (name := "fabs" if isinstance(node, u.Abs) else _BINARY.get(type(node))) is None:
-            raise InputError(f"The UFL operator {type(node).__name__} is not supported.")
-        return _each(functools.partial(tape.call, name), *arrays)
+        return _each(functools.partial(tape.call, _scalar_operation(node)), *arrays)
 
     def _variable(self, operand: np.ndarray, label: Any) -> np.ndarray:
         if isinstance(label, Frozen):
@@ -147,8 +160,9 @@ class Translator:
 
     def _note_switch(self, node: Any, switch: Switch, left: int, right: int = ZERO) -> None:
         comparison = node._name if isinstance(node, u.BinaryCondition) else ">"
-        key = self.tape.sub(left, right), self.tape.call(comparison, left, right)
-        self.switches.setdefault(key, switch.description)
+        difference = self.tape.sub(left, right)
+        holds = self.tape.call(comparison, left, right)
+        self.switches.setdefault((difference, holds), switch.description)
 
     def _algebra(self, node: Any, A: np.ndarray, B: Any = None) -> np.ndarray:
         tape = self.tape
@@ -173,6 +187,7 @@ class Translator:
         tape = self.tape
         if len(A) == 2:
             return np.array([[A[1, 1], tape.neg(A[1, 0])], [tape.neg(A[0, 1]), A[0, 0]]])
+        # C[i, j] = A[i+1, j+1] A[i+2, j+2] - A[i+1, j+2] A[i+2, j+1], with cyclic indices.
         a, b, c, d = (np.roll(A, shift, (0, 1)) for shift in ((2, 2), (1, 1), (2, 1), (1, 2)))
         return _each(tape.sub, _each(tape.mul, a, b), _each(tape.mul, c, d))
 
@@ -188,13 +203,15 @@ class Translator:
 
     def _indexing(self, node: Any, array: np.ndarray, indices: Any) -> np.ndarray:
         operand = node.ufl_operands[0]
-        inner, outer = list(operand.ufl_free_indices), list(node.ufl_free_indices)
+        inner = list(operand.ufl_free_indices)
+        outer = list(node.ufl_free_indices)
         named = [index.count() for index in indices if isinstance(index, u.Index)]
         if isinstance(node, u.IndexSum):
             return self._summed(array, len(operand.ufl_shape) + inner.index(named[0]))
         if isinstance(node, u.Indexed):
             fixed = tuple(slice(None) if isinstance(i, u.Index) else int(i) for i in indices)
-            array, inner = np.asarray(array[fixed]), named + inner
+            array = np.asarray(array[fixed])
+            inner = named + inner
         else:
             outer = named + outer
         axes = {index: axis for axis, index in enumerate(dict.fromkeys(inner))}
