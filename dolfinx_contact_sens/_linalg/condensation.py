@@ -33,14 +33,18 @@ class CondensedSolver:
         options: Mapping[str, Any] | None,
         prefix: str | None,
     ) -> None:
-        self._matrix, (self._tied, self._multipliers) = matrix, ties
-        self._settings, (start, stop) = (options, prefix), matrix.petsc.getOwnershipRange()
-        self._rest = np.setdiff1d(np.arange(stop - start), np.concatenate(ties))
+        self._matrix = matrix
+        self._tied, self._multipliers = ties
+        self._options = options
+        self._prefix = prefix
+        start, stop = matrix.petsc.getOwnershipRange()
+        self._free = np.setdiff1d(np.arange(stop - start), np.concatenate(ties))
+        kinds = {"tied": self._tied, "multipliers": self._multipliers, "free": self._free}
         self._sets = {
             name: PETSc.IS().createGeneral((start + indices).astype(PETSc.IntType), matrix.comm)
-            for name, indices in zip("uλa", (*ties, self._rest), strict=True)
+            for name, indices in kinds.items()
         }
-        self._kept: dict[str, Any] = {}
+        self._kept: dict[str, Any] = {}  # PETSc matrices, whose memory the next reduction reuses.
         self._inner: LinearSolver | None = None
 
     @property
@@ -48,20 +52,39 @@ class CondensedSolver:
         """The KSP of the reduced matrix."""
         return self._inner and self._inner.ksp
 
+    def _block(self, rows: str, columns: str) -> Any:
+        """The present matrix's block between two kinds of unknown."""
+        name = f"{rows} by {columns}"
+        self._kept[name] = self._matrix.petsc.createSubMatrix(
+            self._sets[rows], self._sets[columns], self._kept.get(name)
+        )
+        return self._kept[name]
+
+    def _product(self, name: str, left: Any, right: Any) -> Any:
+        self._kept[name] = left.matMult(right, self._kept.get(name))
+        return self._kept[name]
+
+    def _sum(self, name: str, parts: list[tuple[float, Any]]) -> Any:
+        self._kept[name] = set_sum(self._kept.get(name), parts)
+        return self._kept[name]
+
     def factor(self) -> None:
         """Reduce the present matrix, and factor that."""
-        A, sets = self._kept, self._sets
-        for key in ("uu", "ua", "au", "aa", "λa", "aλ"):
-            A[key] = self._matrix.petsc.createSubMatrix(sets[key[0]], sets[key[1]], A.get(key))
+        tied_tied = self._block("tied", "tied")
+        tied_free = self._block("tied", "free")
+        free_tied = self._block("free", "tied")
+        free_free = self._block("free", "free")
+        constraint = self._block("multipliers", "free")  # -M
+        reaction = self._block("free", "multipliers")  # -M^T
 
-        def product(left: str, right: str) -> Any:
-            A[left + right] = A[left].matMult(A[right], A.get(left + right))
-            return A[left + right]
-
-        A["forces"] = set_sum(A.get("forces"), [(1, A["ua"]), (-1, product("uu", "λa"))])
-        parts = [(1.0, A["aa"]), (-1, product("au", "λa")), (-1, product("aλ", "forces"))]
-        A["reduced"] = set_sum(A.get("reduced"), parts)
-        self._inner = self._inner or LinearSolver(A["reduced"], *self._settings)
+        # The forces on the tied unknowns, as these follow the free ones.
+        following = self._product("following", tied_tied, constraint)
+        forces = self._sum("forces", [(1, tied_free), (-1, following)])
+        coupling = self._product("coupling", free_tied, constraint)
+        passed_on = self._product("passed on", reaction, forces)
+        reduced = self._sum("reduced", [(1.0, free_free), (-1, coupling), (-1, passed_on)])
+        if self._inner is None:
+            self._inner = LinearSolver(reduced, self._options, self._prefix)
         self._inner.factor()
 
     def solve(self, rhs: np.ndarray, transposed: bool = False, accuracy: float = 0.0) -> np.ndarray:
@@ -69,12 +92,12 @@ class CondensedSolver:
         assert self._inner is not None
         x = np.zeros_like(rhs)
 
-        def rest() -> np.ndarray:
+        def residual() -> np.ndarray:
             return rhs - self._matrix.multiply(x, transposed)
 
         x[self._tied] = rhs[self._multipliers]
-        x[self._multipliers] = rest()[self._tied]
-        x[self._rest] = self._inner.solve(rest()[self._rest], transposed)
-        x[self._tied] += rest()[self._multipliers]
-        x[self._multipliers] += rest()[self._tied]
+        x[self._multipliers] = residual()[self._tied]
+        x[self._free] = self._inner.solve(residual()[self._free], transposed)
+        x[self._tied] += residual()[self._multipliers]
+        x[self._multipliers] += residual()[self._tied]
         return x

@@ -16,10 +16,25 @@ from .factors import DivergedError
 from .matrix import Blocks
 
 _COUNT = itertools.count()
-_MOST_SLACK = 10_000  # Percent by which MUMPS may exceed its estimate of the space that it needs.
+# The slack is the percentage by which MUMPS may exceed its estimate of the space that it needs.
+_SLACK_OPTION = "mat_mumps_icntl_14"
+_SLACK_STEP = 50  # Added at each doubling, so that a slack of zero grows too.
+_MOST_SLACK = 10_000
+# Minimum degree orders a small matrix as well as dissection does, in half the time.
+_MINIMUM_DEGREE = {"mat_mumps_icntl_7": 6}
+_SMALL_MATRIX = 15_000  # Rows.
 # The relative residuals at which an iteration stops. Two fine solves reach round-off.
-ROUGH, FAIR, FINE = 1e-2, 1e-4, 2e-7
-_PATIENCE = 50  # Iterations for each digit.
+ROUGH = 1e-2
+FAIR = 1e-4
+FINE = 2e-7
+_ITERATIONS_PER_DIGIT = 50
+_FEWEST_DIGITS = 4  # A rougher solve still gets the iterations of so many.
+
+
+def _reason_name(reason: int) -> str:
+    """PETSc's name for why a KSP stopped."""
+    reasons = vars(PETSc.KSP.ConvergedReason)
+    return {number: name for name, number in reasons.items() if name.isupper()}[reason]
 
 
 class LinearSolver:
@@ -41,13 +56,14 @@ class LinearSolver:
         prefix: str | None = None,
         layout: multigrid.Layout | None = None,
     ) -> None:
-        self._matrix, self._comm = matrix, matrix.comm.tompi4py()
+        self._matrix = matrix
+        self._comm = matrix.comm.tompi4py()
         self._x, self._b = matrix.createVecs()
-        self._blocks = Blocks(matrix.comm), Blocks(matrix.comm)
+        self._rhs_blocks = Blocks(matrix.comm)
+        self._solution_blocks = Blocks(matrix.comm)
         self._prefix = prefix or f"contact_sens_{next(_COUNT)}_"
-        # Minimum degree orders a small matrix as well as dissection does, in half the time.
-        small = self._comm.size == 1 and matrix.size[0] < 15_000
-        self._ordering = {"mat_mumps_icntl_7": 6} if small else {}
+        small = self._comm.size == 1 and matrix.size[0] < _SMALL_MATRIX
+        self._ordering = _MINIMUM_DEGREE if small else {}
         self._given = {k.lstrip("-"): v for k, v in (options or {}).items()}
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOptionsPrefix(self._prefix)
@@ -59,9 +75,8 @@ class LinearSolver:
     def choose(self, layout: multigrid.Layout | None) -> None:
         """Use multigrid from now on, or without a layout the factorisation."""
         self.layout = layout
-        self._options = (
-            multigrid.OPTIONS if layout else factors.lu_options() | self._ordering
-        ) | self._given
+        defaults = multigrid.OPTIONS if layout else factors.lu_options() | self._ordering
+        self._options = defaults | self._given
         self._restart()
 
     @contextlib.contextmanager
@@ -106,10 +121,10 @@ class LinearSolver:
             if not self._comm.allreduce(pc.getFailedReason() != 0, MPI.LOR):
                 return
             # Pivoting can take more space than MUMPS estimated.
-            slack = int(self._options.get("mat_mumps_icntl_14", 0))
+            slack = int(self._options.get(_SLACK_OPTION, 0))
             if factors.mumps_code(pc) not in factors.MUMPS_UNDERESTIMATED or slack > _MOST_SLACK:
                 raise self._failure()
-            self._options["mat_mumps_icntl_14"] = 2 * slack + 50
+            self._options[_SLACK_OPTION] = 2 * slack + _SLACK_STEP
             self._restart()
 
     def _failure(self) -> Exception:
@@ -117,15 +132,11 @@ class LinearSolver:
         pc = self.ksp.getPC()
         reason = self._comm.allreduce(pc.getFailedReason(), MPI.MAX)
         error = factors.failure(reason, factors.mumps_code(pc), self._matrix.size[0])
-        reasons = {
-            number: name
-            for name, number in vars(PETSc.KSP.ConvergedReason).items()
-            if name.isupper()
-        }
         outcome = self.ksp.getConvergedReason()
         if outcome < 0 and not reason and self.ksp.getType() != "preonly":
             count = self.ksp.getIterationNumber()
-            error = DivergedError(f"PETSc reports {reasons[outcome]} after {count} iterations.")
+            name = _reason_name(outcome)
+            error = DivergedError(f"PETSc reports {name} after {count} iterations.")
         self._restart()
         return error
 
@@ -178,23 +189,28 @@ class LinearSolver:
         elif rhs.shape[1] == 1:
             solution = self._solve_one(rhs[:, 0], transposed)[:, None]
         else:
-            B, X = self._blocks[0].holding(rhs), self._blocks[1].like(rhs)
-            (self.ksp.matSolveTranspose if transposed else self.ksp.matSolve)(B, X)
+            B = self._rhs_blocks.holding(rhs)
+            X = self._solution_blocks.like(rhs)
+            solve = self.ksp.matSolveTranspose if transposed else self.ksp.matSolve
+            solve(B, X)
             solution = X.getDenseArray().copy("F")
         return solution
 
     def _solve_one(self, rhs: np.ndarray, transposed: bool) -> np.ndarray:
         self._b.array[:] = rhs
-        (self.ksp.solveTranspose if transposed else self.ksp.solve)(self._b, self._x)
+        solve = self.ksp.solveTranspose if transposed else self.ksp.solve
+        solve(self._b, self._x)
         return self._x.array_r.copy()
 
     def _iterate(self, rhs: np.ndarray, transposed: bool, accuracy: float) -> np.ndarray:
+        """Solve by GMRES. If that fails with an old multigrid hierarchy, try a new one."""
         if "ksp_rtol" not in self._given:
             self.ksp.setTolerances(rtol=accuracy)
         digits = -np.log10(accuracy)
         if "ksp_max_it" not in self._options:
-            self.ksp.setTolerances(max_it=int(_PATIENCE * max(digits, 4)))
-        solution, context = self._solve_one(rhs, transposed), self.ksp.getPC().getPythonContext()
+            self.ksp.setTolerances(max_it=int(_ITERATIONS_PER_DIGIT * max(digits, _FEWEST_DIGITS)))
+        solution = self._solve_one(rhs, transposed)
+        context = self.ksp.getPC().getPythonContext()
         if self.ksp.getConvergedReason() >= 0:
             context.note(self.ksp.getIterationNumber(), digits)
             return solution

@@ -19,7 +19,8 @@ class Blocks:
 
     def like(self, values: np.ndarray) -> Any:
         """A matrix with the shape of the values (rows, columns)."""
-        if (count := values.shape[1]) not in self._matrices:
+        count = values.shape[1]
+        if count not in self._matrices:
             size = ((len(values), None), (None, count))
             self._matrices[count] = PETSc.Mat().createDense(size, comm=self._comm).setUp()
             self._matrices[count].assemble()
@@ -27,7 +28,8 @@ class Blocks:
 
     def holding(self, values: np.ndarray) -> Any:
         """A matrix with the values."""
-        (matrix := self.like(values)).getDenseArray()[:] = values
+        matrix = self.like(values)
+        matrix.getDenseArray()[:] = values
         return matrix
 
 
@@ -44,7 +46,9 @@ class Matrix:
         self.petsc = PETSc.Mat().create(comm)
         self.petsc.setSizes(((owned, None), (owned, None)))
         self.petsc.setType("aij")
-        self.petsc.setPreallocationCOO(*(np.asarray(a, PETSc.IntType) for a in (rows, columns)))
+        self.petsc.setPreallocationCOO(
+            np.asarray(rows, PETSc.IntType), np.asarray(columns, PETSc.IntType)
+        )
         self._x, self._b = self.petsc.createVecs()
         self._blocks = Blocks(comm)
         self._products: dict[int, Any] = {}
@@ -63,9 +67,11 @@ class Matrix:
 
     def multiply(self, values: np.ndarray, transposed: bool = False) -> np.ndarray:
         """The product with a block of owned rows."""
-        if (count := values.shape[1]) == 1:
+        count = values.shape[1]
+        if count == 1:
             self._x.array[:] = values[:, 0]
-            (self.petsc.multTranspose if transposed else self.petsc.mult)(self._x, self._b)
+            multiply = self.petsc.multTranspose if transposed else self.petsc.mult
+            multiply(self._x, self._b)
             return self._b.array_r[:, None].copy()
         if transposed:
             return np.hstack([self.multiply(column[:, None], True) for column in values.T])
@@ -78,7 +84,8 @@ def set_sum(target: Any, parts: list[tuple[float, Any]]) -> Any:
     """A weighted sum of PETSc matrices, in the one that last held it, or else in a new one."""
     structure = PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN
     if target is None:
-        target, structure = parts[0][1].duplicate(), PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN
+        target = parts[0][1].duplicate()
+        structure = PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN
     target.zeroEntries()
     for weight, part in parts:
         target.axpy(weight, part, structure)

@@ -1,10 +1,10 @@
 """A preconditioner for large models: algebraic multigrid, with the multipliers condensed.
 
-The tangent is [[K, C], [B, D]] in the displacements and the other unknowns. With a little give
-added to D, the multipliers of supports and contacts turn into springs, and GAMG sees the stiffness
-K - C D^-1 B. Dilatations are split off, with a diagonal for their Schur complement. Springs are
-too soft for tractions that alternate from node to node, so an exact solve on the contact surfaces
-follows.
+The tangent is [[K, C], [B, D]] in the displacements and the other unknowns. With a little
+compliance added to D, the multipliers of supports and contacts turn into springs, and GAMG sees the
+stiffness K - C D^-1 B. Dilatations are split off, with a diagonal for their Schur complement.
+Springs are too soft for tractions that alternate from node to node, so an exact solve on the
+contact surfaces follows.
 """
 
 from __future__ import annotations
@@ -25,11 +25,15 @@ from .matrix import set_sum
 class Role(enum.IntEnum):
     """What an unknown is to the preconditioner."""
 
-    DISPLACEMENT, DILATATION, REACTION, TRACTION, OTHER = range(5)
+    DISPLACEMENT = 0
+    DILATATION = 1
+    REACTION = 2
+    TRACTION = 3
+    OTHER = 4
 
 
 # In the system's units, in which the stiffness of a node is about one.
-_GIVE = {Role.REACTION: 0.01, Role.TRACTION: 0.05}
+_COMPLIANCE = {Role.REACTION: 0.01, Role.TRACTION: 0.05}
 _RENEWAL = 60  # The cost of a new hierarchy, in iterations.
 OPTIONS: dict[str, Any] = {
     "ksp_type": "gmres",
@@ -65,6 +69,41 @@ class Layout:
     rigid: Callable[[], np.ndarray]
 
 
+def _schur_diagonal(K: Any, C: Any, B: Any) -> np.ndarray:
+    """The diagonal of B diag(K)^-1 C."""
+    scaled = C.copy()
+    flexibility = K.getDiagonal()
+    flexibility.reciprocal()
+    scaled.diagonalScale(flexibility)
+    return B.matMult(scaled).getDiagonal().array.copy()
+
+
+def _near_null_space(matrix: Any, rigid: np.ndarray, comm: Any) -> Any:
+    """The rigid motions (nodes, dim, motions), made orthonormal by Gram and Schmidt's method."""
+    modes: list[Any] = []
+    for motion in np.moveaxis(rigid, 2, 0):
+        mode = matrix.createVecRight()
+        mode.array[:] = motion.ravel()
+        for other in modes:
+            mode.axpy(-mode.dot(other), other)
+        mode.normalize()
+        modes.append(mode)
+    return PETSc.NullSpace().create(vectors=modes, comm=comm)
+
+
+def _exact_solver(matrix: Any, comm: Any) -> Any:
+    """A factorisation for the contact surfaces. It must also solve with the transpose."""
+    pc = PETSc.PC().create(comm)
+    pc.setOperators(matrix)
+    if factors.best_package() == "mumps":
+        pc.setType("lu")
+        pc.setFactorSolverType("mumps")
+    else:
+        pc.setType("python")
+        pc.setPythonContext(factors.ScipyLU())
+    return pc
+
+
 class Multigrid(PythonContext):
     """The context of a PETSc preconditioner of the type "python"."""
 
@@ -74,9 +113,10 @@ class Multigrid(PythonContext):
         self._matrices: dict[str, Any] = {}
         self._amg: Any = None
         self._exact: Any = None
-        self._S: Any = None
+        self._S: Any = None  # The stiffness with the springs.
         self._pace: float | None = None  # Iterations for each digit, with a new hierarchy.
-        self._wasted, self.stale = np.inf, False
+        self._wasted = np.inf  # Iterations that a new hierarchy would have saved.
+        self.stale = False
 
     def note(self, iterations: int, digits: float) -> None:
         """Take note of a solve. The hierarchy is kept until it has cost as much as a new one."""
@@ -92,7 +132,8 @@ class Multigrid(PythonContext):
         return self._matrices[name]
 
     def _index(self, A: Any) -> None:
-        layout, start = self._layout, A.getOwnershipRange()[0]
+        layout = self._layout
+        start = A.getOwnershipRange()[0]
         places = start + np.arange(len(layout.order))
         chosen = {
             "u": places[: self._count],
@@ -112,12 +153,14 @@ class Multigrid(PythonContext):
     def setUp(self, pc: Any) -> None:
         """Follow the matrix."""
         A = pc.getOperators()[1]
-        if first := self._amg is None:
+        first = self._amg is None
+        if first:
             self._index(A)
         self.stale = self._wasted < _RENEWAL
         if not self.stale:
             self._condense(A, first)
-            self._pace, self._wasted = None, 0.0
+            self._pace = None
+            self._wasted = 0.0
         self._rows = self._part(A, "rows", self._sets["surface"], self._sets["all"])
         surface = self._part(A, "surface", self._sets["surface"], self._sets["surface"])
         if first:
@@ -126,109 +169,111 @@ class Multigrid(PythonContext):
         self._exact.setUp()
 
     def _condense(self, A: Any, first: bool) -> None:
-        sets, roles = self._sets, self._layout.roles[self._count :]
-        K, C, B, D = (
-            A.createSubMatrix(sets[f"{rows} rows"], sets[columns])
-            for rows in ("u", "rest")
-            for columns in ("u", "rest")
-        )
-        diagonal, scales = D.getDiagonal(), K.createVecLeft()
-        self._split, self._condensed = roles == Role.DILATATION, np.isin(roles, list(_GIVE))
-        pivots = diagonal.array + np.select([roles == role for role in _GIVE], list(_GIVE.values()))
-        if A.comm.tompi4py().allreduce(self._split.any()):
-            pivots[self._split] -= self._schur_diagonal(K, C, B)[self._split]
-        self._inverse = np.divide(
-            1, pivots, np.zeros(len(roles)), where=self._split | self._condensed
-        )
-
-        # Only the springs' own rows enter the product, or it would widen the stencil everywhere.
-        if first:
-            places = (
-                sets["rest"].indices[self._condensed],
-                sets["rest rows"].indices[self._condensed],
-            )
-            sets["springs"], sets["spring rows"] = (
-                PETSc.IS().createGeneral(p, A.comm) for p in places
-            )
-        left = self._part(A, "left", sets["u rows"], sets["springs"])
-        right = self._part(A, "right", sets["spring rows"], sets["u"])
-        stiffnesses = right.createVecLeft()
-        stiffnesses.array[:] = -self._inverse[self._condensed]
-        right.diagonalScale(stiffnesses)
-        springs = self._matrices["springs"] = left.matMult(right, self._matrices.get("springs"))
-        self._S = set_sum(self._S, [(1.0, K), (1.0, springs)])
+        """Form the stiffness with springs, on which the hierarchy is built."""
+        sets = self._sets
+        K = A.createSubMatrix(sets["u rows"], sets["u"])
+        self._C = A.createSubMatrix(sets["u rows"], sets["rest"])
+        self._B = A.createSubMatrix(sets["rest rows"], sets["u"])
+        D = A.createSubMatrix(sets["rest rows"], sets["rest"])
+        self._invert_pivots(K, D)
+        self._S = set_sum(self._S, [(1.0, K), (1.0, self._springs(A, first))])
+        scales = K.createVecLeft()
         K.destroy()
-        scales.array[:] = self._units = self._layout.units[: self._count].copy()
+        self._units = self._layout.units[: self._count].copy()
+        scales.array[:] = self._units
         self._S.diagonalScale(scales)  # Symmetric again.
-        self._B, self._C = B, C
         # Products are bound by memory, and half the matrix in blocks takes a third of it.
         self._S.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self._half = self._S.convert("sbaij", PETSc.Mat())
         if not first:
             self._amg.setOperators(self._half, self._S)
 
-    @staticmethod
-    def _schur_diagonal(K: Any, C: Any, B: Any) -> np.ndarray:
-        """The diagonal of B diag(K)^-1 C."""
-        scaled, stiffness = C.copy(), K.getDiagonal()
-        stiffness.reciprocal()
-        scaled.diagonalScale(stiffness)
-        return B.matMult(scaled).getDiagonal().array.copy()
+    def _invert_pivots(self, K: Any, D: Any) -> None:
+        """Set the diagonal that stands for the inverse of D, or of its Schur complement."""
+        roles = self._layout.roles[self._count :]
+        split = roles == Role.DILATATION
+        self._condensed = np.isin(roles, list(_COMPLIANCE))
+        compliance = np.select([roles == role for role in _COMPLIANCE], list(_COMPLIANCE.values()))
+        diagonal = D.getDiagonal()
+        pivots = diagonal.array + compliance
+        if K.comm.tompi4py().allreduce(split.any()):
+            pivots[split] -= _schur_diagonal(K, self._C, self._B)[split]
+        self._inverse = np.divide(1, pivots, np.zeros(len(roles)), where=split | self._condensed)
+
+    def _springs(self, A: Any, first: bool) -> Any:
+        """-C D^-1 B, for the multipliers that are condensed."""
+        sets = self._sets
+        # Only the springs' own rows enter the product, or it would widen the stencil everywhere.
+        if first:
+            columns = sets["rest"].indices[self._condensed]
+            rows = sets["rest rows"].indices[self._condensed]
+            sets["springs"] = PETSc.IS().createGeneral(columns, A.comm)
+            sets["spring rows"] = PETSc.IS().createGeneral(rows, A.comm)
+        left = self._part(A, "left", sets["u rows"], sets["springs"])
+        right = self._part(A, "right", sets["spring rows"], sets["u"])
+        stiffnesses = right.createVecLeft()
+        stiffnesses.array[:] = -self._inverse[self._condensed]
+        right.diagonalScale(stiffnesses)
+        self._matrices["springs"] = left.matMult(right, self._matrices.get("springs"))
+        return self._matrices["springs"]
 
     def _create(self, pc: Any, surface: Any) -> None:
-        rigid, modes = self._layout.rigid(), []
-        for motion in np.moveaxis(rigid, 2, 0):
-            modes.append(mode := self._S.createVecRight())
-            mode.array[:] = motion.ravel()
-            for other in modes[:-1]:
-                mode.axpy(-mode.dot(other), other)
-            mode.normalize()
-        self._S.setNearNullSpace(PETSc.NullSpace().create(vectors=modes, comm=pc.comm))
-        self._amg, self._exact = (PETSc.PC().create(pc.comm) for _ in range(2))
+        """Make the two inner solvers, and the work vectors."""
+        self._S.setNearNullSpace(_near_null_space(self._S, self._layout.rigid(), pc.comm))
+        self._amg = PETSc.PC().create(pc.comm)
         self._amg.setOptionsPrefix(pc.getOptionsPrefix() + "amg_")
         self._amg.setOperators(self._half, self._S)
         self._amg.setUseAmat(True)
         self._amg.setFromOptions()
-        self._exact.setOperators(surface)
-        # The surfaces are small, and their solver must also solve with the transpose.
-        if factors.best_package() == "mumps":
-            self._exact.setType("lu")
-            self._exact.setFactorSolverType("mumps")
-        else:
-            self._exact.setType("python")
-            self._exact.setPythonContext(factors.ScipyLU())
-        self._u, self._v = self._S.createVecs()
-        self._other, (self._s, self._t) = self._B.createVecLeft(), surface.createVecs()
+        self._exact = _exact_solver(surface, pc.comm)
+        self._u, self._force = self._S.createVecs()
+        self._other = self._B.createVecLeft()
+        self._surface_residual, self._surface_correction = surface.createVecs()
         self._whole = self._rows.createVecRight()
 
-    def _cycle(self, r: np.ndarray, transposed: bool) -> np.ndarray:
+    def _cycle(self, r: np.ndarray) -> np.ndarray:
         """Invert the tangent with springs, with one cycle in place of the stiffness's inverse."""
-        n, other, u, v = self._count, self._other, self._u, self._v
-        late = self._inverse * self._condensed
-        other.array[:] = (late if transposed else self._inverse) * r[n:]
-        (self._B.multTranspose if transposed else self._C.mult)(other, v)
-        v.array[:] = (r[:n] - v.array_r) * (1 if transposed else self._units)
-        self._amg.apply(v, u)
-        if transposed:
-            u.array[:] *= self._units
-        (self._C.multTranspose if transposed else self._B.mult)(u, other)
-        rest = self._inverse * r[n:] - (self._inverse if transposed else late) * other.array_r
-        return np.concatenate([u.array_r, rest])
+        r_u, r_rest = np.split(r, [self._count])
+        spring_stiffness = self._inverse * self._condensed
+        self._other.array[:] = self._inverse * r_rest
+        self._C.mult(self._other, self._force)
+        self._force.array[:] = (r_u - self._force.array_r) * self._units
+        self._amg.apply(self._force, self._u)
+        self._B.mult(self._u, self._other)
+        rest = self._inverse * r_rest - spring_stiffness * self._other.array_r
+        return np.concatenate([self._u.array_r, rest])
+
+    def _transposed_cycle(self, r: np.ndarray) -> np.ndarray:
+        """The transpose of ``_cycle``."""
+        r_u, r_rest = np.split(r, [self._count])
+        spring_stiffness = self._inverse * self._condensed
+        self._other.array[:] = spring_stiffness * r_rest
+        self._B.multTranspose(self._other, self._force)
+        self._force.array[:] = r_u - self._force.array_r
+        self._amg.apply(self._force, self._u)
+        self._u.array[:] *= self._units
+        self._C.multTranspose(self._u, self._other)
+        rest = self._inverse * r_rest - self._inverse * self._other.array_r
+        return np.concatenate([self._u.array_r, rest])
 
     def apply(self, pc: Any, b: Any, x: Any) -> None:
         """Approximate the inverse."""
         surface = self._layout.surface
-        x.array[:] = self._cycle(b.array_r[self._layout.order], False)
-        self._rows.mult(x, self._s)
-        self._s.array[:] = b.array_r[surface] - self._s.array_r
-        self._exact.apply(self._s, self._t)
-        x.array[surface] += self._t.array_r
+        residual = self._surface_residual
+        correction = self._surface_correction
+        x.array[:] = self._cycle(b.array_r[self._layout.order])
+        self._rows.mult(x, residual)
+        residual.array[:] = b.array_r[surface] - residual.array_r
+        self._exact.apply(residual, correction)
+        x.array[surface] += correction.array_r
 
     def applyTranspose(self, pc: Any, b: Any, x: Any) -> None:
         """Approximate the transposed inverse."""
         surface = self._layout.surface
-        self._s.array[:] = b.array_r[surface]
-        self._exact.applyTranspose(self._s, self._t)
-        self._rows.multTranspose(self._t, self._whole)
-        x.array[:] = self._cycle(b.array_r - self._whole.array_r, True)[self._layout.order]
-        x.array[surface] += self._t.array_r
+        residual = self._surface_residual
+        correction = self._surface_correction
+        residual.array[:] = b.array_r[surface]
+        self._exact.applyTranspose(residual, correction)
+        self._rows.multTranspose(correction, self._whole)
+        x.array[:] = self._transposed_cycle(b.array_r - self._whole.array_r)[self._layout.order]
+        x.array[surface] += correction.array_r
