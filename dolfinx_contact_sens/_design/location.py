@@ -17,11 +17,23 @@ from .values import is_number
 
 # A point on a curved CAD boundary may lie outside the mesh by this share of a cell.
 _OUTSIDE = 0.1
+_SEARCH_MARGIN = 0.3  # The share of a cell by which the search looks beyond it.
+_NEWTON_STEPS = 20  # Ample to invert the map of a valid cell.
+# Cells count as equally near within this share of their size. That keeps the choice of cells the
+# same in a model rebuilt at a nearby design.
+_EQUALLY_NEAR = 1e-7
 
 
 @dataclass(frozen=True)
 class Point:
-    """A material point, which moves with the design. Give its place before any update."""
+    """A material point, which moves with the design. Give its place before any update.
+
+    Args:
+        x: Its first coordinate in the undeformed design, in the mesh's unit of length. In
+            axisymmetry this is the radius.
+        y: The second. In axisymmetry it runs along the axis.
+        z: The third. In 2D, leave it out or give zero.
+    """
 
     x: float
     y: float
@@ -49,7 +61,26 @@ def coordinates(point: Point, dim: int) -> np.ndarray:
     return np.array([point.x, point.y, point.z][:dim], dtype=float)
 
 
+def _invert_map(basis: Any, nodes: np.ndarray, target: np.ndarray, xi: np.ndarray) -> np.ndarray:
+    """The reference coordinates of a target in each cell, by Newton's method from xi."""
+    for _ in range(_NEWTON_STEPS):
+        mapped = np.einsum("acn,cni->cia", basis.tabulate(1, xi), nodes)
+        miss = target - mapped[:, :, 0]
+        step = np.linalg.pinv(mapped[:, :, 1:]) @ miss[:, :, None]
+        xi = np.clip(xi + step[:, :, 0], -_SEARCH_MARGIN, 1 + _SEARCH_MARGIN)
+    return xi
+
+
+def _onto_facets(xi: np.ndarray, cell: basix.CellType, facets: np.ndarray) -> np.ndarray:
+    """Reference coordinates, each projected onto the plane of a local facet."""
+    normals = basix.cell.facet_outward_normals(cell)[facets]
+    first_corners = [corners[0] for corners in basix.topology(cell)[-2]]
+    origins = basix.geometry(cell)[first_corners][facets]
+    return xi - normals * np.sum((xi - origins) * normals, axis=1, keepdims=True)
+
+
 def _clamp(xi: np.ndarray, simplex: bool) -> np.ndarray:
+    """Reference coordinates, brought into the reference cell."""
     if not simplex:
         return np.clip(xi, 0, 1)
     xi = np.maximum(xi, 0)
@@ -71,34 +102,32 @@ def locate(
     Returns:
         The points, or None on every rank if no cell is near.
     """
-    dim, cell, basis = mesh.topology.dim, mesh.basix_cell(), geometry_basis(mesh)
+    dim = mesh.topology.dim
+    cell = mesh.basix_cell()
+    basis = geometry_basis(mesh)
     target = coordinates(point, dim)
     nodes = X[basis.dofs[cells]]
-    low, high = nodes.min(axis=1), nodes.max(axis=1)
+    low = nodes.min(axis=1)
+    high = nodes.max(axis=1)
     size = np.linalg.norm(high - low, axis=1)
-    near = (np.maximum(low - target, target - high) < 0.3 * size[:, None]).all(axis=1)
-    cells, nodes, size = cells[near], nodes[near], size[near]
+    near = (np.maximum(low - target, target - high) < _SEARCH_MARGIN * size[:, None]).all(axis=1)
+    cells = cells[near]
+    nodes = nodes[near]
+    size = size[near]
 
     corners = basix.geometry(cell)
     simplex = len(corners) == dim + 1
     xi = np.tile(corners.mean(axis=0), (len(cells), 1))
     distance = np.zeros(0)
     if len(cells):
-        for _ in range(20):
-            mapped = np.einsum("acn,cni->cia", basis.tabulate(1, xi), nodes)
-            step = np.linalg.pinv(mapped[:, :, 1:]) @ (target - mapped[:, :, 0])[:, :, None]
-            xi = np.clip(xi + step[:, :, 0], -0.3, 1.3)
+        xi = _invert_map(basis, nodes, target, xi)
         if facets is not None:
-            normals = basix.cell.facet_outward_normals(cell)[facets[near]]
-            origins = corners[[f[0] for f in basix.topology(cell)[dim - 1]]][facets[near]]
-            xi -= normals * np.sum((xi - origins) * normals, axis=1, keepdims=True)
+            xi = _onto_facets(xi, cell, facets[near])
         xi = _clamp(xi, simplex)
         found = np.einsum("cn,cni->ci", basis.tabulate(0, xi)[0], nodes)
         distance = np.linalg.norm(found - target, axis=1)
-    # The margin keeps the choice of cells the same in a model rebuilt at a nearby design.
-    chosen = (distance <= smallest(mesh.comm, distance) + 1e-7 * size) & (
-        distance < _OUTSIDE * size
-    )
+    nearest = distance <= smallest(mesh.comm, distance) + _EQUALLY_NEAR * size
+    chosen = nearest & (distance < _OUTSIDE * size)
     count = total(mesh.comm, int(chosen.sum()))
     on = None if facets is None else facets[near][chosen]
     return Points.scattered(mesh, cells[chosen], xi[chosen], 1 / count, on) if count else None

@@ -37,28 +37,40 @@ def describe(region: Any) -> str:
 def groups_of(mesh: Any, tags: Sequence[Any], names: dict[str, Any]) -> list[PhysicalGroup]:
     """The groups in DOLFINx mesh tags. ``names`` maps a name to (dimension, tag)."""
     named = {tuple(key): name for name, key in names.items()}
-    return [
-        PhysicalGroup(named.get((t.dim, tag), ""), tag, t.dim, t.indices[t.values == tag])
-        for t in tags
-        if t is not None
-        for tag in sorted(set().union(*mesh.comm.allgather(np.unique(t.values).tolist())))
-    ]
+    groups = []
+    for marks in tags:
+        if marks is None:
+            continue
+        on_ranks = mesh.comm.allgather(np.unique(marks.values).tolist())
+        for tag in sorted(set().union(*on_ranks)):
+            name = named.get((marks.dim, tag), "")
+            groups.append(PhysicalGroup(name, tag, marks.dim, marks.indices[marks.values == tag]))
+    return groups
 
 
 class Regions:
-    """The regions of one mesh. A locator is evaluated once, and remembered."""
+    """The regions of one mesh. A locator is evaluated once, and remembered.
+
+    Attributes:
+        mesh: The mesh.
+        dim: The dimension of its cells.
+        owned_cells: The number of cells that this rank owns. They come before the ghosts.
+    """
 
     def __init__(self, mesh: Any, groups: list[PhysicalGroup]) -> None:
-        self.mesh, self._groups, self._dim = mesh, groups, mesh.topology.dim
+        self.mesh = mesh
+        self.dim = mesh.topology.dim
+        self._groups = groups
         self._located: dict[tuple[int, int], tuple[Any, np.ndarray]] = {}
-        self._owned_cells = mesh.topology.index_map(self._dim).size_local
-        for dim in sorted({0, self._dim - 1, self._dim, *(group.dim for group in groups)}):
-            mesh.topology.create_connectivity(dim, self._dim)
-            mesh.topology.create_connectivity(self._dim, dim)
+        self.owned_cells = mesh.topology.index_map(self.dim).size_local
+        for dim in sorted({0, self.dim - 1, self.dim, *(group.dim for group in groups)}):
+            mesh.topology.create_connectivity(dim, self.dim)
+            mesh.topology.create_connectivity(self.dim, dim)
         exterior = dolfinx.mesh.exterior_facet_indices(mesh.topology)
-        self._exterior = self._mark(self._dim - 1, exterior)
+        self._exterior = self.mark(self.dim - 1, exterior)
 
-    def _mark(self, dim: int, entities: np.ndarray) -> np.ndarray:
+    def mark(self, dim: int, entities: np.ndarray) -> np.ndarray:
+        """A mask of the entities of a dimension that any rank lists. Collective."""
         return Halo.of(self.mesh.comm, self.mesh.topology.index_map(dim)).mark(entities)
 
     def _locate(self, locator: Any, dim: int) -> np.ndarray:
@@ -75,16 +87,26 @@ class Regions:
 
             with together(self.mesh.comm):
                 found = dolfinx.mesh.locate_entities(self.mesh, dim, checked)
-            if dim == self._dim - 1:
+            if dim == self.dim - 1:
                 found = found[self._exterior[found]]
             self._located[id(locator), dim] = locator, found
         return self._located[id(locator), dim][1]
 
-    def _find(self, key: Any, dims: Sequence[int], role: str) -> list[tuple[int, np.ndarray]]:
-        """The entities of a region's member, in the first of ``dims`` that has any."""
+    def find(self, key: Any, dims: Sequence[int], role: str) -> list[tuple[int, np.ndarray]]:
+        """The entities of a region's member, in the first of ``dims`` that has any. Collective.
+
+        Args:
+            key: A name, a tag or a locator.
+            dims: The dimensions that will do, the preferred one first.
+            role: What the region is for, in error messages.
+
+        Returns:
+            (dimension, this rank's entities) for each group that matches.
+        """
         if callable(key):
             for dim in dims:
-                if anywhere(self.mesh.comm, len(found := self._locate(key, dim))):
+                found = self._locate(key, dim)
+                if anywhere(self.mesh.comm, len(found)):
                     return [(dim, found)]
             raise InputError(f"The locator of {role} selects nothing. Compare with np.isclose.")
         if isinstance(key, str):
@@ -97,7 +119,8 @@ class Regions:
                 "integer tag, a locator lambda x: ..., or a list of these."
             )
         for dim in dims:
-            if chosen := [group.entities for group in matches if group.dim == dim]:
+            chosen = [group.entities for group in matches if group.dim == dim]
+            if chosen:
                 if not anywhere(self.mesh.comm, sum(map(len, chosen))):
                     raise InputError(
                         f"The region {key!r} of {role} does not lie on the body, or its elements "
@@ -105,13 +128,19 @@ class Regions:
                         "Geometry.AutoCoherence = 0."
                     )
                 return [(dim, entities) for entities in chosen]
+        raise self._not_found(key, dims, role, matches)
+
+    def _not_found(
+        self, key: Any, dims: Sequence[int], role: str, matches: list[PhysicalGroup]
+    ) -> InputError:
+        """The error for a name or tag that has no groups, or only ``matches`` of other kinds."""
         fitting = [group for group in self._groups if group.dim in dims]
         choices = [g.name or g.tag if isinstance(key, str) else g.tag for g in fitting]
         error = unknown(f"region of {role}:", key, choices)
         if matches:
             needed = _KINDS[dims[0]]
             error = InputError(f"{error} ({key!r} holds {_KINDS[matches[0].dim]}, not {needed}.)")
-        raise error
+        return error
 
     def _masks(self, region: Any, dims: Sequence[int], role: str) -> dict[int, np.ndarray]:
         members = list(region) if isinstance(region, list | tuple | set | np.ndarray) else [region]
@@ -121,8 +150,8 @@ class Regions:
             members.sort(key=str)
         masks: dict[int, np.ndarray] = {}
         for member in members:
-            for dim, entities in self._find(member, dims, role):
-                masks[dim] = self._mark(dim, entities) | masks.get(dim, False)
+            for dim, entities in self.find(member, dims, role):
+                masks[dim] = self.mark(dim, entities) | masks.get(dim, False)
         return masks
 
     def names(self, dim: int) -> list[str | int]:
@@ -132,14 +161,13 @@ class Regions:
     def cells(self, region: Region | None, role: str) -> np.ndarray:
         """The owned cells of a region, or of the whole body."""
         if region is None:
-            return np.arange(self._owned_cells)
-        return np.flatnonzero(
-            self._masks(region, [self._dim], role)[self._dim][: self._owned_cells]
-        )
+            return np.arange(self.owned_cells)
+        mask = self._masks(region, [self.dim], role)[self.dim]
+        return np.flatnonzero(mask[: self.owned_cells])
 
     def facets(self, region: Region | None, role: str) -> np.ndarray:
         """Rows (owned cell, local facet) of a surface, or of the whole boundary."""
-        dim = self._dim - 1
+        dim = self.dim - 1
         mask = self._exterior if region is None else self._masks(region, [dim], role)[dim]
         if anywhere(self.mesh.comm, mask & ~self._exterior):
             raise InputError(
@@ -147,12 +175,13 @@ class Regions:
                 "sides share nodes. Use a part of the boundary, or mesh the bodies apart, with "
                 "Geometry.AutoCoherence = 0 if a transform merges them."
             )
-        return np.argwhere(mask[self._links(dim)[: self._owned_cells]])
+        return np.argwhere(mask[self.links(dim)[: self.owned_cells]])
 
     def tagged(self, on_cells: bool, data: Any, wanted: Any) -> np.ndarray:
         """The cells or facets that some tags select in the subdomain data of a UFL measure."""
         if isinstance(data, list | tuple):
-            chosen = np.concatenate([np.zeros(0, int), *(e for i, e in data if np.isin(i, wanted))])
+            parts = [entities for tag, entities in data if np.isin(tag, wanted)]
+            chosen = np.concatenate([np.zeros(0, int), *parts])
             return chosen if on_cells else chosen.reshape(-1, 2)
         entities = self.cells(None, "") if on_cells else self.facets(None, "")
         indices = entities if on_cells else self.facet_indices(entities)
@@ -160,12 +189,12 @@ class Regions:
 
     def facet_indices(self, facets: np.ndarray) -> np.ndarray:
         """The mesh's indices of facets that are given as rows (cell, local facet)."""
-        return self._links(self._dim - 1)[facets[:, 0], facets[:, 1]]
+        return self.links(self.dim - 1)[facets[:, 0], facets[:, 1]]
 
-    def _links(self, dim: int) -> np.ndarray:
-        """(cells, entities of a dimension in each)."""
+    def links(self, dim: int) -> np.ndarray:
+        """(cells, entities in each): the indices of each cell's entities of a dimension."""
         count = dolfinx.cpp.mesh.cell_num_entities(self.mesh.topology.cell_type, dim)
-        return self.mesh.topology.connectivity(self._dim, dim).array.reshape(-1, count)
+        return self.mesh.topology.connectivity(self.dim, dim).array.reshape(-1, count)
 
     def mesh_nodes(self, region: Region, role: str) -> np.ndarray:
         """A mask of the mesh's own nodes in a region."""
@@ -177,12 +206,13 @@ class Regions:
     def nodes(self, region: Region, dofmap: Any, halo: Halo, role: str) -> np.ndarray:
         """A mask of the nodes of a Lagrange dofmap that lie in a region of any dimension."""
         # A locator never means cells, and it means points only where it finds no facet.
-        dims = (
-            [self._dim - 1, 0] if callable(region) else [*range(self._dim - 1, -1, -1), self._dim]
-        )
+        facet_dim = self.dim - 1
+        dims = [facet_dim, 0] if callable(region) else [*range(facet_dim, -1, -1), self.dim]
         dofs, layout = dofmap
         nodes = []
         for dim, mask in self._masks(region, dims, role).items():
-            links = self._links(dim)
-            nodes += [dofs[mask[links[:, i]]][:, on].ravel() for i, on in enumerate(layout[dim])]
+            links = self.links(dim)
+            for local, closure in enumerate(layout[dim]):
+                cells = mask[links[:, local]]
+                nodes.append(dofs[cells][:, closure].ravel())
         return halo.mark(np.concatenate(nodes))

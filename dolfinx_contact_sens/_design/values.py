@@ -36,18 +36,21 @@ def is_function(value: Any) -> bool:
 def _scaled(factor: Value, value: Value) -> Value:
     if is_sequence(value):
         return tuple(_scaled(factor, component) for component in value)
-    return (lambda t: _scaled(factor, value(t))) if is_function(value) else factor * value
+    if is_function(value):
+        return lambda t: _scaled(factor, value(t))
+    return factor * value
 
 
 class Ramp:
     """A value that is piecewise linear in time, and constant outside its range.
 
-    Args:
-        values: ``{time: value}``. Each value is a number, a parameter or a UFL expression, or
-            a tuple of these where a vector is expected.
-
     A ramp can be multiplied and divided by a number or a parameter. A scalar one can be added
     to those, or to another.
+
+    Args:
+        values: ``{time: value}``, in any order, with times in the unit of those given to
+            ``solve``. Each value is a number, a parameter or a UFL expression, or a tuple of
+            these where a vector is expected. It has the unit and sign of what the ramp stands for.
     """
 
     __array_ufunc__ = None
@@ -65,15 +68,26 @@ class Ramp:
         return f"Ramp({dict(zip(self._times, self._values, strict=True))})"
 
     def _weights(self, time: float) -> list[tuple[float, Value]]:
+        """The listed values on either side of a time, each after its weight."""
         after = bisect.bisect_right(self._times, time)
-        if after in (0, len(self._times)):
-            return [(1.0, self._values[max(after - 1, 0)])]
+        if after == 0:
+            return [(1.0, self._values[0])]
+        if after == len(self._times):
+            return [(1.0, self._values[-1])]
         start, end = self._times[after - 1 : after + 1]
         share = (time - start) / (end - start)
         return [(1 - share, self._values[after - 1]), (share, self._values[after])]
 
     def __call__(self, time: float) -> Value:
-        """The value of a scalar ramp at a time."""
+        """The value of a scalar ramp at a time.
+
+        Args:
+            time: The time, in the unit of the listed ones.
+
+        Returns:
+            The interpolated value: a number, or a UFL expression if the listed values beside
+            that time hold one. Outside the range it is the nearest listed value.
+        """
         return sum(weight * item for weight, item in summands(self, time, "The Ramp"))
 
     def __mul__(self, factor: Value) -> Ramp:
@@ -101,6 +115,22 @@ class Ramp:
         return self * -1.0
 
 
+def entries(ramp: Ramp) -> list[Value]:
+    """A ramp's listed values, in the order of their times."""
+    return list(ramp._values)
+
+
+def _called(function: Callable[[float], Value], time: float, label: str) -> Value:
+    """The value of a user's function of time."""
+    try:
+        return function(time)
+    except (IndexError, TypeError) as error:
+        raise InputError(
+            f"{label} is a function, so it was called with the time {time}, but: {error}. For "
+            "a value that varies in space, use ufl.SpatialCoordinate."
+        ) from error
+
+
 def summands(
     value: Value, time: float | None, label: str, component: tuple[int, int] | None = None
 ) -> list[tuple[float, Any]]:
@@ -113,17 +143,16 @@ def summands(
         component: For a vector, the index that is wanted and the expected length.
     """
     if isinstance(value, Ramp):
-        pairs = [(1.0, v) for v in value._values] if time is None else value._weights(time)
-        return [(a * b, item) for a, v in pairs for b, item in summands(v, time, label, component)]
+        pairs = [(1.0, v) for v in entries(value)] if time is None else value._weights(time)
+        return [
+            (outer * inner, item)
+            for outer, entry in pairs
+            for inner, item in summands(entry, time, label, component)
+        ]
     if is_function(value):
-        try:
-            present = None if time is None else value(time)
-        except (IndexError, TypeError) as error:
-            raise InputError(
-                f"{label} is a function, so it was called with the time {time}, but: {error}. For "
-                "a value that varies in space, use ufl.SpatialCoordinate."
-            ) from error
-        return [] if time is None else summands(present, time, label, component)
+        if time is None:
+            return []
+        return summands(_called(value, time, label), time, label, component)
     if component is not None:
         index, size = component
         shape = (len(value),) if is_sequence(value) else getattr(value, "ufl_shape", ())

@@ -22,10 +22,17 @@ from .gmsh_source import Builder
 # OpenCASCADE parametrises the other kinds of curve anew in every build.
 _STEADY_CURVES = ("Line", "Circle", "Ellipse", "Nurb")
 _OUT_OF_PLANE = 1e-7  # As a share of the size.
+_OFF_ENTITY = 1e-7  # The share of the size by which a node's parameters may miss it.
+_LENGTH_SAMPLES = 2001  # Odd, so that every other one spans the curve too.
+# The closest-point projection on a face. Steps are shares of the parameter range.
+_PROJECTION_ITERATIONS = 50
+_LONGEST_STEP = 0.1
+_CONVERGED_STEP = 1e-14
 _PURPOSE = "the CAD's parameters cannot move it"
 
 
 def _signature() -> dict[tuple[int, int], tuple]:
+    """The current model's topology: the type and the boundary of each entity."""
     model = api().model
     return {
         entity: (model.getType(*entity), model.getBoundary([entity], combined=False, oriented=True))
@@ -34,10 +41,12 @@ def _signature() -> dict[tuple[int, int], tuple]:
 
 
 def _value(dim: int, tag: int, parameters: np.ndarray) -> np.ndarray:
+    """(points, 3): the places on an entity at some of its parameters."""
     return api().model.getValue(dim, tag, parameters.ravel()).reshape(-1, 3)
 
 
 def _bounds(dim: int, tag: int) -> tuple[np.ndarray, np.ndarray]:
+    """The start and the extent of an entity's parameter range."""
     low, high = api().model.getParametrizationBounds(dim, tag)
     return low, high - low
 
@@ -51,7 +60,7 @@ def _own_nodes(dim: int, tag: int, serial: SerialMesh) -> tuple[np.ndarray, np.n
     if dim == 0 or not used.any():
         return nodes, np.zeros((0, dim))
     # Extruded, periodic and straight-sided meshes lack parameters, or have stale ones.
-    tolerance = 1e-7 * np.ptp(serial.x, axis=0).max()
+    tolerance = _OFF_ENTITY * np.ptp(serial.x, axis=0).max()
     complete = len(parameters) == dim * len(tags)
     if not complete or np.abs(_value(dim, tag, parameters).ravel() - x).max() > tolerance:
         nearest, parameters = model.getClosestPoint(dim, tag, x)
@@ -66,7 +75,9 @@ class _Curve:
     """Nodes that keep their share of a curve's parameter range, or of its length."""
 
     def __init__(self, tag: int, nodes: np.ndarray, shares: np.ndarray) -> None:
-        self.tag, self.nodes, self._shares = tag, nodes, shares[:, 0]
+        self.tag = tag
+        self.nodes = nodes
+        self._shares = shares[:, 0]
         self._by_length = api().model.getType(1, tag) not in _STEADY_CURVES
         if self._by_length:
             self._shares = scipy.interpolate.CubicSpline(*self._lengths())(self._shares)
@@ -78,7 +89,7 @@ class _Curve:
 
     def _lengths(self) -> tuple[np.ndarray, np.ndarray]:
         """Shares of the parameter range, and the shares of the length up to them."""
-        shares = np.linspace(0, 1, 2001)
+        shares = np.linspace(0, 1, _LENGTH_SAMPLES)
         x = self._at(shares)
         fine = np.linalg.norm(np.diff(x, axis=0), axis=1).reshape(-1, 2).sum(axis=1)
         coarse = np.linalg.norm(np.diff(x[::2], axis=0), axis=1)
@@ -88,48 +99,62 @@ class _Curve:
     def _positions(self) -> np.ndarray:
         if not self._by_length:
             return self._at(self._shares)
-        return self._at(scipy.interpolate.CubicSpline(*self._lengths()[::-1])(self._shares))
+        shares, lengths = self._lengths()
+        return self._at(scipy.interpolate.CubicSpline(lengths, shares)(self._shares))
 
     def motion(self) -> np.ndarray:
         return self._positions() - self._start
+
+
+def _face_laplacian(tag: int, serial: SerialMesh) -> scipy.sparse.csr_array:
+    """(nodes, nodes): the stiffness matrix of the Laplacian on a face's elements."""
+    size = len(serial.x)
+    K = scipy.sparse.csr_array((size, size))
+    for kind, tags, flat in zip(*api().model.mesh.getElements(2, tag), strict=True):
+        element, order = lagrange(int(kind))
+        nodes = np.searchsorted(serial.tags, flat.astype(np.int64)).reshape(len(tags), -1)
+        dofs = nodes[:, order]
+        values = laplacians(serial.x[dofs], element.basix_element)
+        rows, columns = np.broadcast_arrays(dofs[:, :, None], dofs[:, None])
+        K += scipy.sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), K.shape)
+    return K
+
+
+def _tangent_planes(normals: np.ndarray) -> scipy.sparse.bsr_array:
+    """(3 x nodes, 2 x nodes): two unit tangents at each node, as a block diagonal."""
+    tangents = np.linalg.svd(normals[:, None])[2][:, 1:].transpose(0, 2, 1)
+    count = len(normals)
+    return scipy.sparse.bsr_array((tangents, np.arange(count), np.arange(count + 1)))
 
 
 class _Face:
     """Nodes that stay on a face, and along it follow its edges smoothly."""
 
     def __init__(self, tag: int, nodes: np.ndarray, shares: np.ndarray, serial: SerialMesh) -> None:
-        self.tag, self.nodes, self._shares = tag, nodes, shares
-        model, size = api().model, len(serial.x)
-        K = scipy.sparse.csr_array((size, size))
-        for kind, tags, flat in zip(*model.mesh.getElements(2, tag), strict=True):
-            element, order = lagrange(int(kind))
-            dofs = np.searchsorted(serial.tags, flat.astype(np.int64)).reshape(len(tags), -1)[
-                :, order
-            ]
-            values = laplacians(serial.x[dofs], element.basix_element)
-            rows, columns = np.broadcast_arrays(dofs[:, :, None], dofs[:, None])
-            K += scipy.sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), K.shape)
-        self._rows, inner = K[nodes], K[nodes][:, nodes]
+        self.tag = tag
+        self.nodes = nodes
+        self._shares = shares
+        K = _face_laplacian(tag, serial)
+        self._rows = K[nodes]
+        inner = K[nodes][:, nodes]
         self._harmonic = scipy.sparse.linalg.splu(inner.tocsc())
-        self._flat = model.getType(2, tag) == "Plane"
+        self._flat = api().model.getType(2, tag) == "Plane"
         if not self._flat:
             self._start, self._normals = self._project(serial.x[nodes])
-            tangents = np.linalg.svd(self._normals[:, None])[2][:, 1:].transpose(0, 2, 1)
-            count = len(nodes)
-            self._T = scipy.sparse.bsr_array((tangents, np.arange(count), np.arange(count + 1)))
+            self._T = _tangent_planes(self._normals)
             stiffness = self._T.T @ scipy.sparse.kron(inner, np.eye(3)) @ self._T
             self._tangential = scipy.sparse.linalg.splu(stiffness.tocsc())
 
     def _project(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The nearest points on the face's surface, and the normals there."""
+        """The closest points on the face's surface, and the normals there."""
         low, extent = _bounds(2, self.tag)
         uv = low + extent * self._shares
-        for _ in range(50):
+        for _ in range(_PROJECTION_ITERATIONS):
             J = api().model.getDerivative(2, self.tag, uv.ravel()).reshape(-1, 2, 3)
             miss = x - _value(2, self.tag, uv)
             step = np.einsum("nia,ni->na", np.linalg.pinv(J), miss) / extent
-            uv += extent * np.clip(step, -0.1, 0.1)
-            if np.abs(step).max() < 1e-14:
+            uv += extent * np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+            if np.abs(step).max() < _CONVERGED_STEP:
                 break
         normals = np.cross(J[:, 0], J[:, 1])
         return _value(2, self.tag, uv), normals / np.linalg.norm(normals, axis=1, keepdims=True)
@@ -206,11 +231,13 @@ class Cad:
                 continue
             nodes, shares = _own_nodes(dim, tag, serial)
             held.append(nodes)
-            if len(nodes) and dim == 0:
+            if not len(nodes):
+                continue
+            if dim == 0:
                 self._points.append((tag, nodes, _value(0, tag, np.zeros(0))))
-            elif len(nodes) and dim == 1:
+            elif dim == 1:
                 self._curves.append(_Curve(tag, nodes, shares))
-            elif len(nodes):
+            else:
                 self._faces.append(_Face(tag, nodes, shares, serial))
         return np.unique(np.concatenate(held))
 

@@ -26,7 +26,9 @@ class CadMotion(Motion):
     """
 
     def __init__(self, mesh: Any, cad: Cad | None, names: Sequence[str]) -> None:
-        self.names, self._cad, self._comm = list(names), cad, mesh.comm
+        self.names = list(names)
+        self._cad = cad
+        self._comm = mesh.comm
         nodes = on_root(mesh.comm, lambda: cad.nodes if cad else np.zeros(0))
         indices = mesh.geometry.input_global_indices
         self._held = np.isin(indices, nodes)
@@ -36,6 +38,7 @@ class CadMotion(Motion):
         self._velocities: dict[str, np.ndarray] = {}
 
     def _extended(self, compute: Callable[[Any], np.ndarray]) -> np.ndarray:
+        """The motions of all nodes, from those on the CAD, which rank 0 computes."""
         boundary = on_root(self._comm, lambda: compute(self._cad))
         given = np.zeros((len(self._held), *boundary.shape[1:]))
         given[self._held] = boundary[self._rows]
@@ -48,8 +51,10 @@ class CadMotion(Motion):
     def velocities(self, values: Mapping[str, float], names: list[str]) -> dict[str, np.ndarray]:
         design = {name: values[name] for name in self.names}
         if design != self._design:
-            self._design, self._velocities = design, {}
-        if missing := [name for name in names if name not in self._velocities]:
+            self._design = design
+            self._velocities = {}
+        missing = [name for name in names if name not in self._velocities]
+        if missing:
             fields = self._extended(lambda cad: cad.velocities(design, missing))
             self._velocities |= {name: fields[:, :, j] for j, name in enumerate(missing)}
         return self._velocities
@@ -65,7 +70,8 @@ def load(
     allow_shell: bool,
 ) -> tuple[Any, list[PhysicalGroup], CadMotion | None]:
     """The mesh of a gmsh source, its groups, and its motion if it has parameters."""
-    serial, cad = None, None
+    serial = None
+    cad = None
     with together(comm):
         if comm.rank == 0:
             build = builder(source, allow_shell, size)
@@ -76,4 +82,5 @@ def load(
                 serial = gmsh_mesh.extract()
                 cad = Cad(build, serial, parameters, self_meshed) if parameters else None
     mesh, groups = gmsh_mesh.distribute(comm, serial)
-    return mesh, groups, CadMotion(mesh, cad, list(parameters)) if parameters else None
+    motion = CadMotion(mesh, cad, list(parameters)) if parameters else None
+    return mesh, groups, motion

@@ -21,6 +21,7 @@ CELLS = {
 }
 # The complete type for each incomplete one of order 2: quadrilateral, hexahedron, prism, pyramid.
 _COMPLETE = {16: 10, 17: 12, 18: 13, 19: 14}
+_LINEAR = {16: 3, 17: 5, 18: 6, 19: 7}  # The type of order 1 for each of those.
 _INCOMPLETE = {20, 39, 137, 99, 111, 125}  # Of order 3.
 # By the number of corners, the faces of a solid, each with its corners in a cycle.
 _FACES = {
@@ -28,6 +29,11 @@ _FACES = {
     6: [[0, 1, 2], [3, 4, 5], [0, 1, 4, 3], [1, 2, 5, 4], [2, 0, 3, 5]],
     5: [[0, 1, 2, 3], [0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]],
 }
+# The constants of SplitMix64, which scatter consecutive numbers.
+_HASH_INCREMENT = 0x9E3779B97F4A7C15
+_HASH_FACTORS = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
+_HASH_SHIFT = 29
+_DENOMINATOR = 12**3  # The corners' weights at a node are whole multiples of its inverse.
 
 
 @dataclass(frozen=True)
@@ -61,33 +67,37 @@ def _shape_functions(kind: int, x: np.ndarray) -> np.ndarray:
 
 def place_keys(corners: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """(cells, places): a number for each mean of corners, the same in all cells that share it."""
-    z = (corners.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    for factor in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):  # The mixing of SplitMix64.
-        z = (z ^ (z >> np.uint64(29))) * np.uint64(factor)
-    return z @ np.rint(weights.T * 1728).astype(np.uint64)
+    z = (corners.astype(np.uint64) + np.uint64(1)) * np.uint64(_HASH_INCREMENT)
+    for factor in _HASH_FACTORS:
+        z = (z ^ (z >> np.uint64(_HASH_SHIFT))) * np.uint64(factor)
+    return z @ np.rint(weights.T * _DENOMINATOR).astype(np.uint64)
 
 
 def complete(blocks: list[Elements], x: np.ndarray) -> tuple[list[Elements], np.ndarray]:
     """Add the nodes that serendipity elements lack, on their own geometry. Returns the new x."""
-    keys, places = [], []
-    for block in (partial := [block for block in blocks if block.kind in _COMPLETE]):
+    partial = [block for block in blocks if block.kind in _COMPLETE]
+    if not partial:
+        return blocks, x
+    keys = []
+    places = []
+    for block in partial:
         full, _, corners = _reference(_COMPLETE[block.kind])
         missing = full[block.nodes.shape[1] :]
         # Each new node is the centre of the corners at which the linear functions are positive.
-        family = {16: 3, 17: 5, 18: 6, 19: 7}[block.kind]
-        keys.append(place_keys(block.nodes[:, :corners], _shape_functions(family, missing)))
+        weights = _shape_functions(_LINEAR[block.kind], missing)
+        keys.append(place_keys(block.nodes[:, :corners], weights))
         places.append((_shape_functions(block.kind, missing) @ x[block.nodes]).reshape(-1, 3))
-    if not partial:
-        return blocks, x
     _, first, ids = np.unique(np.concatenate(keys, None), return_index=True, return_inverse=True)
     done = [block for block in blocks if block.kind not in _COMPLETE]
-    for block, own in zip(partial, np.split(ids, np.cumsum([k.size for k in keys])), strict=False):
+    ends = np.cumsum([own.size for own in keys])
+    for block, own in zip(partial, np.split(ids, ends), strict=False):
         nodes = np.hstack([block.nodes, len(x) + own.reshape(len(block.nodes), -1)])
         done.append(Elements(_COMPLETE[block.kind], nodes, block.owners))
     return done, np.vstack([x, np.vstack(places)[first]])
 
 
 def _fan(face: list[int], ranks: np.ndarray) -> list[list[int]]:
+    """A face as triangles, which all start from its corner of the lowest rank."""
     start = int(ranks[face].argmin())
     cycle = face[start:] + face[:start]
     return [[cycle[0], *cycle[i : i + 2]] for i in range(1, len(face) - 1)]
@@ -99,21 +109,25 @@ def split(block: Elements) -> Elements:
     Every face is cut from its lowest node, and every solid from its own, so neighbours agree.
     """
     x, order, corners = _reference(block.kind)
-    if corners == (dim := x.shape[1]) + 1:
+    dim = x.shape[1]
+    if corners == dim + 1:
         return block
-    kind = next(
-        k for k, cell in CELLS.items() if cell == (("triangle", "tetrahedron")[dim - 2], order)
-    )
+    shape = "triangle" if dim == 2 else "tetrahedron"
+    kind = next(k for k, cell in CELLS.items() if cell == (shape, order))
     inner = _reference(kind)[0]
     weights = np.column_stack([1 - inner.sum(axis=1), inner])
     faces = [list(range(corners)), *(_FACES[corners] if dim == 3 else [])]
+    # Elements whose faces have their lowest nodes in the same places are split alike.
     lowest = np.column_stack([block.nodes[:, face].argmin(axis=1) for face in faces])
     _, examples, classes = np.unique(lowest, axis=0, return_index=True, return_inverse=True)
-    nodes, owners = [], []
+    nodes = []
+    owners = []
     for k, ranks in enumerate(block.nodes[examples, :corners]):
-        apex, members = int(ranks.argmin()), classes.ravel() == k
+        apex = int(ranks.argmin())
+        members = classes.ravel() == k
         bases = [part for face in faces[1:] if apex not in face for part in _fan(face, ranks)]
-        for simplex in [[apex, *base] for base in bases] or _fan(faces[0], ranks):
+        simplices = [[apex, *base] for base in bases] if dim == 3 else _fan(faces[0], ranks)
+        for simplex in simplices:
             local = np.linalg.norm((weights @ x[simplex])[:, None] - x, axis=2).argmin(axis=1)
             nodes.append(block.nodes[members][:, local])
             owners.append(block.owners[members])
@@ -140,5 +154,6 @@ def check(kinds: set[int]) -> None:
 
 def joined(blocks: list[Elements]) -> Elements:
     """Blocks of one type, as one."""
-    parts = ([block.nodes for block in blocks], [block.owners for block in blocks])
-    return replace(blocks[0], nodes=np.vstack(parts[0]), owners=np.concatenate(parts[1]))
+    nodes = np.vstack([block.nodes for block in blocks])
+    owners = np.concatenate([block.owners for block in blocks])
+    return replace(blocks[0], nodes=nodes, owners=owners)

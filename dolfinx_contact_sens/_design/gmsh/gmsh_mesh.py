@@ -28,6 +28,14 @@ _log = logging.getLogger("dolfinx_contact_sens")
 
 _ENTITIES = ("point", "curve", "surface", "volume")
 _FILL = 0.02  # Even a thin part fills this share of its bounding box.
+_SMALLEST_SIZE = 1e-90  # Stands for a mesh size of zero. Its inverse cube is still finite.
+_TRIANGLE = 2  # gmsh's element type of order 1.
+_ANY_QUALITY = 2.0  # Above that of every quadrangle, so that all are split.
+# Shares of a flat model's size, by which it may leave the x-y plane, or any plane.
+_OFF_XY = 1e-9
+_OFF_PLANE = 1e-7
+_ROUND_OFF = 1e-12  # In a unit normal.
+_SHORTEST_AXIS = 0.1  # A unit axis of which less is left in a plane gives it no direction.
 _COARSER = "Check the mesh size and its unit."
 
 Group = tuple[str, int, int, list[int]]
@@ -70,15 +78,17 @@ class SerialMesh:
 
 def _expected_cells(entities: list[tuple[int, int]]) -> float:
     """A low estimate of the number of cells, from the largest mesh size that is allowed."""
-    model, option = api().model, api().option.getNumber
-    size, sizes = option("Mesh.MeshSizeMax"), model.mesh.getSizes(model.getEntities(0))
+    model = api().model
+    option = api().option.getNumber
+    size = option("Mesh.MeshSizeMax")
+    sizes = model.mesh.getSizes(model.getEntities(0))
     if option("Mesh.MeshSizeFromPoints") and len(sizes) and sizes.min() > 0:
         size = min(size, sizes.max())
     size = max(size, option("Mesh.MeshSizeMin")) * option("Mesh.MeshSizeFactor")
     count = 0.0
     for dim, tag in entities:
         sides = np.ptp(np.reshape(model.getBoundingBox(dim, tag), (2, 3)), axis=0)
-        count += _FILL * np.prod(np.sort(sides)[-dim:] / max(size, 1e-90))
+        count += _FILL * np.prod(np.sort(sides)[-dim:] / max(size, _SMALLEST_SIZE))
     return count
 
 
@@ -157,33 +167,35 @@ def extract_surface() -> SerialMesh:
     if not len(model.mesh.getElementTypes(2)):
         mesh_to(2)
     model.mesh.setOrder(1)
-    model.mesh.splitQuadrangles(2.0)
+    model.mesh.splitQuadrangles(_ANY_QUALITY)
     grouped = {e for g in model.getPhysicalGroups(2) for e in model.getEntitiesForPhysicalGroup(*g)}
     tags, x = _nodes()
     blocks = _elements(2, sorted(grouped) or [entity for _, entity in model.getEntities(2)], tags)
-    if [block.kind for block in blocks] != [2]:
+    if [block.kind for block in blocks] != [_TRIANGLE]:
         raise InputError("The gmsh model of a TriangulatedSurface has no triangles.")
     used = np.unique(blocks[0].nodes)
     elements = {2: (np.searchsorted(used, blocks[0].nodes), blocks[0].owners)}
-    return SerialMesh(Layout(2, 3, []), tags[used], x[used], elements, np.eye(3))
+    return SerialMesh(Layout(_TRIANGLE, 3, []), tags[used], x[used], elements, np.eye(3))
 
 
 def _plane(x: np.ndarray) -> np.ndarray:
     """The two axes of a flat model: the first two of x, y and z that can be laid into it."""
     size = np.ptp(x, axis=0)
-    if size[2] <= 1e-9 * size.max():
+    if size[2] <= _OFF_XY * size.max():
         return np.eye(3)[:2]
     arms = x - x.mean(axis=0)
     normal = np.linalg.eigh(arms.T @ arms)[1][:, 0]
-    if np.abs(arms @ normal).max() > 1e-7 * size.max():
+    if np.abs(arms @ normal).max() > _OFF_PLANE * size.max():
         raise InputError(
             "The model has only surfaces, and they do not lie in one plane. Shells are not "
             "supported. gmsh saves only what is in a physical group, so add a Physical Volume."
         )
-    axes = [np.where(np.abs(normal) < 1e-12, 0, normal)]
+    axes = [np.where(np.abs(normal) < _ROUND_OFF, 0, normal)]
     for axis in np.eye(3):
         rest = axis - np.transpose(axes) @ (axes @ axis)
-        axes += [rest / np.linalg.norm(rest)] if np.linalg.norm(rest) > 0.1 else []
+        length = np.linalg.norm(rest)
+        if length > _SHORTEST_AXIS:
+            axes.append(rest / length)
     plane = np.array(axes[1:3])
     _log.warning(
         "The model is not in the x-y plane. Its x and y run along %s and %s.", *plane.round(4)
@@ -203,7 +215,9 @@ def _distinct(
     member = np.zeros((len(first), len(groups) or 1), dtype=bool)
     for k, entities in enumerate(groups):
         member[same.ravel()[np.isin(entities_of, entities)], k] = True
-    _, examples, owners = np.unique(np.packbits(member, axis=1), True, True, axis=0)
+    # Elements that are in the same groups get the same owner.
+    memberships = np.packbits(member, axis=1)
+    _, examples, owners = np.unique(memberships, return_index=True, return_inverse=True, axis=0)
     for k, entities in enumerate(groups):
         entities[:] = np.flatnonzero(member[examples, k]).tolist()
     return nodes[np.sort(first)], owners.ravel()[np.argsort(first)].astype(np.int32)
@@ -250,13 +264,15 @@ def _report_losses(group: Group, matches: gmsh_facets.Matches) -> None:
     """Warn of what a group loses. One that would cover too little of the body is emptied."""
     name, tag, dim, entities = group
     kind = _ENTITIES[dim]
+    misfits = sorted(matches.misfits.intersection(entities))
+    outside = sorted(matches.off_body.intersection(entities))
     if not np.isin(entities, matches.owners).any():
         _log.warning("The group %r does not lie on the body, and is ignored.", name or tag)
-    elif misfits := sorted(matches.misfits.intersection(entities)):
+    elif misfits:
         message = "The group %r is ignored: the elements of its %s %s do not fit the cells."
         _log.warning(message, name or tag, kind, ", ".join(map(str, misfits)))
         entities.clear()
-    elif outside := sorted(matches.off_body.intersection(entities)):
+    elif outside:
         message = "The group %r lies partly off the body, at its %s %s. That part is left out."
         _log.warning(message, name or tag, kind, ", ".join(map(str, outside)))
 
@@ -288,21 +304,25 @@ def extract() -> SerialMesh:
     elements = {}
     for d in range(dim):
         own = [group for group in groups if group[2] == d]
-        if own and (found := _on_cells(d, own, cells, tags)):
-            elements[d] = np.searchsorted(used, found[0]), found[1]
+        found = _on_cells(d, own, cells, tags) if own else None
+        if found:
+            corners, owners = found
+            elements[d] = np.searchsorted(used, corners), owners
     members = [entities for _, _, d, entities in groups if d == dim]
     nodes, owners = _distinct(cells.nodes, cells.owners, members)
     elements[dim] = np.searchsorted(used, nodes), owners
-    tags = np.append(tags, tags[-1] + 1 + np.arange(len(x) - len(tags)))[used]
+    added = tags[-1] + 1 + np.arange(len(x) - len(tags))  # For the nodes that completed cells.
+    tags = np.append(tags, added)[used]
     axes = _plane(x[used]) if dim == 2 else np.eye(3)
     return SerialMesh(Layout(cells.kind, dim, groups), tags, x[used] @ axes.T, elements, axes)
 
 
 def distribute(comm: MPI.Comm, serial: SerialMesh | None) -> tuple[Any, list[PhysicalGroup]]:
     """The DOLFINx mesh and its groups, from the mesh that rank 0 holds."""
-    layout, widths = comm.bcast(
-        serial and (serial.layout, {d: e[0].shape[1] for d, e in serial.elements.items()})
-    )
+    outline = None
+    if serial:
+        outline = serial.layout, {d: nodes.shape[1] for d, (nodes, _) in serial.elements.items()}
+    layout, widths = comm.bcast(outline)
     dim = layout.dim
     element, order = gmsh_cells.lagrange(layout.kind)
     empty = {d: (np.zeros((0, n), np.int64), np.zeros(0, np.int32)) for d, n in widths.items()}
@@ -311,6 +331,15 @@ def distribute(comm: MPI.Comm, serial: SerialMesh | None) -> tuple[Any, list[Phy
     x = serial.x if serial else np.zeros((0, dim))
     mesh = dolfinx.mesh.create_mesh(comm, elements[dim][0][:, order], domain, x)
 
+    return mesh, _distributed_groups(mesh, layout, elements)
+
+
+def _distributed_groups(
+    mesh: Any, layout: Layout, elements: dict[int, tuple[np.ndarray, np.ndarray]]
+) -> list[PhysicalGroup]:
+    """This rank's part of each group, from the elements that rank 0 holds."""
+    dim = layout.dim
+    element, order = gmsh_cells.lagrange(layout.kind)
     marks = {}
     for d, (nodes, owners) in elements.items():
         mesh.topology.create_connectivity(d, dim)
@@ -328,4 +357,4 @@ def distribute(comm: MPI.Comm, serial: SerialMesh | None) -> tuple[Any, list[Phy
     for name, tag, d, members in layout.groups:
         found = marks[d].indices[np.isin(marks[d].values, members)] if d in marks else []
         groups.append(PhysicalGroup(name, tag, d, np.asarray(found, dtype=np.int32)))
-    return mesh, groups
+    return groups

@@ -29,4 +29,5 @@ def descent(
     extension = Extension(regions.mesh, X, held, facets, length, axis)
     V = extension.respond(-gradient[:, :, None])[:, :, 0]
     V[axis, 0] = 0
-    return V / (largest(regions.mesh.comm, np.linalg.norm(V, axis=1)) or 1.0)
+    longest = largest(regions.mesh.comm, np.linalg.norm(V, axis=1))
+    return V / (longest or 1.0)

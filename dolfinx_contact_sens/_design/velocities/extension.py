@@ -14,14 +14,17 @@ from ..._linalg.matrix import Matrix
 
 # Against a cell's stiffness. It leaves a normal motion of about its inverse.
 _SLIDING_PENALTY = 1e12
-_SCALED = {"mat_mumps_icntl_8": 77}
+_SCALED = {"mat_mumps_icntl_8": 77}  # MUMPS chooses a scaling, as the penalty's rows are large.
+
+_Entries = tuple[Any, Any, Any]  # The rows, columns and values of a matrix, to be broadcast.
 
 
 def laplacians(nodes: np.ndarray, element: Any, decay: float = np.inf) -> np.ndarray:
     """Element matrices of 1 / decay^2 less the Laplacian, with nodes (cells, n, coordinates)."""
     points, weights = basix.make_quadrature(element.cell_type, 2 * element.degree)
     table = element.tabulate(1, points)[..., 0]
-    values, slopes = table[0], table[1:]
+    values = table[0]
+    slopes = table[1:]
     J = np.einsum("aqn,cni->cqia", slopes, nodes, optimize=True)
     metric = J.transpose(0, 1, 3, 2) @ J
     if not (np.linalg.det(metric) > 0).all():
@@ -38,7 +41,8 @@ def laplacians(nodes: np.ndarray, element: Any, decay: float = np.inf) -> np.nda
 
 def facet_normals(mesh: Any, X: np.ndarray, facets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mesh nodes of facets, (facets, n), and the outward unit normals there."""
-    basis, cell = geometry_basis(mesh), mesh.basix_cell()
+    basis = geometry_basis(mesh)
+    cell = mesh.basix_cell()
     element = mesh.ufl_domain().ufl_coordinate_element().basix_element
     local = np.array(basis.on_facet)[facets[:, 1]]
     slopes = basis.tabulate(1, element.points)[1:]
@@ -48,6 +52,23 @@ def facet_normals(mesh: Any, X: np.ndarray, facets: np.ndarray) -> tuple[np.ndar
     normals = np.einsum("fpia,fa->fpi", np.linalg.pinv(J), reference)
     normals /= np.linalg.norm(normals, axis=2, keepdims=True)
     return np.take_along_axis(dofs, local, axis=1), normals
+
+
+def _sliding_springs(
+    mesh: Any, X: np.ndarray, facets: np.ndarray, held: np.ndarray, index: np.ndarray
+) -> _Entries:
+    """Stiff springs along the normals of some facets. ``index`` numbers (nodes, components)."""
+    nodes, n = facet_normals(mesh, X, facets)
+    springs = _SLIDING_PENALTY * n[..., None] * n[..., None, :] * ~held[nodes][..., None, None]
+    return index[nodes][..., None], index[nodes][..., None, :], springs
+
+
+def _assembled(comm: Any, owned: int, entries: list[_Entries]) -> Matrix:
+    flat = [[a.ravel() for a in np.broadcast_arrays(*entry)] for entry in entries]
+    rows, columns, values = (np.concatenate(parts) for parts in zip(*flat, strict=True))
+    matrix = Matrix(comm, owned, rows, columns)
+    matrix.assemble(values)
+    return matrix
 
 
 class Extension:
@@ -74,43 +95,39 @@ class Extension:
         decay: float = np.inf,
         axis: np.ndarray | None = None,
     ) -> None:
-        self._halo = halo = Halo.of(mesh.comm, mesh.geometry.index_map())
+        halo = Halo.of(mesh.comm, mesh.geometry.index_map())
+        self._halo = halo
         self._held = held[:, None, None]
         # Without sliding the components are independent, and share one scalar matrix.
         radial = np.zeros(halo.owned, dtype=bool) if axis is None else (axis & ~held)[: halo.owned]
         coupled = sliding is not None or anywhere(mesh.comm, radial)
-        self._width = width = X.shape[1] if coupled else 1
+        self._width = X.shape[1] if coupled else 1
         element = mesh.ufl_domain().ufl_coordinate_element().basix_element
         dofs = mesh.geometry.dofmaps[0][: mesh.topology.index_map(mesh.topology.dim).size_local]
         with together(mesh.comm):
             K = laplacians(X[dofs], element, decay)
         diagonal = np.bincount(dofs.ravel(), np.einsum("cii->ci", K).ravel(), halo.size)
         diagonal = halo.combine(diagonal.astype(float))
-        index = halo.indices[:, None] * width + np.arange(width)
+        index = halo.indices[:, None] * self._width + np.arange(self._width)
         # Each free row is divided by its diagonal, so that all rows are of order one.
         self._scales = ~held / diagonal
         K *= self._scales[dofs][:, :, None]
         pinned = index[: halo.owned][held[: halo.owned]]
-        entries: list[tuple[Any, Any, Any]] = [
+        on_axis = index[: halo.owned][radial, 0]
+        entries: list[_Entries] = [
             (index[dofs][:, :, None], index[dofs][:, None], K[..., None]),
             (pinned, pinned, 1.0),
-            (index[: halo.owned][radial, 0], index[: halo.owned][radial, 0], _SLIDING_PENALTY),
+            (on_axis, on_axis, _SLIDING_PENALTY),
         ]
         if sliding is not None:
-            nodes, n = facet_normals(mesh, X, sliding)
-            springs = (
-                _SLIDING_PENALTY * n[..., None] * n[..., None, :] * ~held[nodes][..., None, None]
-            )
-            entries.append((index[nodes][..., None], index[nodes][..., None, :], springs))
-        flat = [[a.ravel() for a in np.broadcast_arrays(*entry)] for entry in entries]
-        rows, columns, values = (np.concatenate(parts) for parts in zip(*flat, strict=True))
-        matrix = Matrix(mesh.comm, halo.owned * width, rows, columns)
-        matrix.assemble(values)
+            entries.append(_sliding_springs(mesh, X, sliding, held, index))
+        matrix = _assembled(mesh.comm, halo.owned * self._width, entries)
         self._solver = LinearSolver(matrix.petsc, _SCALED)
         self._solver.factor()
 
     def _solve(self, nodal: np.ndarray, transposed: bool = False) -> np.ndarray:
-        owned, result = self._halo.owned, np.zeros(nodal.shape)
+        owned = self._halo.owned
+        result = np.zeros(nodal.shape)
         columns = int(np.prod(nodal.shape[1:])) // self._width
         block = nodal[:owned].reshape(owned * self._width, columns)
         result[:owned] = self._solver.solve(block, transposed).reshape(result[:owned].shape)
@@ -118,12 +135,15 @@ class Extension:
 
     def __call__(self, motion: np.ndarray) -> np.ndarray:
         """Fill in the free rows of (nodes, components, motions)."""
-        return self._halo.broadcast(np.where(self._held, motion, self._solve(motion * self._held)))
+        extended = self._solve(motion * self._held)
+        return self._halo.broadcast(np.where(self._held, motion, extended))
 
     def vjp(self, shares: np.ndarray) -> np.ndarray:
         """The transpose of a call, from this rank's shares to its shares."""
-        return self._solve(self._halo.accumulate(shares.copy()), True) * self._held
+        summed = self._halo.accumulate(shares.copy())
+        return self._solve(summed, transposed=True) * self._held
 
     def respond(self, loads: np.ndarray) -> np.ndarray:
         """The motion under loads (nodes, components, cases), with the held nodes at rest."""
-        return self._halo.broadcast(self._solve(loads * self._scales[:, None, None]) * ~self._held)
+        motion = self._solve(loads * self._scales[:, None, None])
+        return self._halo.broadcast(motion * ~self._held)

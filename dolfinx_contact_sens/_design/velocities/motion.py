@@ -14,15 +14,16 @@ from ..._common.parallel import total
 from .extension import Extension
 
 _ROUND_OFF = 1e-9  # Of a basis function.
+# Jacobian determinants, as shares of their mean over the cell before a move.
+_FLAT = 1e-6  # Up to this before the move, a corner was flat already.
+_INVERTED = 1e-9  # Up to this after it, a cell is inside out.
 
 
 def inverted_cell(mesh: Any, before: np.ndarray, after: np.ndarray) -> str | None:
     """The present place of a cell that a move of the nodes turns inside out, if there is one."""
     element = mesh.ufl_domain().ufl_coordinate_element().basix_element
-    inner, basis = (
-        basix.make_quadrature(element.cell_type, 2 * element.degree)[0],
-        geometry_basis(mesh),
-    )
+    inner = basix.make_quadrature(element.cell_type, 2 * element.degree)[0]
+    basis = geometry_basis(mesh)
     slopes = basis.tabulate(1, np.vstack([element.points, inner]))[1:]
     old, new = (
         np.linalg.det(np.einsum("aqn,cni->cqia", slopes, x[basis.dofs], optimize=True))
@@ -30,7 +31,7 @@ def inverted_cell(mesh: Any, before: np.ndarray, after: np.ndarray) -> str | Non
     )
     # Signs are compared, since cells may be clockwise; corners that were flat do not count.
     mean = old.mean(axis=1, keepdims=True)
-    inverted = ((old / mean > 1e-6) & ~(new / mean > 1e-9)).any(axis=1)
+    inverted = ((old / mean > _FLAT) & ~(new / mean > _INVERTED)).any(axis=1)
     own = mesh.geometry.x[basis.dofs[inverted][:1], : before.shape[1]].mean(axis=1)
     places = np.concatenate(mesh.comm.allgather(own))
     return ", ".join(f"{c:.4g}" for c in places[0]) if len(places) else None
@@ -58,7 +59,8 @@ class Motion:
 
     def vjp(self, values: Mapping[str, float], names: list[str], shares: np.ndarray) -> np.ndarray:
         """Map a rank's share of derivatives (nodes, dim, scalars) to one of (names, scalars)."""
-        fields, flat = self.velocities(values, names), shares.reshape(-1, shares.shape[2])
+        fields = self.velocities(values, names)
+        flat = shares.reshape(-1, shares.shape[2])
         return np.array([fields[name].ravel() @ flat for name in names])
 
 
@@ -66,7 +68,9 @@ class Velocity(Motion):
     """X = X0 + (p - p0) V."""
 
     def __init__(self, name: str, origin: float, field: np.ndarray) -> None:
-        self.names, self._origin, self._field = [name], origin, field
+        self.names = [name]
+        self._origin = origin
+        self._field = field
 
     def motion(self, values: Mapping[str, float]) -> np.ndarray:
         return (values[self.names[0]] - self._origin) * self._field
@@ -97,10 +101,12 @@ class SparseMotion(Motion):
         self, comm: Any, names: list[str], matrix: Any, dim: int, extension: Extension | None = None
     ) -> None:
         self._comm = comm
-        self._radial = np.zeros(
-            (matrix.shape[0] // dim, dim), dtype=bool
-        )  # What stays, on an axis.
-        self.names, self._matrix, self._dim, self._extension = names, matrix.tocsc(), dim, extension
+        self.names = names
+        self._matrix = matrix.tocsc()
+        self._dim = dim
+        self._extension = extension
+        # (nodes, dim): the components that stay, on an axis.
+        self._radial = np.zeros((matrix.shape[0] // dim, dim), dtype=bool)
         self._columns = {name: j for j, name in enumerate(names)}
 
     def keep_axis(self, axis: np.ndarray) -> None:
@@ -113,14 +119,17 @@ class SparseMotion(Motion):
         self._matrix = (scipy.sparse.diags_array(1.0 * ~radial.ravel()) @ self._matrix).tocsc()
 
     def _spread(self, block: np.ndarray) -> np.ndarray:
+        """(nodes, dim, motions), from combinations of the matrix's columns."""
         nodal = block.reshape(-1, self._dim, block.shape[1])
         return self._extension(nodal) * ~self._radial[:, :, None] if self._extension else nodal
 
     def motion(self, values: Mapping[str, float]) -> np.ndarray:
-        return self._spread(self._matrix @ np.array([[values[n]] for n in self.names]))[:, :, 0]
+        column = np.array([[values[name]] for name in self.names])
+        return self._spread(self._matrix @ column)[:, :, 0]
 
     def velocities(self, values: Mapping[str, float], names: list[str]) -> dict[str, np.ndarray]:
-        fields = self._spread(self._matrix[:, [self._columns[name] for name in names]].toarray())
+        columns = [self._columns[name] for name in names]
+        fields = self._spread(self._matrix[:, columns].toarray())
         return {name: fields[:, :, j] for j, name in enumerate(names)}
 
     def vjp(self, values: Mapping[str, float], names: list[str], shares: np.ndarray) -> np.ndarray:
