@@ -10,19 +10,25 @@ from .._common.parallel import anywhere, largest, total
 from .._errors import InputError
 from .space import DisplacementSpace
 
+_UNRESISTED = 1e-12  # A rigid motion is free if supports resist it by this share of the most.
+
 
 def connected(space: DisplacementSpace) -> tuple[np.ndarray, int]:
     """The index of each node's body, and the number of bodies."""
-    halo, dofs = space.halo, space.basis.dofs
+    halo = space.halo
+    dofs = space.basis.dofs
     edges = np.ones(dofs.size), (np.repeat(dofs[:, 0], dofs.shape[1]), dofs.ravel())
     graph = scipy.sparse.coo_array(edges, shape=(halo.size, halo.size))
     count, local = scipy.sparse.csgraph.connected_components(graph, directed=False)
-    labels, changed = halo.indices.astype(float), True
+    # Each piece takes the lowest label on it, until that has spread over all ranks.
+    labels = halo.indices.astype(float)
+    changed = True
     while changed:
         lowest = np.full(count, np.inf)
         np.minimum.at(lowest, local, labels)
         merged = halo.combine(lowest[local], np.minimum)
-        labels, changed = merged, anywhere(space.comm, merged != labels)
+        changed = anywhere(space.comm, merged != labels)
+        labels = merged
     names = np.unique(np.concatenate(space.comm.allgather(np.unique(labels))))
     return np.searchsorted(names, labels), len(names)
 
@@ -48,9 +54,11 @@ class Bodies:
     def __init__(
         self, space: DisplacementSpace, held: np.ndarray, touched: np.ndarray, finite_strain: bool
     ) -> None:
-        self._space, self._finite_strain = space, finite_strain
+        self._space = space
+        self._finite_strain = finite_strain
         self.labels, count = connected(space)
-        self._X, owned = space.positions(), np.arange(space.halo.size) < space.halo.owned
+        self._X = space.positions()
+        owned = np.arange(space.halo.size) < space.halo.owned
         self._floating = []
         for body in range(count):
             modes = self._modes(body, self._X)[owned]
@@ -60,7 +68,7 @@ class Bodies:
                 raise InputError(
                     f"Nothing holds {self.describe(body)}. Give it a support or a contact."
                 )
-            if resistance[0] <= 1e-12 * resistance[-1]:
+            if resistance[0] <= _UNRESISTED * resistance[-1]:
                 self._floating.append(body)
 
     def reset(self) -> None:
@@ -68,34 +76,40 @@ class Bodies:
         self._X = self._space.positions()
 
     def _centre(self, body: int, x: np.ndarray) -> np.ndarray:
-        inside = x[: self._space.halo.owned][self.labels[: self._space.halo.owned] == body]
+        owned = self._space.halo.owned
+        inside = x[:owned][self.labels[:owned] == body]
         return total(self._space.comm, inside.sum(axis=0)) / total(self._space.comm, len(inside))
 
     def describe(self, body: int) -> str:
         """A body in an error message."""
         space = self._space
-        names = [
-            repr(name)
-            for name in space.regions.names(space.dim)
-            if anywhere(
-                space.comm, self.labels[space.basis.dofs[space.regions.cells(name, ""), 0]] == body
-            )
-        ]
+        names = []
+        for name in space.regions.names(space.dim):
+            nodes = space.basis.dofs[space.regions.cells(name, ""), 0]
+            if anywhere(space.comm, self.labels[nodes] == body):
+                names.append(repr(name))
         place = ", ".join(f"{c:.4g}" for c in self._centre(body, self._X))
         return f"the body {', '.join(names)} around ({place})".replace("  ", " ")
 
     def _modes(self, body: int, x: np.ndarray, at: np.ndarray | None = None) -> np.ndarray:
-        space, inside = self._space, (self.labels == body)[:, None]
+        """(nodes, dim, motions): a body's rigid motions about its centre in x, at x or ``at``."""
+        space = self._space
+        inside = (self.labels == body)[:, None]
         if space.axisymmetric:
             return (inside * np.eye(2)[1])[:, :, None]
         centre = self._centre(body, x)
         size = largest(space.comm, np.abs(inside * (x - centre)))
-        return _motions(inside, inside * ((x if at is None else at) - centre) / size)
+        places = x if at is None else at
+        return _motions(inside, inside * (places - centre) / size)
+
+    def _positions(self) -> np.ndarray:
+        """The positions on which a rigid rotation acts."""
+        return self._X + self._space.u.array if self._finite_strain else self._X
 
     def rigid_motions(self) -> np.ndarray:
         """(owned nodes, dim, motions): those of the whole mesh, as it is deformed."""
         space = self._space
-        x = (self._X + space.u.array if self._finite_strain else self._X)[: space.halo.owned]
+        x = self._positions()[: space.halo.owned]
         centre = total(space.comm, x.sum(axis=0)) / total(space.comm, len(x))
         return _motions(np.ones((len(x), 1)), (x - centre) / space.extent())
 
@@ -104,7 +118,7 @@ class Bodies:
 
         With ``u``, the same motions are taken at the nodes so displaced.
         """
-        x = self._X + self._space.u.array if self._finite_strain else self._X
+        x = self._positions()
         at = self._X + u if self._finite_strain and u is not None else None
         modes = [self._modes(body, x, at) for body in self._floating]
         return np.concatenate([np.zeros((*x.shape, 0)), *modes], axis=2)

@@ -14,15 +14,21 @@ import ufl
 STRAIN_RANGE = 0.9
 
 _I = ufl.Identity(3)
-_PADE_DEGREE, _TAYLOR_DEGREE = 14, 13
+# The degrees that give that accuracy.
+_PADE_DEGREE = 14
+_TAYLOR_DEGREE = 13
 
 
 def log1p(A: Any) -> Any:
     """log(I + A), by the Pade approximant sum of w A (I + x A)^-1 over Gauss points x."""
     square = A * A
-    I1, I2, I3 = ufl.tr(A), (ufl.tr(A) ** 2 - ufl.tr(square)) / 2, ufl.det(A)
+    I1 = ufl.tr(A)
+    I2 = (ufl.tr(A) ** 2 - ufl.tr(square)) / 2
+    I3 = ufl.det(A)
     points, weights = np.polynomial.legendre.leggauss(_PADE_DEGREE)
-    points, weights = ((points + 1) / 2).tolist(), (weights / 2).tolist()
+    points = ((points + 1) / 2).tolist()  # On [0, 1].
+    weights = (weights / 2).tolist()
+    # 1 / det(I + x A)
     inverses = [1 / (1 + x * I1 + x**2 * I2 + x**3 * I3) for x in points]
     a, b, c = (
         sum(w * x**power * inverse for w, x, inverse in zip(weights, points, inverses, strict=True))
@@ -34,8 +40,10 @@ def log1p(A: Any) -> Any:
 def expm1(A: Any) -> Any:
     """exp(A) - I for a matrix without trace, by its Taylor series."""
     square = A * A
-    I2, I3 = -ufl.tr(square) / 2, ufl.det(A)
+    I2 = -ufl.tr(square) / 2
+    I3 = ufl.det(A)
     a, b, c = 0, 0, 0  # The factors of I, A and A^2 in Horner's scheme.
     for k in range(_TAYLOR_DEGREE, 0, -1):
+        # All three at once: B <- A (I + B) / k, with A^3 = I3 I - I2 A.
         a, b, c = c * I3 / k, (1 + a - c * I2) / k, b / k
     return a * _I + b * A + c * square
