@@ -1,4 +1,4 @@
-"""A contact surface, and the space of its tractions."""
+"""The secondary (slave, non-mortar) side of a contact, and the space of its tractions."""
 
 import basix
 import numpy as np
@@ -10,6 +10,11 @@ from .._common.parallel import anywhere
 from .._design.regions import Region
 from .._errors import InputError
 from .._solid.space import DisplacementSpace
+
+_BESIDE = 0.1  # A vertex is beside a node if its function exceeds this there. It is 0, or 1/4 up.
+# A slight tilt breaks the ties on a plateau. Its direction follows no row of a regular mesh.
+_TILT = 1e-5
+_TILT_DIRECTION = (1, 0.618, 0.382)
 
 
 def bernstein(cell: basix.CellType, x: np.ndarray) -> np.ndarray:
@@ -26,7 +31,8 @@ def bernstein(cell: basix.CellType, x: np.ndarray) -> np.ndarray:
     for factor in factors:
         barycentric = np.column_stack([1 - factor.sum(axis=1), factor])
         powers = np.rint(2 * barycentric).astype(int)
-        values *= np.prod(barycentric[:, None] ** powers, axis=2) * (3 - powers.max(axis=1))
+        binomials = 3 - powers.max(axis=1)  # At degree two: 1 at a vertex, and 2 between two.
+        values *= np.prod(barycentric[:, None] ** powers, axis=2) * binomials
     return values
 
 
@@ -36,6 +42,13 @@ def facet_element(space: DisplacementSpace, degree: int) -> basix.finite_element
     return basix.create_element(basix.ElementFamily.P, facet_type(space.mesh), degree, variant)
 
 
+def _nodal_rule(space: DisplacementSpace, facets: np.ndarray, degree: int) -> Points:
+    """A quadrature rule with equal weights at the nodes of each facet."""
+    x = facet_element(space, degree).points
+    share = basix.cell.volume(facet_type(space.mesh)) / len(x)
+    return Points.on_each_facet(space.mesh, facets, x, np.full(len(x), share))
+
+
 class Surface:
     """The facets of a contact region, with a traction coefficient at each displacement node.
 
@@ -43,7 +56,7 @@ class Surface:
         space: The space.
         region: The region.
         degree: That of its fields. Below the displacement's, only vertices carry coefficients.
-        paired: Whether another mesh lies opposite.
+        paired: Whether another mesh lies opposite, as the primary (master, mortar) side.
         nodal: Whether to integrate at the nodes, with Lagrange functions, in place of the mortar.
 
     Attributes:
@@ -61,11 +74,16 @@ class Surface:
         paired: bool = False,
         nodal: bool = False,
     ) -> None:
-        self.space, self.region, self.degree = space, region, degree
+        self.space = space
+        self.region = region
+        self.degree = degree
         self.facets = space.surface(region, "a Contact")
-        spread = Points.spread_on_facets(space.mesh, self.facets, space.degree)
-        self.points = spread if paired else space.facet_points(self.facets)
-        cell, variant = space.mesh.basix_cell(), basix.LagrangeVariant.equispaced
+        if paired:
+            self.points = Points.spread_on_facets(space.mesh, self.facets, space.degree)
+        else:
+            self.points = space.facet_points(self.facets)
+        cell = space.mesh.basix_cell()
+        variant = basix.LagrangeVariant.equispaced
         element = basix.create_element(basix.ElementFamily.P, cell, degree, variant)
         lagrange = Basis.of(element, space.basis.dofs[:, : element.dim])
         self._nodes = space.facet_nodes(self.facets)[:, : facet_element(space, degree).dim]
@@ -75,9 +93,7 @@ class Surface:
         if nodal:
             if anywhere(space.comm, self.mask & space.on_axis()):
                 raise InputError('A node on the axis has no area. Use discretization="mortar".')
-            x = facet_element(space, degree).points
-            share = basix.cell.volume(facet_type(space.mesh)) / len(x)
-            self.points = Points.on_each_facet(space.mesh, self.facets, x, np.full(len(x), share))
+            self.points = _nodal_rule(space, self.facets, degree)
             weights = np.eye(len(weights))
 
         def tabulate(order: int, x: np.ndarray) -> np.ndarray:
@@ -85,6 +101,7 @@ class Surface:
                 raise InputError("A contact traction has no gradient.")
             return lagrange.tabulate(0, x) @ weights
 
+        # A cell's nodes off the surface get any valid number, as their functions vanish on it.
         dofs = np.maximum(np.cumsum(self.mask) - 1, 0)[lagrange.dofs]
         self._basis = Basis(dofs, tabulate, lagrange.on_facet)
 
@@ -101,16 +118,15 @@ class Surface:
         spread[self.mask] = values
         if self.degree < space.degree:
             places = facet_element(space, space.degree).points
-            beside = facet_element(space, self.degree).tabulate(0, places)[0, :, :, 0] > 0.1
+            beside = facet_element(space, self.degree).tabulate(0, places)[0, :, :, 0] > _BESIDE
             largest = (spread[self._nodes][:, None] * beside).max(axis=2, initial=0)
             spread[space.facet_nodes(self.facets)] = largest
         return space.halo.combine(spread, np.maximum)
 
     def peaks(self, values: np.ndarray) -> np.ndarray:
         """A mask of the nodes whose value no other node on their facets exceeds."""
-        # A slight tilt breaks the ties on a plateau.
         X = self.space.positions()[self.mask] / self.space.extent()
-        values = values * (1 + 1e-5 * np.tanh(X @ [1, 0.618, 0.382][: self.space.dim]))
+        values = values * (1 + _TILT * np.tanh(X @ _TILT_DIRECTION[: self.space.dim]))
         nodes = (np.cumsum(self.mask) - 1)[self._nodes]
         around = np.full(self.halo.size, -np.inf)
         np.maximum.at(around, nodes, values[nodes].max(axis=1, keepdims=True, initial=-np.inf))
@@ -119,8 +135,9 @@ class Surface:
     def rim(self, other: "Surface") -> np.ndarray:
         """A mask of this surface's nodes at which it meets another without coinciding with it."""
         space = self.space
-        mine, theirs = (space.regions.facet_indices(s.facets) for s in (self, other))
-        alone = np.vstack(
-            [self.facets[~np.isin(mine, theirs)], other.facets[~np.isin(theirs, mine)]]
-        )
-        return (space.halo.mark(space.facet_nodes(alone).ravel()) & other.mask)[self.mask]
+        mine = space.regions.facet_indices(self.facets)
+        theirs = space.regions.facet_indices(other.facets)
+        only_mine = self.facets[~np.isin(mine, theirs)]
+        only_theirs = other.facets[~np.isin(theirs, mine)]
+        unshared = space.facet_nodes(np.vstack([only_mine, only_theirs]))
+        return (space.halo.mark(unshared.ravel()) & other.mask)[self.mask]

@@ -8,6 +8,9 @@ def twins(edges: np.ndarray) -> np.ndarray:
     keys = np.sort(edges.reshape(-1, edges.shape[2]), axis=1)
     order = np.lexsort(keys.T)
     same = (keys[order[1:]] == keys[order[:-1]]).all(axis=1)
+    first = order[:-1][same]
+    second = order[1:][same]
     found = np.full(len(keys), -1)
-    found[order[1:][same]], found[order[:-1][same]] = order[:-1][same], order[1:][same]
+    found[second] = first
+    found[first] = second
     return found.reshape(edges.shape[:2])

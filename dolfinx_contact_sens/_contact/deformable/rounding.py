@@ -5,7 +5,6 @@ is small in a pressure, but swamps that pressure's derivative. So the functions 
 along the chain of facets, with a kernel that leaves quadratics as they are.
 """
 
-import functools
 from typing import Any
 
 import basix
@@ -16,7 +15,9 @@ from numpy.polynomial import Polynomial
 # The kernel's half-width, in facets.
 _HALF_WIDTH = 0.5
 # A vertex stays sharp if the tangent turns by more than this, or the facets' lengths differ more.
-_ANGLE, _RATIO = 0.02, 3.3
+_ANGLE = 0.02  # In radians.
+_RATIO = 3.3
+_DECIMALS = 12  # Rounding to these makes the shape functions' zero derivatives exact.
 
 
 def _kernel() -> Polynomial:
@@ -31,13 +32,18 @@ def _kernel() -> Polynomial:
 _INTEGRALS = [_kernel().integ(m, lbnd=_HALF_WIDTH) for m in (1, 2, 3)]
 
 
+def _horner(polynomial: Polynomial, x: Any) -> Any:
+    """A polynomial at x, in UFL."""
+    value, *factors = polynomial.coef[::-1].tolist()
+    for factor in factors:
+        value = value * x + factor
+    return value
+
+
 def _corrections(s: Any) -> list[Any]:
     """What convolution adds to s and to s^2 / 2, where these start at s = 0, in UFL."""
     inside = ufl.max_value(ufl.min_value(s, _HALF_WIDTH), -_HALF_WIDTH)
-    a, b, c = (
-        functools.reduce(lambda total, factor: total * inside + factor, p.coef[::-1].tolist())
-        for p in _INTEGRALS
-    )
+    a, b, c = (_horner(integral, inside) for integral in _INTEGRALS)
     rest = s - inside
     return [b + a * rest, c + b * rest + a * rest**2 / 2]
 
@@ -67,28 +73,31 @@ class Rounding:
         flip = np.array([1, 0, *range(n - 1, 1, -1)])
         # Each facet's nodes, as counted from either end.
         inward = np.stack([nodes, nodes[:, flip]], axis=1)
+        # (first or second derivative, nodes), at the end from which they are counted.
         self._slopes = element.tabulate(2, np.zeros((1, 1)))[1:, 0, :, 0]
         beyond = inward.reshape(-1, n)[twins]
-        mine, theirs = (np.einsum("n,feni->fei", self._slopes[0], X[a]) for a in (inward, beyond))
-        a, b = (np.linalg.norm(tangent, axis=2) for tangent in (mine, theirs))
-        straight = -np.sum(mine * theirs, axis=2) > np.cos(_ANGLE) * a * b
-        self.flags = (twins >= 0) & straight & (np.maximum(a / b, b / a) < _RATIO)
+        mine = np.einsum("n,feni->fei", self._slopes[0], X[inward])
+        theirs = np.einsum("n,feni->fei", self._slopes[0], X[beyond])
+        my_length = np.linalg.norm(mine, axis=2)
+        their_length = np.linalg.norm(theirs, axis=2)
+        straight = -np.sum(mine * theirs, axis=2) > np.cos(_ANGLE) * my_length * their_length
+        similar = np.maximum(my_length / their_length, their_length / my_length) < _RATIO
+        self.flags = (twins >= 0) & straight & similar
         others = np.where(self.flags[:, :, None], beyond, inward)[:, :, 1:]
         self.nodes = np.hstack([nodes, others.reshape(len(nodes), -1)])
-        self._columns = [
-            (own, np.array([own[0], *(n + (n - 1) * end + np.arange(n - 1))]))
-            for end, own in enumerate((np.arange(n), flip))
-        ]
+        # For each end: the columns of ``nodes`` that hold this facet, and the one beyond.
+        self._columns = []
+        for end, own in enumerate((np.arange(n), flip)):
+            further = n + (n - 1) * end + np.arange(n - 1)
+            self._columns.append((own, np.array([own[0], *further])))
 
     def widen(self, functions: list[Any], basis: np.ndarray, xi: Any, flags: Any) -> list[Any]:
         """Round UFL functions, which are the Lagrange functions at xi times a basis."""
-        wide, slopes = (
-            functions + [0] * (self.nodes.shape[1] - len(functions)),
-            self._slopes @ basis,
-        )
+        wide = functions + [0] * (self.nodes.shape[1] - len(functions))
+        slopes = (self._slopes @ basis).T.round(_DECIMALS).tolist()
         for s, flag, (own, other) in zip((xi, 1 - xi), flags, self._columns, strict=True):
             first, second = (flag * psi for psi in _corrections(s))
-            for mine, theirs, (a, b) in zip(own, other, slopes.T.round(12).tolist(), strict=True):
+            for mine, theirs, (a, b) in zip(own, other, slopes, strict=True):
                 wide[mine] += a * first + b * second
                 wide[theirs] += a * first - b * second
         return wide
