@@ -14,6 +14,14 @@ from .._errors import unknown
 from .files import writing
 from .scene import Patches
 
+_DPI = 150
+_LIGHT = (0.25, -0.45, 0.86)  # Towards the light: above, and on the viewer's side.
+_HIGHLIGHT = 0.25  # The share of a face's colour that depends on the light.
+_TINY = 1e-300  # Lets a triangle have no area.
+_DOT_COLOUR = "#9aa0a8"
+_THINNEST_BOX = 0.1  # The shortest side of the axes' box, as a share of the longest.
+_TICKS = 5  # Intervals along the longest side.
+
 
 def publish(
     comm: MPI.Comm, path: str | os.PathLike, size: tuple, paint: Callable[[Any], None]
@@ -23,15 +31,35 @@ def publish(
     def draw() -> None:
         from matplotlib.figure import Figure  # Slow to import, and needed only here.
 
-        figure, file = Figure(figsize=size, layout="compressed"), Path(path)
+        figure = Figure(figsize=size, layout="compressed")
+        file = Path(path)
         kinds = figure.canvas.get_supported_filetypes()
         if file.suffix[1:].lower() not in kinds:
             raise unknown("kind of picture", file.suffix, [f".{kind}" for kind in kinds])
         paint(figure)
         with writing(file):
-            figure.savefig(file, dpi=150, bbox_inches="tight")
+            figure.savefig(file, dpi=_DPI, bbox_inches="tight")
 
     on_root(comm, draw)
+
+
+def _shaded(rgb: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    """The colours of triangles (triangles, corners, 3), lighter where they face the light."""
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    light = np.abs(normals @ _LIGHT) / (np.linalg.norm(normals, axis=1) + _TINY)
+    return (1 - _HIGHLIGHT) * rgb + _HIGHLIGHT * light[:, None] ** 2
+
+
+def _frame(axes: Any, shown: np.ndarray) -> None:
+    """Fit 3D axes around some points, to scale."""
+    low = shown.min(axis=0)
+    high = shown.max(axis=0)
+    high = np.maximum(high, low + _THINNEST_BOX * np.max(high - low))
+    sides = high - low
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
+    axes.set(xlabel="x", ylabel="y", zlabel="z", box_aspect=sides.copy())
+    for name, side in zip("xyz", sides, strict=True):
+        axes.locator_params(name, nbins=max(1, int(_TICKS * side / sides.max())))
 
 
 def paint_3d(
@@ -48,21 +76,14 @@ def paint_3d(
 
     axes = figure.add_subplot(projection="3d", computed_zorder=False)
     values, triangles = surface.mesh()
-    corners, colours = values[triangles][:, :, :3], ScalarMappable(cmap=cmap)
+    corners = values[triangles][:, :, :3]
+    colours = ScalarMappable(cmap=cmap)
     colours.set_clim(*limits)
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    light = np.abs(normals @ [0.25, -0.45, 0.86]) / (np.linalg.norm(normals, axis=1) + 1e-300)
     rgb = np.asarray(colours.to_rgba(values[triangles][:, :, 3].mean(axis=1)))[:, :3]
-    shaded = 0.75 * rgb + 0.25 * light[:, None] ** 2
+    shaded = _shaded(rgb, corners)
     axes.add_collection3d(Poly3DCollection(corners, facecolors=shaded, antialiased=False, zorder=1))
     for x in dots:
-        axes.scatter(*x.T, s=2, color="#9aa0a8", linewidths=0, depthshade=False, zorder=2)
-    shown = np.vstack([values[:, :3], *dots])
-    low, high = shown.min(axis=0), shown.max(axis=0)
-    high = np.maximum(high, low + 0.1 * np.max(high - low))
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
-    axes.set(xlabel="x", ylabel="y", zlabel="z", box_aspect=high - low)
-    for name, side in zip("xyz", high - low, strict=True):
-        axes.locator_params(name, nbins=max(1, int(5 * side / np.max(high - low))))
+        axes.scatter(*x.T, s=2, color=_DOT_COLOUR, linewidths=0, depthshade=False, zorder=2)
+    _frame(axes, np.vstack([values[:, :3], *dots]))
     figure.colorbar(colours, ax=axes, label=label, shrink=0.6, pad=0.1)
     return axes

@@ -15,8 +15,11 @@ import numpy as np
 
 from .._errors import InputError, unknown
 
-_FORMAT, _VERSION = "dolfinx_contact_sens.result", 1
+_FORMAT = "dolfinx_contact_sens.result"
+_VERSION = 1
+_BYTE_ORDER_MARK = "\ufeff"
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+# How a cell starts that a spreadsheet takes for a formula, a number, a truth value or a date.
 _NOT_TEXT = (
     rf"\s*([-=+@\d'#$\uff1d\uff0b\uff0d\uff20]|[.,(]\d|(true|false)\s*$|({_MONTHS})\w*\W*\d+$)"
 )
@@ -76,6 +79,7 @@ def check_format(content: Any, path: Path, kind: str, version: int) -> dict[str,
 
 
 def _plain(item: Any) -> Any:
+    """An item with dictionaries for its mappings, and lists for its arrays."""
     if isinstance(item, Mapping):
         return {str(key): _plain(value) for key, value in item.items()}
     return item.tolist() if isinstance(item, np.ndarray) else item
@@ -86,29 +90,38 @@ def _text_cell(name: str) -> str:
     return f"'{name}" if re.match(_NOT_TEXT, name, re.IGNORECASE) else name
 
 
-def _csv(content: Mapping[str, Any]) -> str:
+def _columns(content: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """By their headers: the times, and each response followed by its derivatives."""
     columns = {"time": content["times"]}
     for name, history in content["history"].items():
-        columns[_text_cell(name) + " " * (name == "time")] = history
-        final = content["gradient"].get(name, {})
-        blank = [None] * (len(history) - 1)
-        rates = content["gradient_history"].get(name) or {p: [*blank, g] for p, g in final.items()}
+        header = "time " if name == "time" else _text_cell(name)  # Apart from the first column.
+        columns[header] = history
+        rates = content["gradient_history"].get(name)
+        if not rates:  # Only the last time has a gradient.
+            blank = [None] * (len(history) - 1)
+            final = content["gradient"].get(name, {})
+            rates = {parameter: [*blank, rate] for parameter, rate in final.items()}
         columns |= {f"d({name})/d({parameter})": rate for parameter, rate in rates.items()}
+    return columns
+
+
+def _csv(content: Mapping[str, Any]) -> str:
+    columns = _columns(content)
     text = io.StringIO()
     # Quoted, a name stays in one cell also where the semicolon separates cells.
     quoting: Any = csv.QUOTE_ALL if re.search(r"[;\t]", "".join(columns)) else csv.QUOTE_MINIMAL
     csv.writer(text, quoting=quoting).writerow(columns)
     csv.writer(text).writerows(zip(*columns.values(), strict=True))
-    return "\ufeff" * (not text.getvalue().isascii()) + text.getvalue()  # Excel needs the mark.
+    table = text.getvalue()
+    return table if table.isascii() else _BYTE_ORDER_MARK + table  # Excel needs the mark.
 
 
 def save(content: Mapping[str, Any], path: Path) -> None:
     """Write a result's numbers. An entry that is masked becomes null, or an empty cell."""
     content = _plain(content)
     if path.suffix.lower() == ".json":
-        text = json.dumps(
-            {"format": _FORMAT, "version": _VERSION, **content}, indent=1, allow_nan=False
-        )
+        header = {"format": _FORMAT, "version": _VERSION}
+        text = json.dumps(header | content, indent=1, allow_nan=False)
     elif path.suffix.lower() == ".csv":
         text = _csv(content)
     else:

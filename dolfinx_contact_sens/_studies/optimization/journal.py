@@ -18,6 +18,7 @@ from ..._io.files import check_writable, read_versioned, write_atomically
 
 _FORMAT = "dolfinx_contact_sens.optimization"
 _VERSION = 2  # Version 1 has no fingerprint.
+_ROUND_OFF = 1e-13  # Two designs are the same within this share of each parameter's size.
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,19 @@ class Trial:
     values: list[float] = field(default_factory=list)
     gradients: list[list[float]] = field(default_factory=list)
     failure: str | None = None
+
+
+def _check_numbers(numbers: Any, shape: tuple[int, ...]) -> None:
+    if not np.isfinite(numbers).all() or np.shape(numbers) != shape:
+        raise ValueError(numbers)
+
+
+def _check_trial(trial: Trial, responses: int, parameters: int) -> None:
+    """Raise a ValueError or a TypeError unless a logged trial has all its numbers."""
+    _check_numbers(trial.x, (parameters,))
+    if not trial.failure:
+        _check_numbers(trial.values, (responses,))
+        _check_numbers(trial.gradients, (responses, parameters))
 
 
 class Journal:
@@ -45,7 +59,9 @@ class Journal:
     """
 
     def __init__(self, comm: MPI.Comm, path: Path | None, task: Mapping[str, Any]) -> None:
-        self._comm, self.path, self._task = comm, path, json.loads(json.dumps(task))
+        self._comm = comm
+        self.path = path
+        self._task = json.loads(json.dumps(task))  # As it would be read back from a log.
         found = on_root(comm, self._read)
         self.trials: list[Trial] = found["trials"]
         self.version: int = found["version"]
@@ -69,35 +85,38 @@ class Journal:
         for key, value in self._task.items():
             if content.get(key) != value:
                 raise self.foreign(key)
-        shape = 1 + len(self._task["limits"]), len(self._task["parameters"])
+        responses = 1 + len(self._task["limits"])
+        parameters = len(self._task["parameters"])
         try:
             trials = [Trial(**entry) for entry in content["trials"]]
             for trial in trials:
-                parts: list[Any] = [
-                    (trial.x, shape[1:]),
-                    (trial.values, shape[:1]),
-                    (trial.gradients, shape),
-                ]
-                for numbers, expected in parts[: 1 if trial.failure else 3]:
-                    if not np.isfinite(numbers).all() or np.shape(numbers) != expected:
-                        raise ValueError(numbers)
+                _check_trial(trial, responses, parameters)
         except (KeyError, TypeError, ValueError):
             raise InputError(f"{self.path} is damaged. Delete it to start afresh.") from None
         return content | {"trials": trials}
 
     def find(self, x: np.ndarray, sizes: np.ndarray) -> Trial | None:
         """The trial at a design, within the round-off of each parameter's size."""
-        return next((t for t in self.trials if (np.abs(t.x - x) <= 1e-13 * sizes).all()), None)
+        for trial in self.trials:
+            if (np.abs(trial.x - x) <= _ROUND_OFF * sizes).all():
+                return trial
+        return None
 
     def write(self, history: Sequence[Mapping[str, Any]]) -> None:
         """Write the log, with the iterations for people to read."""
-        if (path := self.path) is None:
+        path = self.path
+        if path is None:
             return
 
         def write() -> None:
-            content = {"format": _FORMAT, "version": _VERSION, **self._task}
-            content["fingerprint"] = self.fingerprint
-            content |= {"history": [*map(dict, history)], "trials": [*map(asdict, self.trials)]}
+            content = {
+                "format": _FORMAT,
+                "version": _VERSION,
+                **self._task,
+                "fingerprint": self.fingerprint,
+                "history": [dict(iteration) for iteration in history],
+                "trials": [asdict(trial) for trial in self.trials],
+            }
             write_atomically(path, json.dumps(content, allow_nan=False).encode())
 
         on_root(self._comm, write)

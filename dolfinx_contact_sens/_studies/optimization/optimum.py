@@ -12,6 +12,21 @@ import numpy as np
 from ..._io.canvas import publish
 from ..._result import Fields, Result
 
+_LOGARITHMIC = 30  # An objective that varies by more than this factor gets a logarithmic axis.
+_LONGEST_LEGEND = 10
+_TINY = 1e-300  # Lets a constraint be zero throughout.
+# In inches.
+_SIZE_OF_TWO_PANELS = (7.5, 5.5)
+_SIZE_OF_THREE_PANELS = (7.5, 7.5)
+
+
+def _plot_curves(axes: Any, table: np.ndarray, labels: list[str], title: str) -> None:
+    """Draw each column of (iterations, curves)."""
+    lines = axes.plot(table, ".-", linewidth=1)
+    axes.set_ylabel(title)
+    if len(labels) <= _LONGEST_LEGEND:
+        axes.legend(lines, labels, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small")
+
 
 @dataclasses.dataclass(frozen=True)
 class Iteration(Fields):
@@ -34,10 +49,13 @@ class Iteration(Fields):
 class Optimum:
     """The best design that was found: the lowest feasible one, or else the least infeasible.
 
+    ``optimize`` returns it. Its numbers are not scaled: each has the unit and the sign of its
+    parameter or response.
+
     Attributes:
         parameters: ``{name: value}`` of those that were optimised.
         value: The objective.
-        constraints: The value of each constraint's response.
+        constraints: The value of each constraint's response, in the order in which they were given.
         success: Whether the optimiser converged to a feasible design.
         message: Why it stopped.
         history: The first design, and that after each iteration.
@@ -58,7 +76,11 @@ class Optimum:
 
     @property
     def result(self) -> Result:
-        """Its solution, with the responses "objective" and "constraint 0", ... Collective."""
+        """The solution at this design. Collective.
+
+        Returns:
+            A result with the responses "objective", "constraint 0", "constraint 1" and so on.
+        """
         return self._result()
 
     def __repr__(self) -> str:
@@ -68,7 +90,14 @@ class Optimum:
         )
 
     def plot_history(self, path: str | os.PathLike) -> None:
-        """Draw the objective, the constraints and the parameters over the iterations."""
+        """Draw the objective, the constraints and the parameters over the iterations. Collective.
+
+        Each constraint is drawn as a share of its largest magnitude, and each parameter as its
+        change from the first design, in its own unit.
+
+        Args:
+            path: The picture's file. Its suffix, such as ".png" or ".pdf", gives the format.
+        """
         values = np.array([entry.value for entry in self.history])
         limited = np.array([entry.constraints for entry in self.history])
         x = np.array([list(entry.parameters.values()) for entry in self.history])
@@ -76,21 +105,17 @@ class Optimum:
         def paint(figure: Any) -> None:
             panels = figure.subplots(3 if limited.size else 2, sharex=True)
             panels[0].plot(values, ".-", color="black")
-            wide = values.min() > 0 and values.max() > 30 * values.min()
+            wide = values.min() > 0 and values.max() > _LOGARITHMIC * values.min()
             panels[0].set(ylabel="objective", yscale="log" if wide else "linear")
-            curves = [(panels[-1], x - x[0], list(self.parameters), "change of parameter")]
+            _plot_curves(panels[-1], x - x[0], list(self.parameters), "change of parameter")
             if limited.size:
-                shares = limited / np.abs(limited).max(axis=0).clip(1e-300)
+                shares = limited / np.abs(limited).max(axis=0).clip(_TINY)
                 labels = [f"constraint {k}" for k in range(shares.shape[1])]
-                curves.append((panels[1], shares, labels, "constraint / its largest"))
-            for axes, table, labels, title in curves:
-                lines = axes.plot(table, ".-", linewidth=1)
-                axes.set_ylabel(title)
-                if len(labels) <= 10:
-                    axes.legend(lines, labels, loc=2, bbox_to_anchor=(1.01, 1), fontsize="small")
+                _plot_curves(panels[1], shares, labels, "constraint / its largest")
             for axes in panels:
                 axes.grid(alpha=0.3)
             panels[-1].set_xlabel("iteration")
             panels[-1].locator_params("x", integer=True)
 
-        publish(self._comm, path, (7.5, 7.5 if limited.size else 5.5), paint)
+        size = _SIZE_OF_THREE_PANELS if limited.size else _SIZE_OF_TWO_PANELS
+        publish(self._comm, path, size, paint)
