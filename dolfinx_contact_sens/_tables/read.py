@@ -31,7 +31,7 @@ def load(
         path: The file.
         delimiter: What separates cells, if that is known.
         decimal: The decimal mark, if that is known.
-        keys: The columns that will be wanted, which can settle a secant_blend. By default, a curve's two.
+        keys: The columns that will be wanted, which can settle a doubt. By default, a curve's two.
     """
     data = read_bytes(path, limits.TEXT_BYTES)
     if data.startswith(_ARCHIVES):
@@ -59,10 +59,14 @@ def read_table(
     Args:
         path: The file.
         columns: Those wanted: by header, with or without its unit, or by their place among the
-            columns of numbers.
+            columns of numbers, from 0. By default, all.
         delimiter: What separates cells, if the file is ambiguous.
         decimal: "." or ",", if the file is ambiguous.
         comm: The ranks that call this. The first reads for all.
+
+    Returns:
+        The numbers (rows, columns), with the columns in the order asked for, and the same on
+        every rank. They keep the file's units and signs: a unit in a header converts nothing.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"read_table takes a path, not {path!r}.")
