@@ -23,6 +23,7 @@ from ._design.design import Design
 from ._design.location import Point
 from ._design.values import Ramp
 from ._errors import ConvergenceError, InputError
+from ._nonlinear.settings import NewtonSettings
 from ._problem import Problem
 from ._responses.responses import (
     ContactForce,
@@ -81,6 +82,7 @@ __all__ = [
     "MeshCheck",
     "MooneyRivlin",
     "NeoHookean",
+    "NewtonSettings",
     "Optimum",
     "Plane",
     "Point",

@@ -6,7 +6,17 @@ from collections.abc import Iterable
 from typing import Any
 
 # The attributes of a result that hold plain data, and no mesh or solver.
-_NUMBERS = ("times", "parameters", "value", "history", "gradient", "method", "stats", "warnings")
+_NUMBERS = (
+    "times",
+    "parameters",
+    "value",
+    "history",
+    "gradient",
+    "method",
+    "stats",
+    "steps",
+    "warnings",
+)
 
 
 class InputError(ValueError):

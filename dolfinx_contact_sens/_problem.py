@@ -1,29 +1,22 @@
 """The problem: the description of a model, and the call that solves it."""
 
-import itertools
-import logging
 import os
-import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from ._analysis.analysis import Analysis, Request
-from ._common import limits
+from ._analysis.analysis import Callback
+from ._analysis.request import Request, listed_times
+from ._analysis.runner import Runner
 from ._contact.contact import Contact
-from ._design.design import Design
-from ._design.values import is_number
+from ._design.design import Design, core_of
 from ._errors import InputError, unknown
-from ._model.model import Description, Model
+from ._model.model import Description
+from ._nonlinear.settings import NewtonSettings
 from ._responses.responses import Response
-from ._result import Result
+from ._result import Result, with_partial_result
 from ._solid.loads import Load
 from ._solid.rkpm.kernels import RKPM
 from ._solid.supports import Displacement, Roller
-
-_log = logging.getLogger("dolfinx_contact_sens")
-_METHODS = ["auto", "direct", "adjoint", "semi_analytical"]
 
 
 def _listed(items: Any, kind: Any, name: str, choices: str) -> list:
@@ -34,27 +27,13 @@ def _listed(items: Any, kind: Any, name: str, choices: str) -> list:
     return list(dict.fromkeys(members)) if kind is Contact else members
 
 
-def listed_times(times: Any) -> list[float]:
-    """The times of a solve, checked."""
-    try:
-        many = isinstance(times, Iterable)
-        array = np.atleast_1d(
-            np.asarray(list(itertools.islice(times, limits.STEPS + 1)) if many else times, float)
-        )
-    except (TypeError, ValueError):
-        array = np.zeros(0)
-    limits.check(len(array), limits.STEPS, "The times are at least", "List fewer.")
-    if (
-        array.ndim > 1
-        or not array.size
-        or not np.isfinite(array).all()
-        or (np.diff(array) <= 0).any()
-    ):
-        raise InputError(
-            f"times must be finite numbers in increasing order, such as np.linspace(0, 1, 11), "
-            f"not {reprlib.repr(times)}."
-        )
-    return array.tolist()
+def on_results(callback: Any) -> Callback | None:
+    """A user's function of the result so far, as an analysis calls it."""
+    if callback is None:
+        return None
+    if not callable(callback):
+        raise InputError(f"callback must be a function of the result, not {callback!r}.")
+    return lambda run: callback(Result(run))
 
 
 class Problem:
@@ -77,6 +56,7 @@ class Problem:
             multigrid. "auto" takes the second for large 3D models, for as long as it converges.
         petsc_options: Options for the KSP.
         petsc_options_prefix: The KSP's prefix in PETSc's options database.
+        newton: The tolerances and limits of Newton's method, as NewtonSettings.
     """
 
     def __init__(
@@ -96,6 +76,7 @@ class Problem:
         solver: str = "auto",
         petsc_options: Mapping[str, Any] | None = None,
         petsc_options_prefix: str | None = None,
+        newton: NewtonSettings | None = None,
     ) -> None:
         if not isinstance(design, Design):
             raise InputError(f"A Problem needs a Design, such as Design(mesh), not {design!r}.")
@@ -109,14 +90,16 @@ class Problem:
                 raise unknown(name, value, choices)
         if not (basis is None or isinstance(basis, RKPM)):
             raise InputError(f"Unknown basis {basis!r}. Valid choices: None, cs.RKPM().")
+        if not (newton is None or isinstance(newton, NewtonSettings)):
+            raise InputError(f"newton must be a cs.NewtonSettings, not {newton!r}.")
         if axisymmetric and design.mesh.topology.dim != 2:
             raise InputError("axisymmetric=True needs a 2D mesh, with x as the radius.")
         if plane_stress and (axisymmetric or design.mesh.topology.dim != 2):
             raise InputError("plane_stress=True needs a 2D mesh, and excludes axisymmetric=True.")
         self.design = design
         description = Description(
-            design,
-            design._regions(),
+            core_of(design),
+            core_of(design).regions(),
             dict(materials) if isinstance(materials, Mapping) else materials,
             _listed(supports, Displacement | Roller, "supports", "Displacement, Roller"),
             _listed(loads, Load, "loads", "Traction, Pressure, BodyForce, Force, WeakForm"),
@@ -130,15 +113,15 @@ class Problem:
             solver,
             petsc_options,
             petsc_options_prefix,
+            newton or NewtonSettings(),
         )
-        self._model = Model(description)
-        self._told: set[str] = set()
+        self._runner = Runner(description)
 
     @property
     def ksp(self) -> Any:
         """The PETSc KSP that the analysis and the sensitivities share; None before a solve."""
-        linear = self._model.system.linear
-        return linear and linear.ksp
+        solver = self._runner.model.stiffness.solver
+        return solver and solver.ksp
 
     def solve(
         self,
@@ -175,39 +158,20 @@ class Problem:
             InputError: If an input is wrong.
             ConvergenceError: If no equilibrium is found.
         """
-        if method not in _METHODS:
-            raise unknown("method", method, _METHODS)
-        if not (is_number(memory_budget) and memory_budget >= 0):
-            raise InputError(f"memory_budget must be a number of bytes, not {memory_budget!r}.")
-        if not (is_number(perturbation) and 0 < perturbation < 1):
-            raise InputError(f"perturbation must lie between 0 and 1, unlike {perturbation!r}.")
-        if callback is not None and not callable(callback):
-            raise InputError(f"callback must be a function of the result, not {callback!r}.")
         request = Request(
             listed_times(times),
             {} if responses is None else responses,
-            self._names(wrt),
+            core_of(self.design).names(wrt),
             method=method,
-            memory_budget=min(memory_budget, 1e30),
+            memory_budget=memory_budget,
             output=output,
             checkpoint=checkpoint,
             perturbation=perturbation,
-            callback=callback,
         )
-        if not (self._model.busy or self._model.suits(request.times)):
-            self._model = Model(self._model.description, request.times)
-        # A solve within a callback must leave the state of the running one alone.
-        model = Model(self._model.description, request.times) if self._model.busy else self._model
-        result = Analysis(model, request).run()
-        # A study solves many designs, and would repeat itself.
-        for caveat in (caveat for caveat in result.warnings if caveat.kind not in self._told):
-            if self.design.mesh.comm.rank == 0:
-                _log.warning("%s", caveat)
-        self._told = self._told | {caveat.kind for caveat in result.warnings}
-        return result
+        with with_partial_result():
+            return Result(self._runner.run(request, on_results(callback)))
 
-    def _names(self, wrt: Any) -> list[str]:
-        single = isinstance(wrt, str) or hasattr(wrt, "name") or not isinstance(wrt, Iterable)
-        names = [getattr(item, "name", item) for item in ([wrt] if single else wrt)]
-        names = sorted(names, key=str) if isinstance(wrt, set) else names
-        return list(dict.fromkeys(self.design[name].name for name in names))
+
+def runner_of(problem: Problem) -> Runner:
+    """What stands behind a problem, for the reduced functional."""
+    return problem._runner

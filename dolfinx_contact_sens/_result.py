@@ -2,53 +2,27 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 import logging
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ._analysis.run import Run, StoppedError
+from ._analysis.second_solve import solve_again
 from ._common.parallel import anywhere, on_root
 from ._design.regions import Region
 from ._design.velocities.descent import descent
-from ._errors import InputError, not_finite, unknown
+from ._errors import ConvergenceError, not_finite, unknown
 from ._io import files, plots, shape_plot
-from ._model.snapshot import Snapshot
-from ._nonlinear.stepping import Step
-from ._responses.record import Outcome
 
 _log = logging.getLogger("dolfinx_contact_sens")
-
-
-class Fields(Mapping[str, Any]):
-    """Lets a dataclass be read as a dictionary too."""
-
-    def __getitem__(self, name: str) -> Any:
-        return self.__dict__[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.__dict__)
-
-    def __len__(self) -> int:
-        return len(self.__dict__)
-
-
-@dataclasses.dataclass(frozen=True)
-class Stats(Fields):
-    """The cost of a solve. Read it as attributes or as a dictionary.
-
-    The seconds include any compilation, and exclude output.
-    """
-
-    newton_iterations: int
-    factorizations: int
-    cutbacks: int
-    analysis_seconds: float
-    sensitivity_seconds: float
+_SMOOTHING = 0.1  # Of the model's size: the default length of a descent.
 
 
 def _defined(history: np.ndarray) -> np.ndarray:
@@ -57,11 +31,22 @@ def _defined(history: np.ndarray) -> np.ndarray:
     return np.ma.array(np.where(bad, 0.0, history), mask=bad) if bad.any() else history.copy()
 
 
+@contextlib.contextmanager
+def with_partial_result() -> Iterator[None]:
+    """Turn an analysis that stops into the user's error, with the result so far."""
+    try:
+        yield
+    except StoppedError as error:
+        raise ConvergenceError(str(error), Result(error.run), error.time) from None
+
+
 class Result:
     """Values and gradients, equal on all ranks. Its methods are collective.
 
-    What the method that ran does not give is found on its first read, by solving again with the
-    other method. That read is collective too.
+    Its attributes are complete when it is returned. Three properties belong to one method:
+    ``gradient_history`` and ``displacement_sensitivity`` to the direct method, and
+    ``shape_gradient`` to the adjoint method. After the other, the first read of one solves again.
+    That read is collective, and is logged.
 
     Attributes:
         times: The listed times that were reached.
@@ -73,111 +58,91 @@ class Result:
         displacement: A ``fem.Function``, at the last time.
         method: The method that gave the gradients.
         stats: The cost.
+        steps: For each step, its ``time``, and Newton's ``iterations``, ``cutbacks`` and
+            ``reason`` for ending.
         warnings: The reasons for which the values or gradients may mislead, as Caveats.
     """
 
-    def __init__(
-        self,
-        times: Sequence[float],
-        wrt: Sequence[str],
-        outcome: Outcome,
-        stats: Stats,
-        snapshot: Snapshot,
-        rates: np.ndarray | None,
-        again: Callable[[str], Result],
-    ) -> None:
-        self.times, self.stats = np.array(times), stats
-        self.parameters: dict[str, float] = dict(snapshot.design[0])
-        self.history = {name: _defined(values) for name, values in outcome.values.items()}
-        self.value = {n: float(v[-1]) for n, v in outcome.values.items() if np.isfinite(v[-1])}
-        self.gradient = {
-            name: dict(zip(wrt, gradients[-1].tolist(), strict=True))
-            for name, gradients in outcome.gradients.items()
-            if name in self.value and np.isfinite(gradients[-1]).all()
-        }
-        self._wrt, self._outcome, self._snapshot = wrt, outcome, snapshot
-        self._again = again
-        space = snapshot.model.space
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._snapshot = snapshot = run.snapshot
+        self._space = space = snapshot.model.space
+        self._second_runs: dict[str, Run] = {}
+        self.times = np.array(run.times)
+        self.parameters: dict[str, float] = dict(snapshot.design.values)
+        self.value = run.value
+        self.history = {name: _defined(values) for name, values in run.outcome.values.items()}
+        self.gradient = run.gradient
         self.displacement = space.function(snapshot.arrays[space.u], "displacement")
-        self.method, self._rates, self._has_histories = "direct", rates, True
-        self.warnings: list[Any] = []
-        self._shape_caveats: list[Any] = []
-        self._checksums: list[int] = []  # Of this rank's inputs, at each listed time.
-        self._steps: list[Step] = []
-        self._branches = 0  # A checksum of the contact status in every step.
+        self.method = run.method
+        self.stats = run.stats
+        self.steps = list(run.reports)
+        self.warnings = list(run.caveats)
 
     def __repr__(self) -> str:
         return f"Result(value={self.value}, gradient={self.gradient})"
 
-    def _solve_again(self, method: str) -> Result:
-        result = self._again(method)
-        changed = anywhere(self._snapshot.model.space.comm, result._checksums != self._checksums)
-        for name, values in self._outcome.values.items():
-            noise = 1e-9 * np.abs(values[np.isfinite(values)]).max(initial=0)
-            changed |= not np.allclose(
-                result._outcome.values[name], values, 0, noise, equal_nan=True
-            )
-        if changed:
-            raise InputError(
-                "An input of the model has changed during the solve or since, so these "
-                f'derivatives are lost. Solve with method="{method}" to keep them.'
-            )
-        return result
+    def _second_run(self, method: str, wanted: str) -> Run:
+        if method not in self._second_runs:
+            with with_partial_result():
+                self._second_runs[method] = solve_again(self._run, method, wanted)
+        return self._second_runs[method]
 
-    def _differentiate_directly(self) -> None:
-        if self._wrt and len(self.times):
-            result = self._solve_again("direct")
-            self._outcome.gradients, self._rates = result._outcome.gradients, result._rates
-            self._has_histories = True
+    def _histories_of(self, run: Run) -> dict[str, dict[str, np.ndarray]]:
+        wrt = run.request.wrt
+        return {
+            name: {parameter: _defined(table[:, j]) for j, parameter in enumerate(wrt)}
+            for name, table in run.outcome.gradients.items()
+        }
 
     @property
     def gradient_history(self) -> dict[str, dict[str, np.ndarray]]:
         """``{response: {parameter: array over the times}}``, from the direct method."""
-        if not self._has_histories:
-            self._differentiate_directly()
-        return {
-            name: {parameter: _defined(table[:, j]) for j, parameter in enumerate(self._wrt)}
-            for name, table in self._outcome.gradients.items()
-        }
+        run = self._run
+        if run.times and not run.has_histories:
+            run = self._second_run("direct", "gradient_history")
+        return self._histories_of(run)
 
     @functools.cached_property
     def displacement_sensitivity(self) -> dict[str, Any]:
         """``{parameter: fem.Function}``: the material derivatives, from the direct method."""
-        if self._rates is None:
-            self._differentiate_directly()
-        space = self._snapshot.model.space
+        run = self._run
+        if run.times and run.request.wrt and run.rates is None:
+            run = self._second_run("direct", "displacement_sensitivity")
+        if run.rates is None:
+            return {}
         return {
-            name: space.function(self._rates[:, :, j], f"d(displacement)/d({name})")
-            for j, name in enumerate(self._wrt)
-            if self._rates is not None
+            name: self._space.function(run.rates[:, :, j], f"d(displacement)/d({name})")
+            for j, name in enumerate(run.request.wrt)
         }
 
     def _by_nodes(self) -> dict[str, np.ndarray]:
-        if self._outcome.by_nodes is None and self.value:
-            again = self._solve_again("adjoint")
-            self._outcome.by_nodes = again._outcome.by_nodes
-            self._shape_caveats = again.warnings + again._shape_caveats
-        for caveat in (c for c in self._shape_caveats if c not in self.warnings):
+        run = self._run
+        if self.value and run.outcome.by_nodes is None:
+            run = self._second_run("adjoint", "The shape gradient")
+        for caveat in (c for c in run.caveats + run.shape_caveats if c not in self.warnings):
             self.warnings.append(caveat)
-            if self._snapshot.model.space.comm.rank == 0:
+            if self._space.comm.rank == 0:
                 _log.warning("%s", caveat)
-        for name, array in (by_nodes := self._outcome.by_nodes or {}).items():
-            if anywhere(self._snapshot.model.space.comm, ~np.isfinite(array)):
+        by_nodes = run.outcome.by_nodes or {}
+        for name, array in by_nodes.items():
+            if anywhere(self._space.comm, ~np.isfinite(array)):
                 raise not_finite("shape gradient", name)
         return by_nodes
 
     @functools.cached_property
     def shape_gradient(self) -> dict[str, Any]:
         """``{response: fem.Function}``: the adjoint method's derivatives by the mesh nodes."""
-        design, pairs = self._snapshot.model.space.design, self._by_nodes().items()
-        return {name: design._function(array, f"d({name})/dX") for name, array in pairs}
+        function = self._space.design.function
+        return {name: function(array, f"d({name})/dX") for name, array in self._by_nodes().items()}
 
     def _descent(self, response: str, fixed: Any, sliding: Any, length: float | None) -> np.ndarray:
         if response not in self.value:
             raise unknown("response", response, self.value)
-        gradient, space = self._by_nodes()[response], self._snapshot.model.space
-        with space.design._at(self._snapshot.design):
-            length = space.extent() / 10 if length is None else length
+        gradient = self._by_nodes()[response]
+        space = self._space
+        with space.design.at(self._snapshot.design):
+            length = _SMOOTHING * space.extent() if length is None else length
             return descent(space.regions, gradient, fixed, sliding, space.axis_of_mesh(), length)
 
     def descent(
@@ -199,17 +164,18 @@ class Result:
             sliding: A boundary that keeps its shape, such as a plane of symmetry.
             length: The length over which it is smoothed; by default a tenth of the model's size.
         """
-        space = self._snapshot.model.space
         nodal = self._descent(response, fixed, sliding, length)
-        return space.design._function(nodal, f"descent of {response}")
+        return self._space.design.function(nodal, f"descent of {response}")
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the numbers to a .json file, or the histories to a .csv file."""
         names = ("times", "parameters", "value", "history", "gradient", "stats")
         content = {name: getattr(self, name) for name in names}
-        content["gradient_history"] = self.gradient_history if self._has_histories else {}
+        run = self._second_runs.get("direct", self._run)
+        content["gradient_history"] = self._histories_of(run) if run.has_histories else {}
+        content["steps"] = [dataclasses.asdict(step) for step in self.steps]
         content["warnings"] = [dataclasses.asdict(caveat) for caveat in self.warnings]
-        on_root(self._snapshot.model.space.comm, lambda: files.save(content, Path(path)))
+        on_root(self._space.comm, lambda: files.save(content, Path(path)))
 
     def plot_deformed(
         self, path: str | os.PathLike, colour: str = "von_mises", outline: Result | None = None
@@ -231,9 +197,11 @@ class Result:
         self, path: str | os.PathLike, response: str, *, fixed: Region | None = None
     ) -> None:
         """Draw where to add material and where to remove it, in order to lower a response."""
-        space = self._snapshot.model.space
         shape_plot.draw(
-            self._snapshot, path, response, self._descent(response, fixed, None, space.length)
+            self._snapshot,
+            path,
+            response,
+            self._descent(response, fixed, None, self._snapshot.length),
         )
 
     def plot_history(
@@ -247,5 +215,5 @@ class Result:
             if name not in rates:
                 raise unknown("parameter", name, rates)
         chosen = {name: rates[name] for name in (rates if wrt is None else wrt)}
-        comm = self._snapshot.model.space.comm
+        comm = self._space.comm
         plots.history(comm, path, self.times, response, self.history[response], chosen)

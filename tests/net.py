@@ -49,12 +49,16 @@ def demo_problem(name):
     def optimize(problem, times, objective, *, bounds, **_):
         raise SolvedError(problem, times, {"objective": objective}, list(bounds))
 
+    def check_gradient(problem, times, responses, wrt, **_):
+        raise SolvedError(problem, times, responses, wrt)
+
     plain = cs.Problem.solve
     with (
         tempfile.TemporaryDirectory() as folder,
         mock.patch.object(sys, "argv", [name, "--small", "--output", folder]),
         mock.patch.object(cs.Problem, "solve", solve),
         mock.patch.object(cs, "optimize", optimize),
+        mock.patch.object(cs, "check_gradient", check_gradient),
         contextlib.redirect_stdout(io.StringIO()),
     ):
         try:

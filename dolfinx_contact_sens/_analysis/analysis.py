@@ -1,121 +1,117 @@
 """One run of a model through its listed times."""
 
 import contextlib
-import functools
 import logging
 import time
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import dolfinx
 import numpy as np
 
-from .._assembly.fields import Seeds
 from .._caveats.caveat import Caveat, Moment
 from .._caveats.diagnostics import Diagnostics
-from .._common.halo import Halo
 from .._common.parallel import anywhere, largest, together, total
-from .._design.user_data import Inputs
-from .._errors import ConvergenceError, InputError, not_finite
+from .._contact.law import OPEN
+from .._equations.system import SystemState
+from .._equations.term import Updates
+from .._errors import InputError, not_finite
 from .._io.checkpoint import Checkpoint
 from .._io.fields import FieldWriter
 from .._io.progress import progress
 from .._linalg.factors import SingularError
 from .._model.model import Model
 from .._model.snapshot import Snapshot
-from .._nonlinear.newton import Failure, linear_failure
-from .._nonlinear.stepping import ForeignStateError, Step, Stepper, StuckError
+from .._model.solver_choice import choose_solver
+from .._nonlinear.convergence import Reason
+from .._nonlinear.failures import Failure, linear_failure
+from .._nonlinear.newton import Newton
+from .._nonlinear.stepping import Equilibrium, ForeignStateError, Stepper, StuckError
+from .._responses.evaluators import Evaluation
 from .._responses.record import Outcome, Record
 from .._responses.responses import Reading
-from .._result import Result, Stats
 from .._sensitivity.adjoint import Adjoint
 from .._sensitivity.direct import Direct
+from .request import Request
+from .run import Run, Stats, StoppedError
 
 _log = logging.getLogger("dolfinx_contact_sens")
 # What the way back costs, in parameters of the direct method, without and with a history.
 _ADJOINT_OVERHEAD = {False: 8, True: 24}
 _UNSOLVED = "The sensitivity equation could not be solved there."
+_UNLIMITED = 1e30  # Bytes.
 
-
-@dataclass(frozen=True)
-class Request:
-    """The arguments of a solve.
-
-    Attributes:
-        method: "auto", "direct", "adjoint" or "semi_analytical".
-        memory_budget: The bytes of states that each rank may hold for the adjoint method.
-        replay: The steps of an earlier run, to be taken again.
-        known: The inputs of an earlier run, whose data the checksums are to cover.
-        evaluators: The evaluators of that run.
-    """
-
-    times: list[float]
-    responses: Mapping[str, Any]
-    wrt: list[str]
-    method: str = "auto"
-    memory_budget: float = 2e9
-    output: Any = None
-    checkpoint: Any = None
-    perturbation: float = 1e-6
-    callback: Callable[[Result], Any] | None = None
-    replay: Sequence[Step] | None = None
-    known: Inputs | None = None
-    evaluators: dict[Reading, Any] | None = None
+Callback = Callable[[Run], Any]
 
 
 def _cheaper(model: Model, request: Request) -> str:
     """The method that "auto" stands for."""
-    if request.output is not None or request.callback or not isinstance(request.responses, Mapping):
-        return "direct"
-    spare = 1 if model.system.layout else _ADJOINT_OVERHEAD[bool(model.system.history)]
+    spare = 1 if model.stiffness.layout else _ADJOINT_OVERHEAD[bool(model.system.history)]
     return "adjoint" if 0 < len(request.responses) < len(request.wrt) - spare else "direct"
 
 
 class Analysis:
-    """Owns the state of a run: the stepper, the record of responses and their derivatives."""
+    """Owns the state of a run: the stepper, the record of responses and their derivatives.
 
-    def __init__(self, model: Model, request: Request) -> None:
-        self.model, self.request, self._comm = model, request, model.space.comm
+    Args:
+        model: The model, which no other analysis may use meanwhile.
+        request: What is asked.
+        callback: Called after each listed time, with the run so far.
+    """
+
+    def __init__(self, model: Model, request: Request, callback: Callback | None = None) -> None:
+        evaluators = {} if request.evaluators is None else request.evaluators
+        self._model = model
+        self._request = request = replace(request, evaluators=evaluators)
+        self._callback = callback
+        self._comm = model.space.comm
         self._seconds = {"analysis": 0.0, "sensitivity": 0.0}
-        # With a history the sensitivity is solved in every step anyway.
-        # On several ranks, a history left for later would hang a script that reads it on one.
-        self._every_time = self._comm.size > 1 or (
-            request.method != "auto" or bool(model.system.history) or request.output is not None
-        )
         with self._timed("analysis"):
-            model.reset(request.times)
-            evaluators = request.evaluators or model.evaluators
-            self.record = Record(
-                model, request.responses, request.times, len(request.wrt), evaluators
-            )
-            self.stepper = Stepper(model.newton, model.bindings.set_time)
-        self.method = _cheaper(model, request) if request.method == "auto" else request.method
-        self.direct: Direct | None = None
-        self.adjoint: Adjoint | None = None
-        if self.method == "adjoint" and request.responses:
-            budget = request.memory_budget
-            self.adjoint = Adjoint(model.tangent, model.bindings, self.record, budget)
-        elif request.wrt and self.method != "adjoint":
-            with self._timed("sensitivity"):
-                design = model.space.design
-                seeds = design._directions(request.wrt)
-                if self.method == "semi_analytical":
-                    seeds.steps = request.perturbation * np.array([*map(design._size, request.wrt)])
-                self.direct = Direct(model.tangent, seeds)
-        self._design = model.space.design._state()
+            virgin = model.reset(request.times)
+            choose_solver(model)
+            count = len(request.wrt)
+            self._record = Record(model, request.responses, request.times, count, evaluators)
+            self._newton = Newton(model.tangent, model.solid.unknowns, model.description.newton)
+            self._stepper = Stepper(self._newton, model.bindings.set_time)
+        self._choose_method(virgin)
+        self._design = model.space.design.state()
         self._snapshot = Snapshot(model, self._design, None)
-        self._rates: np.ndarray | None = None
-        self._known = request.known or self._snapshot.inputs
-        self._checksums: list[int] = []  # Of the inputs at each listed time.
         with self._timed("analysis"):
-            wrt = request.wrt if self.direct or self.adjoint else None
-            self._diagnostics = Diagnostics(model, self.record, wrt)
+            wrt = request.wrt if self._differentiates else None
+            self._diagnostics = Diagnostics(model, self._record, wrt)
         self._checkpoint = None
         if request.checkpoint is not None:
             self._checkpoint = Checkpoint(model, request.checkpoint, request.times)
-        self._warned, self._branches = False, 0
+        self._rates: np.ndarray | None = None
+        self._checksums: list[dict[int | None, int]] = []
+        self._touching: list[list[int]] = []
+        self._active_sets = 0
+        self._warned_of_free_motion = False
+
+    def _choose_method(self, virgin: Updates) -> None:
+        model = self._model
+        request = self._request
+        watched = request.output is not None or self._callback is not None
+        self._method = request.method
+        if request.method == "auto":
+            self._method = "direct" if watched else _cheaper(model, request)
+        # With a history the sensitivity equation is solved in every step anyway.
+        self._every_time = request.histories or watched or bool(model.system.history)
+        self._direct: Direct | None = None
+        self._adjoint: Adjoint | None = None
+        if self._method == "adjoint" and request.responses:
+            budget = min(request.memory_budget, _UNLIMITED)
+            self._adjoint = Adjoint(model, self._record, request.wrt, budget)
+        elif self._method != "adjoint" and request.wrt:
+            with self._timed("sensitivity"):
+                design = model.space.design
+                seeds = design.seeds(request.wrt)
+                if self._method == "semi_analytical":
+                    seeds.steps = request.perturbation * np.array([*map(design.size, request.wrt)])
+                self._direct = Direct(model.tangent, seeds, virgin)
+        self._differentiates = bool(self._direct or self._adjoint)
 
     @contextlib.contextmanager
     def _timed(self, name: str) -> Iterator[None]:
@@ -126,112 +122,122 @@ class Analysis:
         finally:
             self._seconds[name] += time.perf_counter() - start
 
-    def run(self) -> Result:
-        """Solve, and return the result."""
-        request = self.request
+    def run(self) -> Run:
+        """Solve, or raise a StoppedError."""
+        request = self._request
         with contextlib.ExitStack() as stack:
-            stack.enter_context(self.model.running())
-            if self.adjoint:
-                stack.callback(self.adjoint.store.close)
-            writer, wrt = None, request.wrt if self.direct else []
+            stack.enter_context(self._model.running())
+            if self._adjoint:
+                stack.callback(self._adjoint.store.close)
+            writer = None
             if request.output is not None:
-                writer = stack.enter_context(FieldWriter(self.model, request.output, wrt))
+                wrt = request.wrt if self._direct else []
+                writer = stack.enter_context(FieldWriter(self._model, request.output, wrt))
             tick = stack.enter_context(progress(self._comm, len(request.times)))
-            for step in self._steps():
-                self._differentiate(step)
-                self._inspect(step)
-                if step.index is None:
-                    continue
-                self._snapshot = Snapshot(self.model, self._design, step.time)
-                self._checksums.append(self._snapshot.inputs.checksum(self._known))
-                if writer:
-                    writer.write(step.time, self._rates)
-                tick(step.time, self.model.newton.iterations)
-                if request.callback:
-                    partial = self.result()
-                    with together(self._comm):
-                        request.callback(partial)
-                    self.model.bindings.forget()
-                    if step.index < len(request.times) - 1:
-                        self._follow_design(step.time)
-            outcome = self.record.outcome(not self.adjoint)
-            if self.adjoint and all(np.isfinite(v[-1]) for v in outcome.values.values()):
-                with self._timed("sensitivity"), self.model.space.design._at(self._design):
-                    self._walk_back(self.adjoint, outcome)
-        result = self.result(outcome)
-        for what, found in (("value", result.value), ("derivative", result.gradient)):
+            saved = self._checkpoint.saved() if self._checkpoint else ()
+            equilibria = self._stepper.run(request.times, request.replay, saved)
+            while equilibrium := self._next(equilibria):
+                self._evaluate(equilibrium)
+                if equilibrium.step.index is not None:
+                    self._keep(equilibrium, writer)
+                    tick(equilibrium.step.time, self._newton.iterations)
+                    self._call_back()
+                del equilibrium  # It is large, and the next step needs room.
+            outcome = self._record.outcome(not self._adjoint)
+            if self._adjoint and len(outcome.final_values()) == len(outcome.values):
+                self._walk_back(self._adjoint, outcome)
+        run = self._so_far(outcome)
+        for what, found in (("value", run.value), ("derivative", run.gradient)):
             for name in (name for name in request.responses if name not in found):
                 raise not_finite(what, name)
-        return result
+        return run
 
-    def _steps(self) -> Iterator[Step]:
-        checkpoint = self._checkpoint
-        saved = checkpoint.saved() if checkpoint else ()
-        steps = self.stepper.run(self.request.times, self.request.replay, saved)
-        while True:
+    def _next(self, equilibria: Iterator[Equilibrium]) -> Equilibrium | None:
+        with self._timed("analysis"):
+            try:
+                return next(equilibria, None)
+            except StuckError as error:
+                raise self._failure(error.time, str(error)) from None
+            except ForeignStateError:
+                assert self._checkpoint
+                raise self._checkpoint.foreign("they are no equilibria of this one") from None
+
+    def _evaluate(self, equilibrium: Equilibrium) -> None:
+        """Read, save, differentiate and check an equilibrium."""
+        step = equilibrium.step
+        state = equilibrium.state
+        self._active_sets = zlib.crc32(state.active_set.tobytes(), self._active_sets)
+        readings: dict[Reading, Evaluation] = {}
+        if step.index is not None:
             with self._timed("analysis"):
-                try:
-                    step = next(steps, None)
-                except StuckError as error:
-                    raise self._failure(error.time, str(error)) from None
-                except ForeignStateError:
-                    assert checkpoint
-                    raise checkpoint.foreign("they are no equilibria of this one") from None
-                if step is None:
-                    return
-                self._branches = zlib.crc32(self.model.system.status().tobytes(), self._branches)
-                if step.index is not None:
-                    self.record.read()
-                    self._warn_if_free()
-            if checkpoint and not self.stepper.recalling:
-                checkpoint.write(self.stepper.memory())
-            yield step
+                readings = self._record.read()
+                self._warn_if_free(state)
+        if self._checkpoint and self._stepper.reports[-1].reason != Reason.CHECKPOINT.value:
+            self._checkpoint.write(self._stepper.memory())
+        needed = [] if step.index is None else self._record.needed(step.index)
+        last = step.index == len(self._request.times) - 1
+        self._rates = None
+        with self._timed("sensitivity" if self._differentiates else "analysis"):
+            if self._adjoint:
+                self._adjoint.keep(equilibrium)
+            if self._direct and (self._every_time or needed or last):
+                wanted = readings if self._every_time else {r: readings[r] for r in needed}
+                self._differentiate(self._direct, equilibrium, wanted)
+            moment = Moment(step.time, step.index, bool(needed), last, state, readings)
+            self._diagnostics.observe(moment)
 
-    def _warn_if_free(self) -> None:
+    def _differentiate(
+        self, direct: Direct, equilibrium: Equilibrium, readings: Mapping[Reading, Evaluation]
+    ) -> None:
+        try:
+            gradients = direct.step(equilibrium, readings)
+        except SingularError as error:
+            cause = f"{_UNSOLVED} {linear_failure(error)}"
+            raise self._failure(equilibrium.step.time, cause) from None
+        for reading, row in gradients.items():
+            self._record.gradients[reading][equilibrium.step.index] = row
+        self._rates = direct.rates[self._model.space.u]
+
+    def _keep(self, equilibrium: Equilibrium, writer: FieldWriter | None) -> None:
+        """Take note of a listed time."""
+        state = equilibrium.state
+        self._snapshot = Snapshot(self._model, self._design, equilibrium.step.time)
+        self._checksums.append(self._snapshot.inputs.checksums())
+        closed = [int(np.sum(state.of(term).active_set != OPEN)) for term in self._model.contacts]
+        self._touching.append(closed)
+        if writer:
+            writer.write(equilibrium.step.time, state, self._rates)
+
+    def _warn_if_free(self, state: SystemState) -> None:
         # A part is expected to be free before it is loaded, and after its tools have released it.
-        model = self.model
+        model = self._model
         expected = any(tool.released for tool in model.tools.values())
-        expected |= model.system.peak(model.system.get()) == 0
-        if self.model.tangent.free.shape[1] and not (self._warned or expected):
-            self._warned = True
+        expected |= model.system.unknowns.peak(state.z) == 0
+        if model.tangent.has_free_motion and not (self._warned_of_free_motion or expected):
+            self._warned_of_free_motion = True
             if self._comm.rank == 0:
                 _log.warning(
                     "A body or tool is free to move rigidly, with no load in that direction. "
                     "That part of its displacement is arbitrary. Add a support to fix it."
                 )
 
-    def _differentiate(self, step: Step) -> None:
-        self._rates, record = None, self.record
-        if self.adjoint:
-            with self._timed("sensitivity"):
-                self.adjoint.keep(step)
-        if self.direct is None:
+    def _call_back(self) -> None:
+        if self._callback is None:
             return
-        readings: list[Reading] = []
-        if step.index is not None:
-            readings = list(record.evaluators) if self._every_time else record.needed(step.index)
-        last = step.index == len(self.request.times) - 1
-        if self._every_time or readings or last:
-            with self._timed("sensitivity"):
-                try:
-                    self.direct.step(record, readings)
-                except SingularError as error:
-                    raise self._failure(step.time, f"{_UNSOLVED} {linear_failure(error)}") from None
-            self._rates = self.direct.rates[self.model.space.u]
-
-    def _inspect(self, step: Step) -> None:
-        read = step.index is not None and bool(self.record.needed(step.index))
-        last = step.index == len(self.request.times) - 1
-        with self._timed("sensitivity" if self.direct or self.adjoint else "analysis"):
-            self._diagnostics.observe(Moment(step.time, step.index, read, last))
+        run = self._so_far()
+        with together(self._comm):
+            self._callback(run)
+        self._model.bindings.forget()
+        if len(run.times) < len(self._request.times):
+            self._follow_design(run.times[-1])
 
     def _follow_design(self, time: float) -> None:
         """Take note of what a callback did to the design."""
-        (old, old_nodes, _), self._design = self._design, self.model.space.design._state()
-        new, new_nodes, _ = self._design
-        moved = anywhere(self._comm, old_nodes != new_nodes)
-        changed = [name for name in self.request.wrt if new[name] != old[name]]
-        if changed or (moved and (self.direct or self.adjoint)):
+        old = self._design
+        self._design = new = self._model.space.design.state()
+        moved = anywhere(self._comm, old.nodes != new.nodes)
+        changed = [name for name in self._request.wrt if new.values[name] != old.values[name]]
+        if changed or (moved and self._differentiates):
             what = f"the parameter {changed[0]!r}" if changed else "the mesh"
             raise InputError(
                 f"The callback changed {what} at t = {time:g}, so the run has no single design to "
@@ -245,29 +251,22 @@ class Analysis:
             self._diagnostics.note(iter([(None, Caveat("changed design", time, message))]))
 
     def _walk_back(self, adjoint: Adjoint, outcome: Outcome) -> None:
-        design, wrt = self.model.space.design, self.request.wrt
-        seeds = Seeds([design[name] for name in wrt], None)
-        try:
-            shares, by_nodes = adjoint.run(seeds, design._X.shape)
-        except SingularError as error:
-            raise self._failure(adjoint.step.time, f"{_UNSOLVED} {linear_failure(error)}") from None
-        # A node without a derivative spoils only the parameters that move it.
-        undefined = ~np.isfinite(by_nodes)
-        shares += design._pull(wrt, np.where(undefined, 0, by_nodes))
-        if anywhere(self._comm, undefined):
-            weights = undefined * np.random.default_rng(0).uniform(1, 2, undefined.shape)
-            shares[design._pull(wrt, weights) != 0] = np.nan
-        gradients = total(self._comm, shares)
-        Halo.of(self._comm, design.mesh.geometry.index_map()).combine(by_nodes)
-        names = list(self.request.responses)
+        with self._timed("sensitivity"), self._model.space.design.at(self._design):
+            try:
+                gradients, by_nodes = adjoint.run()
+            except SingularError as error:
+                cause = f"{_UNSOLVED} {linear_failure(error)}"
+                raise self._failure(adjoint.step.time, cause) from None
+        names = list(self._request.responses)
         outcome.gradients = {name: gradients[None, :, k] for k, name in enumerate(names)}
         outcome.by_nodes = {name: by_nodes[:, :, k] for k, name in enumerate(names)}
 
-    def _failure(self, at: float, cause: str) -> ConvergenceError:
-        times, count = self.request.times, self.record.count
-        if self.model.system.layout and Failure.SINGULAR.value in cause:
+    def _failure(self, at: float, cause: str) -> StoppedError:
+        times = self._request.times
+        count = self._record.count
+        if self._model.stiffness.layout and Failure.SINGULAR.value in cause:
             cause = f'The iterative solver does not converge, so try solver="direct". Else: {cause}'
-        elif self.model.description.petsc_options and Failure.DIVERGED.value not in cause:
+        elif self._model.description.petsc_options and Failure.DIVERGED.value not in cause:
             cause += " Also try it without petsc_options, which may not suit this tangent."
         for caveat in (c for c in self._diagnostics.caveats if c.kind == "buried"):
             cause = f"{caveat} Else: {cause}"
@@ -276,56 +275,32 @@ class Analysis:
             f"{times[min(count, len(times) - 1)]:.6g}. {cause} The {count} listed times that "
             "converged are in this error's .result."
         )
-        return ConvergenceError(message, self.result(), at)
+        return StoppedError(message, self._so_far(), at)
 
-    def result(self, outcome: Outcome | None = None) -> Result:
-        """The result up to the last listed time that was reached."""
-        model, request = self.model, self.request
+    def _so_far(self, outcome: Outcome | None = None) -> Run:
+        """The run up to the last listed time that was reached."""
         stats = Stats(
-            newton_iterations=model.newton.iterations,
-            factorizations=model.system.factorizations,
-            cutbacks=self.stepper.cutbacks,
+            newton_iterations=self._newton.iterations,
+            factorizations=self._model.stiffness.factorizations,
+            cutbacks=self._stepper.cutbacks,
             analysis_seconds=largest(self._comm, self._seconds["analysis"]),
             sensitivity_seconds=largest(self._comm, self._seconds["sensitivity"]),
         )
-        times = request.times[: self.record.count]
-        repeat = replace(request, known=self._known, evaluators=self.record.evaluators)
-        result = Result(
-            times,
-            request.wrt,
-            outcome or self.record.outcome(not self.adjoint),
-            stats,
-            self._snapshot,
-            self._rates,
-            functools.partial(_again, self._snapshot, repeat, times),
+        closed = np.reshape(self._touching, (len(self._touching), len(self._model.contacts)))
+        return Run(
+            request=self._request,
+            method=self._method,
+            times=self._request.times[: self._record.count],
+            outcome=outcome or self._record.outcome(not self._adjoint),
+            has_histories=not self._request.wrt or (self._every_time and not self._adjoint),
+            snapshot=self._snapshot,
+            rates=self._rates,
+            stats=stats,
+            caveats=self._diagnostics.caveats,
+            shape_caveats=self._diagnostics.for_shape_gradient,
+            steps=list(self._stepper.steps),
+            reports=list(self._stepper.reports),
+            active_sets=total(self._comm, self._active_sets),
+            touching=total(self._comm, closed) > 0,
+            checksums=list(self._checksums),
         )
-        result.method = self.method
-        result.warnings = self._diagnostics.caveats
-        result._shape_caveats = self._diagnostics.for_shape_gradient
-        result._checksums = list(self._checksums)
-        result._has_histories = not request.wrt or (self._every_time and not self.adjoint)
-        result._steps, result._branches = (
-            list(self.stepper.steps),
-            total(self._comm, self._branches),
-        )
-        return result
-
-
-def _again(snapshot: Snapshot, request: Request, times: list[float], method: str) -> Result:
-    """Solve again, at the design of an earlier run, by another method."""
-    if snapshot.model.busy and snapshot.model.system.history:
-        raise InputError(
-            "The adjoint method has no derivatives before the last time, and the direct method no "
-            "shape gradient. Read them after the solve, or choose the other method."
-        )
-    reached = {
-        name: response
-        for name, response in request.responses.items()
-        if all(
-            t is None or t <= times[-1] + 1e-9 * abs(times[-1]) for _, t in response._readings(None)
-        )
-    }
-    again = Request(times, reached, request.wrt, method, request.memory_budget)
-    again = replace(again, known=request.known, evaluators=request.evaluators)
-    with snapshot.restored() as model:
-        return Analysis(model, again).run()

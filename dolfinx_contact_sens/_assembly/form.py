@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import ufl
 
-from .cotangent import Cotangent
-from .fields import DiscreteField, Seeds
+from .derivatives import Cotangent, Derivation, Derived, Seeds
+from .fields import DiscreteField
 from .loops import routine
 from .lowering import Channel, Lowered
 from .points import Points
-from .samplers import Coupling
+from .samplers import Coupling, MovingSampler
 
 # The numbers in the jacobian of one batch of points, which then stays in the processor's cache.
 _BATCH = 200_000
+_ALIGNMENT = 32  # The points of a batch are a multiple of this.
+_DOUBLE = 8  # Bytes.
 
 
 @dataclass
@@ -38,15 +40,49 @@ class Block:
     values: np.ndarray
 
 
+@dataclass(frozen=True)
+class FormState:
+    """All that a form has read at one moment. No later change of a field reaches it.
+
+    Attributes:
+        inputs: (points, the kernel's inputs).
+        unknowns: The channels of the form's unknowns.
+        others: Those of the other fields that may have a derivative.
+        outputs: Those of the test functions.
+    """
+
+    inputs: np.ndarray
+    unknowns: list[Channel]
+    others: list[Channel]
+    outputs: list[Channel]
+
+
+class _Group(NamedTuple):
+    """The inputs by which one jacobian is taken: channels, then constants and their columns."""
+
+    channels: list[Channel]
+    constants: list[tuple[Any, int]]
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        of_fields = [j for c in self.channels for j in range(c.columns.start, c.columns.stop)]
+        return (*of_fields, *(column for _, column in self.constants))
+
+    @property
+    def ranges(self) -> list[slice]:
+        """The places of the channels in that jacobian, and last that of the constants."""
+        starts = [0, *itertools.accumulate(channel.width for channel in self.channels)]
+        return [slice(a, b) for a, b in zip(starts, [*starts[1:], None], strict=True)]
+
+
 class PointForm:
     """The sum over points of an integrand that is linear in the test functions of some fields.
 
-    All results are this rank's share, with rows for ghosts too. Every method may compile, and
-    is therefore collective. The linearisations refer to the state of the last ``evaluate``.
+    ``sample`` reads the fields, and every other method takes the state that it returns. All results
+    are this rank's share, with rows for ghosts too. Every method may compile, and so is collective.
 
     Attributes:
         lowered: The integrand as a kernel.
-        inputs: (points, the kernel's inputs).
     """
 
     def __init__(
@@ -58,217 +94,282 @@ class PointForm:
     ) -> None:
         self.points = points
         self.lowered = lowered = Lowered(points, integrand, list(tests))
-        self.inputs = np.zeros((points.size, lowered.width))
         unknowns = list(unknowns)
         variable = [channel for channel in lowered.inputs if not channel.field.fixed]
         self._unknowns = [channel for channel in variable if channel.field in unknowns]
         self._others = [channel for channel in variable if channel.field not in unknowns]
         self._constants = [(c, column) for c, column in lowered.constants if hasattr(c, "slopes")]
-        self._push, self._pull = (routine(points.mesh.comm, name) for name in ("push", "pull"))
+        self._jvp_loop = routine(points.mesh.comm, "jvp")
+        self._vjp_loop = routine(points.mesh.comm, "vjp")
         self._couplings: dict[tuple[DiscreteField, DiscreteField], Coupling] = {}
 
-    def _batches(self, size: int, numbers: int) -> Iterator[slice]:
+    def _batches(self, numbers: int) -> Iterator[slice]:
         """Ranges of points that hold so many numbers each; one even if there are no points."""
-        step = 32 * (1 + _BATCH // (32 * numbers + 1))
+        size = self.points.size
+        step = _ALIGNMENT * (1 + _BATCH // (_ALIGNMENT * numbers + 1))
         return (slice(start, min(start + step, size)) for start in range(0, size or 1, step))
 
-    def _jacobian(self, chosen: Any, channels: list[Channel], constants: list) -> np.ndarray:
-        """(points, inputs of the channels and then the constants, outputs)."""
-        columns = [j for c in channels for j in range(c.columns.start, c.columns.stop)]
-        key = (*columns, *(column for _, column in constants))
-        return self.lowered.kernel.jacobian(self.inputs[chosen], key)
-
-    def load(self) -> None:
-        """Let the linearisations see the present state."""
-        for channel in self.lowered.inputs:
-            channel.sample(channel.field.array, self.inputs[:, channel.columns])
-        for constant, column in self.lowered.constants:
+    def sample(self) -> FormState:
+        """Read the present values of the fields and the constants."""
+        lowered = self.lowered
+        inputs = np.empty((self.points.size, lowered.width))
+        for channel in lowered.inputs:
+            channel.sample(channel.field.array, inputs[:, channel.columns])
+        for constant, column in lowered.constants:
             value = constant.value.ravel()
-            self.inputs[:, column : column + len(value)] = value
+            inputs[:, column : column + len(value)] = value
+        return FormState(
+            inputs,
+            unknowns=[channel.pinned() for channel in self._unknowns],
+            others=[channel.pinned() for channel in self._others],
+            outputs=[channel.pinned() for channel in lowered.outputs],
+        )
 
-    def evaluate(self) -> list[np.ndarray]:
+    def with_values(self, state: FormState, field: DiscreteField, values: np.ndarray) -> FormState:
+        """A state in which one field has other values."""
+        inputs = state.inputs.copy()
+        for channel in self.lowered.inputs:
+            if channel.field is field:
+                channel.sample(values, inputs[:, channel.columns])
+        return replace(state, inputs=inputs)
+
+    def sums(self, state: FormState) -> list[np.ndarray]:
         """(nodes, components) for each test field."""
-        self.load()
-        kernel, outputs = self.lowered.kernel, self.lowered.outputs
-        results = [channel.zeros() for channel in outputs]
-        for batch in self._batches(self.points.size, kernel.count):
-            values = kernel.values(self.inputs[batch])
-            for channel, result in zip(outputs, results, strict=True):
+        kernel = self.lowered.kernel
+        results = [channel.zeros() for channel in state.outputs]
+        for batch in self._batches(kernel.count):
+            values = kernel.values(state.inputs[batch])
+            for channel, result in zip(state.outputs, results, strict=True):
                 channel.gather(values[:, channel.columns], result, batch.start)
         return results
 
-    def resample(self, source: DiscreteField) -> None:
-        """Let the linearisations see new values of one field."""
-        for channel in self.lowered.inputs:
-            if channel.field is source:
-                channel.sample(source.array, self.inputs[:, channel.columns])
+    def point_jacobian(self, state: FormState) -> np.ndarray:
+        """(points, outputs, inputs): the derivative of the outputs by the unknowns."""
+        columns = _Group(state.unknowns, []).columns
+        return self.lowered.kernel.jacobian(state.inputs, columns).transpose(0, 2, 1)
 
-    def point_jacobian(self, source: DiscreteField) -> np.ndarray:
-        """(points, outputs, inputs): the derivative of the outputs by one field of unknowns."""
-        index = [channel.field for channel in self._unknowns].index(source)
-        jacobian = self._jacobian(slice(None), self._unknowns, [])
-        return jacobian[:, _ranges(self._unknowns)[index]].transpose(0, 2, 1)
-
-    def blocks(self) -> list[Block]:
+    def blocks(self, state: FormState) -> list[Block]:
         """The derivative by the unknowns, for the test fields that have shape functions."""
-        size, per_cell = self.points.size, self.points.per_cell
-        pairs = [
-            (test, trial, inputs)
-            for test in self.lowered.outputs
-            if test.sampler
-            for trial, inputs in zip(self._unknowns, _ranges(self._unknowns), strict=False)
-        ]
-        # Points that lie opposite another surface are summed by pairs of facets, and the
-        # others by cells. The matrix changes its pattern only when facets meet or part.
-        moving = next((c.field.sampler for c in self._unknowns if c.field.sampler), None)
-        firsts = np.arange(0, size, per_cell)
-        elements = {False: (firsts, firsts)}
-        order = which = np.zeros(0, dtype=int)
-        if moving:
-            keys, starts, which = np.unique(moving.pairs, return_index=True, return_inverse=True)
-            order, elements[True] = moving.coupled, (keys, moving.coupled[starts])
+        group = _Group(state.unknowns, [])
+        elements = _Elements(self.points, state.unknowns)
         work = []
-        for test, trial, inputs in pairs:
-            if (key := (test.field, trial.field)) not in self._couplings:
-                assert test.sampler and trial.sampler
-                widths = test.field.width, trial.field.width
-                self._couplings[key] = Coupling(self.points, test.sampler, trial.sampler, widths)
-            paired = bool(test.field.sampler or trial.field.sampler)
-            self._couplings[key].start(*elements[paired])
-            work.append((self._couplings[key], paired, inputs, test.columns))
-        coupled = len(order)
-        order = np.concatenate([order, np.setdiff1d(np.arange(size), order)]) if moving else order
-        numbers = sum(c.width for c in self._unknowns) * self.lowered.kernel.count
-        for batch in self._batches(size, numbers):
-            points = order[batch] if moving else np.arange(batch.start, batch.stop)
-            jacobian = self._jacobian(points if moving else batch, self._unknowns, [])
+        for test in (channel for channel in state.outputs if channel.sampler):
+            for trial, inputs in zip(group.channels, group.ranges, strict=False):
+                coupling = self._coupling(test, trial)
+                paired = bool(test.field.sampler or trial.field.sampler)
+                coupling.start(test.sampler, trial.sampler, *elements.keys_and_firsts(paired))
+                work.append((coupling, paired, inputs, test.columns))
+        kernel = self.lowered.kernel
+        columns = group.columns
+        for batch in self._batches(len(columns) * kernel.count):
+            points = elements.order[batch]
+            inputs_of_batch = state.inputs[points if elements.reordered else batch]
+            jacobian = kernel.jacobian(inputs_of_batch, columns)
             for coupling, paired, inputs, outputs in work:
-                own = which[batch] if paired else points // per_cell
-                if not paired or batch.start < coupled:
+                own = elements.of_points(batch, paired)
+                if len(own):
                     coupling.add(points[: len(own)], own, jacobian[:, inputs, outputs])
         return [Block(*key, c.rows, c.columns, c.values) for key, c in self._couplings.items()]
 
-    def jvp(self, directions: Seeds) -> list[np.ndarray]:
-        """(nodes, components, parameters) for each test field: the derivative along directions."""
-        lowered, count, steps = self.lowered, directions.count, directions.steps
-        seeds = {
-            c.field: directions.velocity
-            if c.field is lowered.geometry
-            else directions.of_field(c.field)
-            for c in self._unknowns + self._others
-        }
-        rates = np.array([directions.of_constant(constant) for constant, _ in self._constants])
-        results = [channel.zeros(count) for channel in lowered.outputs]
-        idle = not rates.any() and all(seed is None for seed in seeds.values())
-        numbers = lowered.width * max(lowered.kernel.count, count)
-        for batch in () if idle else self._batches(self.points.size, numbers):
-            total = np.zeros((n := batch.stop - batch.start, lowered.kernel.count, count))
-            at: dict[DiscreteField | None, np.ndarray] = {
-                c.field: c.sample(seed, np.empty((n, c.width, count)), batch.start)
-                for c in self._unknowns + self._others
-                if (seed := seeds[c.field]) is not None
+    def _coupling(self, test: Channel, trial: Channel) -> Coupling:
+        key = test.field, trial.field
+        if key not in self._couplings:
+            assert test.sampler and trial.sampler
+            widths = test.field.width, trial.field.width
+            self._couplings[key] = Coupling(self.points, test.sampler, trial.sampler, widths)
+        return self._couplings[key]
+
+    def jvp(self, state: FormState, seeds: Seeds) -> list[np.ndarray]:
+        """(nodes, components, parameters) for each test field: the derivative along the seeds."""
+        kernel = self.lowered.kernel
+        results = [channel.zeros(seeds.count) for channel in state.outputs]
+        moving = [(c, self._seed(c, seeds)) for c in state.unknowns + state.others]
+        constant_rates = np.array([seeds.of_constant(constant) for constant, _ in self._constants])
+        if not constant_rates.any() and all(seed is None for _, seed in moving):
+            return results
+        for batch in self._batches(self.lowered.width * max(kernel.count, seeds.count)):
+            size = batch.stop - batch.start
+            # The rates at the points, by field; those of the constants go by None.
+            rates: dict[DiscreteField | None, np.ndarray] = {
+                c.field: c.sample(seed, np.empty((size, c.width, seeds.count)), batch.start)
+                for c, seed in moving
+                if seed is not None
             }
-            if rates.any():
-                at[None] = np.broadcast_to(rates, (n, *rates.shape))
-            if steps is not None:
-                self._add_differences(batch, at, steps, total)
-            for channels, constants in ((self._unknowns, []), (self._others, self._constants)):
-                keys = [*(c.field for c in channels), *[None] * bool(constants)]
-                if not any(key in at for key in keys):
-                    continue
-                jacobian = self._jacobian(batch, channels, constants)
-                for key, inputs in zip(keys, _ranges(channels), strict=False):
-                    if (seed := at.get(key)) is not None:
-                        sizes = n, seed.shape[1], lowered.kernel.count, count
-                        part = jacobian[:, inputs], jacobian.strides[0] // 8
-                        self._push(*sizes, *part, seed, seed.strides[0] // 8, total)
-            for channel, result in zip(lowered.outputs, results, strict=True):
+            if constant_rates.any():
+                rates[None] = np.broadcast_to(constant_rates, (size, *constant_rates.shape))
+            total = np.zeros((size, kernel.count, seeds.count))
+            if seeds.steps is not None:
+                self._add_differences(state, batch, rates, seeds.steps, total)
+            for group in (_Group(state.unknowns, []), _Group(state.others, self._constants)):
+                self._add_products(state.inputs[batch], group, rates, total)
+            for channel, result in zip(state.outputs, results, strict=True):
                 channel.gather(total[:, channel.columns], result, batch.start)
         return results
 
-    def _add_differences(
-        self, batch: slice, at: dict, steps: np.ndarray, total: np.ndarray
-    ) -> None:
-        """Take the seeds of the design out of ``at``, and add central differences along them."""
-        inputs, lowered = self.inputs[batch], self.lowered
-        design: list[tuple[Any, Any]] = [([j for _, j in self._constants], None)]
-        design += [(c.columns, c.field) for c in lowered.inputs if c.field.derive]
-        design += [(c.columns, c.field) for c in lowered.inputs if c.field is lowered.geometry]
-        moves = np.zeros((len(steps), *inputs.shape))
-        for columns, key in (pair for pair in design if pair[1] in at):
-            moves[:, :, columns] = (at.pop(key) * steps).transpose(2, 0, 1)
-        for j, (move, step) in enumerate(zip(moves, steps, strict=True)):
-            total[:, :, j] += lowered.kernel.differences(inputs, move) / (2 * step)
+    def _seed(self, channel: Channel, seeds: Seeds) -> np.ndarray | None:
+        return (
+            seeds.velocity if channel.field is self.lowered.geometry else seeds.of(channel.source)
+        )
 
-    def vjp(self, seeds: dict[DiscreteField, np.ndarray], unknowns: bool = True) -> Cotangent:
-        """The transpose of ``jvp``, with seeds (nodes, components, scalars) for some tests.
+    def _add_products(
+        self, inputs: np.ndarray, group: _Group, rates: Mapping[Any, np.ndarray], total: np.ndarray
+    ) -> None:
+        """Add the jacobian by a group of inputs, times their rates."""
+        keys: list[DiscreteField | None] = [channel.field for channel in group.channels]
+        if group.constants:
+            keys.append(None)
+        if not any(key in rates for key in keys):
+            return
+        jacobian = self.lowered.kernel.jacobian(inputs, group.columns)
+        size, outputs, count = total.shape
+        for key, rows in zip(keys, group.ranges, strict=False):
+            if key in rates:
+                matrix = jacobian[:, rows], jacobian.strides[0] // _DOUBLE
+                seed = rates[key], rates[key].strides[0] // _DOUBLE
+                self._jvp_loop(size, rates[key].shape[1], outputs, count, *matrix, *seed, total)
+
+    def _add_differences(
+        self, state: FormState, batch: slice, rates: dict, steps: np.ndarray, total: np.ndarray
+    ) -> None:
+        """Take the design's rates out of ``rates``, and add central differences along them."""
+        inputs = state.inputs[batch]
+        design: list[tuple[Any, Any]] = [([column for _, column in self._constants], None)]
+        design += [
+            (channel.columns, channel.field)
+            for channel in state.unknowns + state.others
+            if isinstance(channel.source, Derivation) or channel.field is self.lowered.geometry
+        ]
+        moves = np.zeros((len(steps), *inputs.shape))
+        for columns, key in design:
+            if key in rates:
+                moves[:, :, columns] = (rates.pop(key) * steps).transpose(2, 0, 1)
+        for j, (move, step) in enumerate(zip(moves, steps, strict=True)):
+            total[:, :, j] += self.lowered.kernel.differences(inputs, move) / (2 * step)
+
+    def vjp(
+        self, state: FormState, weights: Mapping[DiscreteField, np.ndarray], unknowns: bool = True
+    ) -> Cotangent:
+        """The transpose of ``jvp``, with weights (nodes, components, scalars) for some tests.
 
         Without ``unknowns``, the derivatives by the form's unknowns may be left out.
         """
-        lowered, result = self.lowered, Cotangent()
-        count, scalars = lowered.kernel.count, next(iter(seeds.values())).shape[2]
-        unknowns |= any(channel.field.derive for channel in self._unknowns)
-        work = [(self._others, self._constants), *[(self._unknowns, [])] * unknowns]
-        sums = [
-            ([c.zeros(scalars) for c in cs], np.zeros((len(rest), scalars))) for cs, rest in work
-        ]
-        for batch in self._batches(self.points.size, lowered.width * count):
-            weights = np.zeros((n := batch.stop - batch.start, count, scalars))
-            for channel in (c for c in lowered.outputs if c.field in seeds):
-                channel.sample(seeds[channel.field], weights[:, channel.columns], batch.start)
-            for (channels, constants), (nodal, by_constants) in zip(work, sums, strict=True):
-                jacobian = self._jacobian(batch, channels, constants)
-                pulled, (*ranges, rest) = (
-                    np.empty((*jacobian.shape[:2], scalars)),
-                    _ranges(channels),
-                )
-                self._pull(n, jacobian.shape[1], count, scalars, jacobian, weights, pulled)
-                for channel, inputs, array in zip(channels, ranges, nodal, strict=True):
-                    channel.gather(pulled[:, inputs], array, batch.start)
-                by_constants += pulled[:, rest].sum(axis=0)
-        for (channels, constants), (nodal, by_constants) in zip(work, sums, strict=True):
-            for channel, array in zip(channels, nodal, strict=True):
-                if channel.field is lowered.geometry:
-                    result.nodes.append(array)
-                else:
-                    result.fields.append((channel.field, array))
-            result.constants += zip((c for c, _ in constants), by_constants, strict=True)
+        result = self._vjp(state, weights, _Group(state.others, self._constants))
+        if unknowns or any(isinstance(channel.source, Derivation) for channel in state.unknowns):
+            result += self._vjp(state, weights, _Group(state.unknowns, []))
+        return result
+
+    def _vjp(
+        self, state: FormState, weights: Mapping[DiscreteField, np.ndarray], group: _Group
+    ) -> Cotangent:
+        kernel = self.lowered.kernel
+        scalars = next(iter(weights.values())).shape[2]
+        columns = group.columns
+        *of_channels, of_constants = group.ranges
+        by_channels = [channel.zeros(scalars) for channel in group.channels]
+        by_constants = np.zeros((len(group.constants), scalars))
+        for batch in self._batches(self.lowered.width * kernel.count):
+            size = batch.stop - batch.start
+            at_points = np.zeros((size, kernel.count, scalars))
+            for channel in (c for c in state.outputs if c.field in weights):
+                channel.sample(weights[channel.field], at_points[:, channel.columns], batch.start)
+            jacobian = kernel.jacobian(state.inputs[batch], columns)
+            pulled = np.empty((size, len(columns), scalars))
+            self._vjp_loop(size, len(columns), kernel.count, scalars, jacobian, at_points, pulled)
+            for channel, rows, array in zip(group.channels, of_channels, by_channels, strict=True):
+                channel.gather(pulled[:, rows], array, batch.start)
+            by_constants += pulled[:, of_constants].sum(axis=0)
+        result = Cotangent()
+        for channel, array in zip(group.channels, by_channels, strict=True):
+            if channel.field is self.lowered.geometry:
+                result.nodes.append(array)
+            else:
+                result.sources.append((channel.source, array))
+        result.constants += zip((c for c, _ in group.constants), by_constants, strict=True)
         return result
 
 
-def _ranges(channels: list[Channel]) -> list[slice]:
-    """The places of channels in a jacobian, and then of what follows them."""
-    starts = [0, *itertools.accumulate(channel.width for channel in channels)]
-    return [slice(a, b) for a, b in zip(starts, [*starts[1:], None], strict=True)]
+class _Elements:
+    """The elements over which a matrix is summed.
+
+    Points that lie opposite another surface are summed by pairs of facets, and the others by
+    cells. The matrix then changes its pattern only when facets meet or part.
+
+    Attributes:
+        order: The points, with those that lie opposite something first.
+        reordered: Whether that differs from their own order.
+    """
+
+    def __init__(self, points: Points, channels: list[Channel]) -> None:
+        self._points = points
+        self.order = np.arange(points.size)
+        moving = next((c.sampler for c in channels if isinstance(c.sampler, MovingSampler)), None)
+        self.reordered = moving is not None
+        if moving is not None:
+            self._keys, starts, self._pairs = np.unique(
+                moving.pairs, return_index=True, return_inverse=True
+            )
+            self._firsts = moving.coupled[starts]
+            self.order = np.concatenate([moving.coupled, np.setdiff1d(self.order, moving.coupled)])
+
+    def keys_and_firsts(self, paired: bool) -> tuple[np.ndarray, np.ndarray]:
+        """For each element: a number that identifies it, and one of its points."""
+        if paired:
+            return self._keys, self._firsts
+        firsts = np.arange(0, self._points.size, self._points.per_cell)
+        return firsts, firsts
+
+    def of_points(self, batch: slice, paired: bool) -> np.ndarray:
+        """The element of each point in a batch of ``order``, as far as they have one."""
+        return self._pairs[batch] if paired else self.order[batch] // self._points.per_cell
 
 
-class Pointwise(PointForm):
-    """The values of a UFL scalar or vector at points."""
+class Pointwise:
+    """The values of a UFL scalar or vector at points.
+
+    Attributes:
+        form: The form whose one test field has these values as its factors.
+    """
 
     def __init__(
         self, points: Points, expression: Any, unknowns: Iterable[DiscreteField] = ()
     ) -> None:
         expression = ufl.as_ufl(expression)
-        self.output = DiscreteField(points.mesh, points.size, expression.ufl_shape)
-        super().__init__(points, ufl.inner(expression, self.output.test), [self.output], unknowns)
+        self.points = points
+        self._output = DiscreteField(points.mesh, points.size, expression.ufl_shape)
+        integrand = ufl.inner(expression, self._output.test)
+        self.form = PointForm(points, integrand, [self._output], unknowns)
 
-    def values(self) -> np.ndarray:
-        """(points, components)."""
-        return self.evaluate()[0]
+    def values(self, state: FormState | None = None) -> np.ndarray:
+        """(points, components), at a state of the form or else at the present one."""
+        return self.form.sums(state or self.form.sample())[0]
 
-    def vjp(self, weights: np.ndarray) -> Cotangent:
-        """The derivatives of the sum of ``weights`` times the values, for one scalar or more."""
-        return super().vjp({self.output: np.atleast_3d(weights)})
+    def derivation(self, state: FormState | None = None) -> Derivation:
+        """How those values follow from the fields, the constants and the mesh."""
+        pinned = state or self.form.sample()
+        return Derivation(
+            jvp=lambda seeds: self.form.jvp(pinned, seeds)[0],
+            vjp=lambda weights: self.form.vjp(pinned, {self._output: np.atleast_3d(weights)}),
+        )
+
+    def evaluate(self) -> tuple[np.ndarray, Derivation]:
+        """The present values, and their derivation."""
+        state = self.form.sample()
+        return self.values(state), self.derivation(state)
+
+    def present(self) -> Derived:
+        """The same, as the new values of a history."""
+        return Derived(*self.evaluate())
 
 
 class RowFunction:
     """A UFL function of a vector, for the rows of arrays. Only its creation is collective."""
 
     def __init__(self, mesh: Any, function: Callable[[Any], Any], width: int) -> None:
-        points, argument = Points.bare(mesh, 0), DiscreteField(mesh, 0, (width,))
+        argument = DiscreteField(mesh, 0, (width,))
         value = function(argument.symbol)
         result = DiscreteField(mesh, 0, value.ufl_shape)
-        self._kernel = Lowered(points, ufl.inner(value, result.test), [result]).kernel
+        integrand = ufl.inner(value, result.test)
+        self._kernel = Lowered(Points.bare(mesh, 0), integrand, [result]).kernel
         self(argument.array)
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:

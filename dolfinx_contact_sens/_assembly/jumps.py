@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.spatial
 
-from .fields import Seeds
+from .derivatives import Seeds
 from .form import PointForm
 
 _CANDIDATES = 300  # Points that each rank offers on each side of a switch.
@@ -73,8 +73,7 @@ class JumpFinder:
 
     def find(self) -> Iterator[Jump]:
         """The jumps at the present state."""
-        self._form.load()
-        inputs = self._form.inputs.copy()
+        inputs = self._form.sample().inputs
         now = inputs, self._switches(inputs)
         before = now if self._previous is None else (self._previous, self._switches(self._previous))
         self._previous = inputs if self._in_time else None

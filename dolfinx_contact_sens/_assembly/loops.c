@@ -48,8 +48,8 @@ BY_WIDTH(sample, 0)
 BY_WIDTH(gather, 1)
 
 /* result[p, o, :] += jacobian[p, i, o] * seeds[p, i, :]. A seed of zero hides any NaN. */
-void push(long n, long inputs, long outputs, long count, const double* jacobian, long stride,
-          const double* restrict seeds, long seed_stride, double* restrict result) {
+void jvp(long n, long inputs, long outputs, long count, const double* jacobian, long stride,
+         const double* restrict seeds, long seed_stride, double* restrict result) {
     FOR(p, n) FOR(i, inputs) {
         const double* seed = seeds + p * seed_stride + i * count;
         int moves = 0;
@@ -62,8 +62,8 @@ void push(long n, long inputs, long outputs, long count, const double* jacobian,
 }
 
 /* result[p, i, :] = jacobian[p, i, o] * weights[p, o, :]. A weight of zero hides any NaN. */
-void pull(long n, long inputs, long outputs, long count, const double* jacobian,
-          const double* weights, double* restrict result) {
+void vjp(long n, long inputs, long outputs, long count, const double* jacobian,
+         const double* weights, double* restrict result) {
     memset(result, 0, n * inputs * count * sizeof(double));
     FOR(p, n) FOR(o, outputs) FOR(k, count) {
         const double weight = weights[(p * outputs + o) * count + k];

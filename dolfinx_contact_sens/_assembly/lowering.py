@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from .._compiler.symbolic import rewrite
 from .._compiler.tape import Tape
 from .._compiler.translation import Translator
 from .._errors import InputError
+from .derivatives import Derivation, Source
 from .fields import DiscreteField, Symbol
 from .points import Points, normal_direction
 from .samplers import Sampler, geometry_basis
@@ -28,6 +30,18 @@ class Channel:
     field: DiscreteField
     sampler: Sampler | None
     columns: slice
+    derivation: Derivation | None = None
+
+    def pinned(self) -> Channel:
+        """The channel as it is now. A sampler that moves, and a derivation, change later."""
+        if self.field.derivation is None and self.field.sampler is None:
+            return self
+        return Channel(self.field, copy.copy(self.sampler), self.columns, self.field.derivation)
+
+    @property
+    def source(self) -> Source:
+        """What the derivatives of a pinned channel refer to."""
+        return self.derivation or self.field
 
     @property
     def width(self) -> int:

@@ -135,7 +135,8 @@ class Coupling:
     def __init__(
         self, points: Points, test: Sampler, trial: Sampler, widths: tuple[int, int]
     ) -> None:
-        self._samplers, self._widths = (test, trial), widths
+        self._samplers = test, trial
+        self._widths = widths
         self._elements: np.ndarray | None = None
         sizes: dict[str, int] = {}
         for side, sampler, width in zip("AB", self._samplers, widths, strict=True):
@@ -143,8 +144,16 @@ class Coupling:
             sizes[f"FUNCTIONS_{side}"] = sampler.dofs.shape[1]
         self._couple = routine(points.mesh.comm, "couple", **sizes)
 
-    def start(self, elements: np.ndarray, firsts: np.ndarray) -> None:
-        """Begin a sum over elements, given a number that identifies each and one of its points."""
+    def start(self, test: Any, trial: Any, elements: np.ndarray, firsts: np.ndarray) -> None:
+        """Begin a sum.
+
+        Args:
+            test: The sampler of the rows, as it is at the state that is linearised.
+            trial: That of the columns.
+            elements: A number that identifies each element.
+            firsts: One point of each.
+        """
+        self._samplers = test, trial
         if self._elements is None or not np.array_equal(elements, self._elements):
             rows, columns = (s.dofs[s.locate(firsts)[0]].astype(np.int64) for s in self._samplers)
             keys = (rows[:, :, None] << 32) + columns[:, None]

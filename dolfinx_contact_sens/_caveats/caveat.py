@@ -1,7 +1,11 @@
 """What a check looks at, and what it reports."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+
+from .._equations.system import SystemState
+from .._responses.evaluators import Evaluation
+from .._responses.responses import Reading
 
 
 @dataclass(frozen=True)
@@ -34,12 +38,16 @@ class Moment:
         index: The index of its listed time, or None between two of them.
         read: Whether a response depends on it.
         last: Whether it is that of the last listed time.
+        state: The system's state.
+        readings: Their evaluations, at a listed time.
     """
 
     time: float
     index: int | None
     read: bool
     last: bool
+    state: SystemState
+    readings: Mapping[Reading, Evaluation]
 
 
 class Check:

@@ -23,6 +23,7 @@ class Diagnostics:
     """
 
     def __init__(self, model: Model, record: Record, wrt: list[str] | None) -> None:
+        self._model = model
         self._found: dict[tuple[str, object], Caveat] = {}
         self._checks = _checks_of_values(model, record)
         self._jumps: Jumps | None = None
@@ -57,21 +58,24 @@ class Diagnostics:
             self._found.setdefault((caveat.kind, place), caveat)
 
     def observe(self, moment: Moment) -> None:
-        """Look at the present equilibrium."""
+        """Look at an equilibrium."""
+        self._model.system.visit(moment.state)
+        for term in self._model.contacts:
+            term.kinematics.refresh()
         for check in self._checks:
             self.note(check.observe(moment))
 
 
 def _checks_of_values(model: Model, record: Record) -> list[Check]:
-    parts = list(model.solid.parts)
+    length = model.typical.length
     checks: list[Check] = [
         PointOrTags(model),
         FreeMotion(model.tangent, record),
         Penetration(model),
     ]
-    checks += [SmallStrain(part) for part in parts if not part.material.finite_strain]
+    checks += [SmallStrain(zone) for zone in model.zones if not zone.law.finite_strain]
     for contact in model.description.contacts:
         passes = [term for term in model.contacts if term.contact is contact]
-        checks.append(Placement(passes, record.quantities_of(contact)))
-        checks.append(Faceting(passes[0], parts))
+        checks.append(Placement(passes, record.quantities_of(contact), length))
+        checks.append(Faceting(passes[0], model.zones, length))
     return checks

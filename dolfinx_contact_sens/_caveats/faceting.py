@@ -68,16 +68,16 @@ class Faceting(Check):
     The interference or indentation is the work of the stresses over that force.
     """
 
-    def __init__(self, term: ContactTerm, parts: list[MaterialZone]) -> None:
+    def __init__(self, term: ContactTerm, zones: list[MaterialZone], length: float) -> None:
         self._term = term
-        self._parts = parts
+        self._zones = zones
         self._comm = comm = term.space.comm
         self._own = chord_errors(term.surface)
         self._opposite = np.zeros(0)
         if isinstance(term.primary, DeformableSide):
             self._opposite = np.concatenate(comm.allgather(chord_errors(term.primary.surface)))
         both = np.abs(np.append(self._own, self._opposite))
-        self._curved = largest(comm, both) > _FLAT * term.space.length
+        self._curved = largest(comm, both) > _FLAT * length
         self._largest_force = 0.0
         self._caveat: Caveat | None = None
 
@@ -90,11 +90,11 @@ class Faceting(Check):
     @functools.cached_property
     def _works(self) -> list[Pointwise]:
         works = []
-        for part in self._parts:
-            H = part.F - ufl.Identity(3)
-            strain = ufl.sym(H) + H * H.T / 2 if part.material.finite_strain else ufl.sym(H)
-            density = abs(ufl.inner(part.stress, strain))
-            works.append(Pointwise(part.points, density * part.space.measure(part.points)))
+        for zone in self._zones:
+            H = zone.F - ufl.Identity(3)
+            strain = ufl.sym(H) + H * H.T / 2 if zone.law.finite_strain else ufl.sym(H)
+            density = abs(ufl.inner(zone.stress, strain))
+            works.append(Pointwise(zone.points, density * zone.space.measure(zone.points)))
         return works
 
     def observe(self, moment: Moment) -> Findings:
@@ -128,7 +128,7 @@ class Faceting(Check):
         if not error > _RIVAL * indentation:
             return None
         message = (
-            f"the facets in the contact of {self._term.contact._title} miss its curved surface "
+            f"the facets in the contact of {self._term.title} miss its curved surface "
             f"by about {error:.2g}, against an interference or indentation of {indentation:.2g}, "
             "so its pressure is that of a polygon. Load the geometry with order=2, or refine it."
         )

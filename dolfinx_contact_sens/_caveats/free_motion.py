@@ -4,6 +4,7 @@ import numpy as np
 
 from .._common.parallel import total
 from .._equations.tangent import Tangent
+from .._responses.evaluators import Evaluation
 from .._responses.record import Record
 from .._responses.responses import Reading
 from .caveat import Caveat, Check, Findings, Moment
@@ -26,19 +27,19 @@ class FreeMotion(Check):
 
     def observe(self, moment: Moment) -> Findings:
         with np.errstate(all="ignore"):
-            if moment.index is not None and moment.read and self._tangent.free.shape[1]:
+            if moment.index is not None and moment.read and self._tangent.has_free_motion:
                 self._times[moment.index] = moment.time
                 readings = self._record.needed(moment.index)
-                self._changes[moment.index] = {r: self._change(r) for r in readings}
+                self._changes[moment.index] = {
+                    r: self._change(moment.readings[r]) for r in readings
+                }
             found = list(self._arbitrary()) if moment.last and self._changes else []
         yield from found
 
-    def _change(self, reading: Reading) -> tuple[np.ndarray, float]:
+    def _change(self, evaluation: Evaluation) -> tuple[np.ndarray, float]:
         system = self._tangent.system
         free = self._tangent.free
-        fields = self._record.evaluators[reading].derivatives().resolved().fields
-        shares = [(field, array) for field, array in fields if field in system.slices]
-        slopes = system.collect(shares, 1, transposed=True)[:, 0]
+        slopes = system.unknowns.load_of(evaluation.derivatives().resolved(), 1)[:, 0]
         bound = np.abs(slopes) @ free.any(axis=1)
         return total(system.comm, slopes @ free), total(system.comm, bound)
 

@@ -28,7 +28,7 @@ class PointOrTags(Check):
             if not all(isinstance(tag, numbers.Integral) for tag in given):
                 continue
             cells = space.regions.cells(None, "")
-            if locate(space.mesh, space.design._reference, Point(*given), cells):
+            if locate(space.mesh, space.design.reference, Point(*given), cells):
                 message = (
                     f"Displacement({given}, ...) holds the regions with these tags. For the point, "
                     f"write cs.Point{given}; for the tags, write a list."
@@ -52,7 +52,7 @@ class Parameters(Check):
         weights = np.zeros((len(axis), space.dim, 2))
         weights[:, :, 1] = self._random_weights() / total(space.comm, len(axis))
         weights[axis, 0, 0] = self._random_weights()[axis, 0] / total(space.comm, int(axis.sum()))
-        speeds = np.abs(total(space.comm, space.design._pull(self._wrt, weights)))
+        speeds = np.abs(total(space.comm, space.design.vjp(self._wrt, weights)))
         for name, (radial, mean) in zip(self._wrt, speeds, strict=True):
             if radial > _ON_AXIS * mean:
                 message = (
@@ -67,8 +67,12 @@ class Parameters(Check):
         unused = [name for name in self._wrt if name not in self._used]
         if not (moment.last and unused):
             return
-        motions = total(space.comm, space.design._pull(unused, self._random_weights()[:, :, None]))
-        if idle := [name for name, (motion,) in zip(unused, motions, strict=True) if motion == 0]:
+        motions = total(space.comm, space.design.vjp(unused, self._random_weights()[:, :, None]))
+        idle = [name for name, (motion,) in zip(unused, motions, strict=True) if motion == 0]
+        if space.axisymmetric:
+            # The package itself holds a control point on the axis.
+            idle = [name for name in idle if name not in space.design.motions]
+        if idle:
             message = (
                 f"nothing in the model depends on {', '.join(map(repr, idle))}, so the derivatives "
                 "are zero. Pass the parameter itself as a value: float(p) and p.value are plain "

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._assembly.fields import Seeds
+from .._assembly.derivatives import Seeds
 from .._assembly.form import PointForm
 from .._assembly.jumps import JumpFinder
-from .._design.design import Design
+from .._design.parametrized_mesh import ParametrizedMesh
 from .caveat import Caveat, Check, Findings, Moment
 
 # Beyond so many shape parameters, one of them is taken to move any switch that a shape can.
@@ -28,7 +28,7 @@ class Jumps(Check):
 
     def __init__(
         self,
-        design: Design,
+        design: ParametrizedMesh,
         wrt: list[str],
         model_forms: list[PointForm],
         response_forms: list[PointForm],
@@ -40,8 +40,8 @@ class Jumps(Check):
         self._of_responses: list[JumpFinder] = []
         if not any(form.lowered.switches for form in model_forms + response_forms):
             return
-        self._any_shape = not wrt or len(design._shape_parameters(wrt)) > _FEW
-        seeds = design._directions(wrt) if not self._any_shape else _without_shape(design, wrt)
+        self._any_shape = not wrt or len(design.shape_parameters(wrt)) > _FEW
+        seeds = design.seeds(wrt) if not self._any_shape else _without_shape(design, wrt)
         self._of_model = [
             JumpFinder(form, seeds, has_history) for form in model_forms if form.lowered.switches
         ]
@@ -67,5 +67,5 @@ class Jumps(Check):
                 self.for_shape_gradient.setdefault(jump.description, caveat)
 
 
-def _without_shape(design: Design, wrt: list[str]) -> Seeds:
+def _without_shape(design: ParametrizedMesh, wrt: list[str]) -> Seeds:
     return Seeds([design[name] for name in wrt], None)

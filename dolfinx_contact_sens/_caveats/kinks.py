@@ -30,28 +30,30 @@ class FlowEdges(Check):
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._z = model.system.get()
+        self._z = model.system.unknowns.get()
         self._edges: dict[tuple[str, str], _Edge] = {}
 
-    def _margins(self) -> dict[tuple[str, str], tuple[np.ndarray, np.ndarray]]:
+    def _margins(self, moment: Moment) -> dict[tuple[str, str], tuple[np.ndarray, np.ndarray]]:
         """By the kind and the place of flow: each point's margin, and its load."""
         model = self._model
         margins = {
-            ("slip", f"the contact of {term.contact._title}"): term.slip_margins()
+            ("slip", f"the contact of {term.title}"): term.slip_margins(moment.state.of(term))
             for term in model.contacts
             if not term.primary.released
         }
         if model.solid.history:
-            margins["yield", "the material"] = model.solid.yield_margins()
+            margins["yield", "the material"] = model.solid.yield_margins(
+                moment.state.of(model.solid)
+            )
         return margins
 
     def observe(self, moment: Moment) -> Findings:
         system = self._model.system
         before = self._z
-        self._z = system.get()
+        self._z = moment.state.z
         # While nothing moves, whatever has slipped or yielded rests on its edge, to no effect.
-        moved = system.peak(self._z - before) > _STILL * system.peak(self._z)
-        for key, (margins, loads) in self._margins().items():
+        moved = system.unknowns.peak(self._z - before) > _STILL * system.unknowns.peak(self._z)
+        for key, (margins, loads) in self._margins(moment).items():
             if moved:
                 # An edge that the flow then passes makes no kink.
                 yield from self._judge(key, margins < -_EDGE)
@@ -73,10 +75,13 @@ class FlowEdges(Check):
             yield place, Caveat(f"{flow} edge", edge.time, message)
 
 
-def loaded_contacts(model: Model) -> list[ContactTerm]:
+def loaded_contacts(model: Model, moment: Moment) -> list[ContactTerm]:
     """The contacts whose force is not small beside the largest. Collective."""
     touching = [term for term in model.contacts if not term.primary.released]
-    forces = [total(model.space.comm, term.slip_margins()[1].sum()) for term in touching]
+    forces = [
+        total(model.space.comm, term.slip_margins(moment.state.of(term))[1].sum())
+        for term in touching
+    ]
     pairs = zip(touching, forces, strict=True)
     return [term for term, force in pairs if force > _SHARE * max(forces)]
 
@@ -91,35 +96,35 @@ class ContactEdges(Check):
     def observe(self, moment: Moment) -> Findings:
         if not moment.read:
             return
-        loaded = loaded_contacts(self._model)
+        loaded = loaded_contacts(self._model, moment)
         for term in self._model.contacts:
             if not term.primary.released:
-                yield from self._without_pressure(term, moment.time)
+                yield from self._without_pressure(term, moment)
             if term in loaded:
-                yield from self._coarse(term, moment.time)
+                yield from self._coarse(term, moment)
 
-    def _without_pressure(self, term: ContactTerm, time: float) -> Findings:
-        pressures, noise, areas = term.touch_margins()
+    def _without_pressure(self, term: ContactTerm, moment: Moment) -> Findings:
+        pressures, noise, areas = term.touch_margins(moment.state.of(term))
         on_edge = np.abs(pressures) <= _EDGE * largest(self._comm, pressures) + _NOISE * noise
         area = total(self._comm, areas[on_edge].sum())
         whole = total(self._comm, areas[on_edge | (pressures > noise)].sum())
         if area > _AREA_SHARE * whole:
             message = (
-                f"{area / whole:.0%} of the contact of {term.contact._title} touches without "
+                f"{area / whole:.0%} of the contact of {term.title} touches without "
                 "pressure, so derivatives may be one-sided. Open or close it a little."
             )
-            yield term, Caveat("contact edge", time, message)
+            yield term, Caveat("contact edge", moment.time, message)
 
-    def _coarse(self, term: ContactTerm, time: float) -> Findings:
+    def _coarse(self, term: ContactTerm, moment: Moment) -> Findings:
         dim = self._model.space.dim
-        pressures, noise, areas = term.touch_margins()
+        pressures, noise, areas = term.touch_margins(moment.state.of(term))
         closed = pressures > noise
         facets = total(self._comm, int(closed.sum())) / term.surface.degree ** (dim - 1)
         has_edge = total(self._comm, int(np.sum(~closed & (areas > 0))))
         if has_edge and 0 < facets < _FEWEST_FACETS[dim]:
             message = (
                 f"only about {max(round(facets), 1)} facet(s) carry the contact of "
-                f"{term.contact._title}, so derivatives jump as it moves from node to node. "
+                f"{term.title}, so derivatives jump as it moves from node to node. "
                 "Refine the mesh there."
             )
-            yield term, Caveat("coarse contact", time, message)
+            yield term, Caveat("coarse contact", moment.time, message)

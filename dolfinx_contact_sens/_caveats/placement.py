@@ -26,9 +26,11 @@ class Placement(Check):
     Args:
         passes: Its terms.
         quantities: The names in ``s`` that responses read of it.
+        length: A typical distance between nodes.
     """
 
-    def __init__(self, passes: list[ContactTerm], quantities: set[str]) -> None:
+    def __init__(self, passes: list[ContactTerm], quantities: set[str], length: float) -> None:
+        self._length = length
         self._passes = passes
         self._term = term = passes[0]
         self._comm = term.space.comm
@@ -59,7 +61,8 @@ class Placement(Check):
             yield self._buried(time)
 
     def observe(self, moment: Moment) -> Findings:
-        closed = anywhere(self._comm, [(term.status() != OPEN).any() for term in self._passes])
+        states = [moment.state.of(term) for term in self._passes]
+        closed = anywhere(self._comm, [(state.active_set != OPEN).any() for state in states])
         self._touched |= closed
         if moment.index is None:
             return
@@ -72,11 +75,11 @@ class Placement(Check):
 
     def _look(self) -> np.ndarray:
         """The columns of the probe. It notes the smallest gap."""
-        gap, cover, cosine, _, area = columns = self._probe.values().T
+        gap, weight, cosine, _, area = columns = self._probe.values().T
         if not self._term.primary.released:
-            clearance = smallest(self._comm, gap[cover > 0.5])
+            clearance = smallest(self._comm, gap[weight > 0.5])
             if clearance <= min(self._clearances, default=np.inf):
-                nearest = gap <= clearance + self._term.space.length
+                nearest = gap <= clearance + self._length
                 self._faces_away = self._rigid and self._most(area * nearest, cosine > _SAME_WAY)
             self._clearances.append(clearance)
         return columns
@@ -97,7 +100,7 @@ class Placement(Check):
 
     def _buried(self, time: float) -> tuple[object, Caveat]:
         message = (
-            f"the body lies inside its tool in the contact of {self._term.contact._title}, which "
+            f"the body lies inside its tool in the contact of {self._term.title}, which "
             f"pulls that surface out where it should push it. {_FLIP}"
         )
         return self._term, Caveat("buried", time, message)
@@ -108,9 +111,7 @@ class Placement(Check):
         cure = "Check its regions, and the position, direction and unit of the motion."
         if self._faces_away:
             cure = f"That surface faces away from the tool. Name another region. Or: {_FLIP}"
-        message = (
-            f"the contact of {self._term.contact._title} has never carried a load: {found}. {cure}"
-        )
+        message = f"the contact of {self._term.title} has never carried a load: {found}. {cure}"
         return self._term, Caveat("no contact", time, message)
 
 
@@ -121,10 +122,10 @@ class Penetration(Check):
         self._model = model
 
     def observe(self, moment: Moment) -> Findings:
-        for term in loaded_contacts(self._model) if moment.read or moment.last else ():
+        for term in loaded_contacts(self._model, moment) if moment.read or moment.last else ():
             if (depth := term.penetration()) > _PENETRATION:
                 message = (
-                    f"the penalty lets the contact of {term.contact._title} sink in by {depth:.0%} "
+                    f"the penalty lets the contact of {term.title} sink in by {depth:.0%} "
                     "of a facet, so the results depend on it. Raise the penalty, or leave it out."
                 )
                 yield term.contact, Caveat("penetration", moment.time, message)

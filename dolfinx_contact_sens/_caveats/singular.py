@@ -26,7 +26,7 @@ class SoftMode(Check):
 
     def observe(self, moment: Moment) -> Findings:
         model = self._model
-        if not (moment.last and model.tangent.is_current()):
+        if not (moment.last and model.tangent.has_active_set_of(moment.state)):
             return
         try:
             work, mode = self._softest()
@@ -42,19 +42,21 @@ class SoftMode(Check):
 
     def _softest(self) -> tuple[float, np.ndarray]:
         """The work of the tangent in its softest mode, and that mode's displacements."""
-        system = self._model.system
+        unknowns = self._model.system.unknowns
         space = self._model.space
-        displacements = system.slices[space.u]
+        displacements = unknowns.slices[space.u]
         X = space.positions()[: space.halo.owned] / space.extent()
         # The first guess is a wave with no symmetry, so that it holds a part of every mode.
         phases = X @ np.arange(2, 5)[: space.dim, None] + [0, 2, 4][: space.dim]
-        load, mode = np.zeros((2, system.size, 1))
+        load, mode = np.zeros((2, unknowns.size, 1))
         mode[displacements, 0] = (1.5 + np.sin(phases)).ravel()
         for _ in range(_INVERSE_ITERATIONS):
-            load[displacements] = mode[displacements] * system.regular[displacements, None]
+            load[displacements] = (
+                mode[displacements] * self._model.stiffness.regular[displacements, None]
+            )
             mode = self._model.tangent.solve(load, ROUGH)
-        works = (load * mode)[:, 0] * system.unknown_units * system.equation_units
-        return abs(total(space.comm, works.sum())), system.to_fields(mode)[space.u][:, :, 0]
+        works = (load * mode)[:, 0] * unknowns.scales * unknowns.equation_scales
+        return abs(total(space.comm, works.sum())), unknowns.to_fields(mode)[space.u][:, :, 0]
 
     def _elastic_work(self, mode: np.ndarray) -> float:
         """Twice the energy of a motion in shear, for the virgin moduli and the present shape."""
@@ -64,9 +66,9 @@ class SoftMode(Check):
         H = forms.gradient(space.u.symbol, axisymmetric=space.axisymmetric)
         rate = forms.gradient(v.symbol, axisymmetric=space.axisymmetric)
         work = 0.0
-        for part in self._model.solid.parts:
-            spatial = rate * ufl.inv(ufl.Identity(3) + H) if part.material.finite_strain else rate
+        for zone in self._model.zones:
+            spatial = rate * ufl.inv(ufl.Identity(3) + H) if zone.law.finite_strain else rate
             strain = ufl.dev(ufl.sym(spatial))
-            density = 2 * part.shear_modulus * ufl.inner(strain, strain)
-            work += Pointwise(part.points, density * space.measure(part.points)).values().sum()
+            density = 2 * zone.shear_modulus * ufl.inner(strain, strain)
+            work += Pointwise(zone.points, density * space.measure(zone.points)).values().sum()
         return total(space.comm, work)

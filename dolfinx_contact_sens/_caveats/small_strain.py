@@ -18,28 +18,28 @@ _VOLUME_SHARE = 0.05
 class SmallStrain(Check):
     """Looks at the cells of one small-strain material."""
 
-    def __init__(self, part: MaterialZone) -> None:
-        self._part = part
-        H = part.F - ufl.Identity(3)
+    def __init__(self, zone: MaterialZone) -> None:
+        self._zone = zone
+        H = zone.F - ufl.Identity(3)
         strain = ufl.sym(H)
         spin = H - strain
-        volume = part.space.measure(part.points)
-        measures = [ufl.inner(strain, strain), ufl.inner(spin, spin) / 2, ufl.det(part.F), volume]
-        self._measures = Pointwise(part.points, ufl.as_vector(measures))
+        volume = zone.space.measure(zone.points)
+        measures = [ufl.inner(strain, strain), ufl.inner(spin, spin) / 2, ufl.det(zone.F), volume]
+        self._measures = Pointwise(zone.points, ufl.as_vector(measures))
 
     def observe(self, moment: Moment) -> Findings:
         if moment.index is not None and (trouble := self._trouble()):
-            name = type(self._part.material).__name__
+            name = self._zone.name
             message = (
                 f"{name} assumes small strains and rotations, but {trouble}. Use a finite-strain "
                 "material, such as NeoHookean or one with finite_strain=True, or check the loads."
             )
-            yield self._part, Caveat("small strain", moment.time, message)
+            yield self._zone, Caveat("small strain", moment.time, message)
 
     def _trouble(self) -> str | None:
-        comm = self._part.space.comm
+        comm = self._zone.space.comm
         squared_strain, squared_rotation, J, volume = self._measures.values().T
-        if anywhere(comm, (J * volume).reshape(-1, self._part.points.per_cell).sum(axis=1) <= 0):
+        if anywhere(comm, (J * volume).reshape(-1, self._zone.points.per_cell).sum(axis=1) <= 0):
             return "cells are turned inside out"
 
         def share(weights: np.ndarray, chosen: np.ndarray) -> float:

@@ -1,4 +1,4 @@
-"""Chooses the branches of the contact law on which Newton's method takes its next step.
+"""Chooses the active set: the branches of the contact law on which Newton's method steps.
 
 The solution does not depend on these choices, but the number of iterations does.
 """
@@ -11,7 +11,7 @@ from .surface import Surface
 
 # Of a fresh overlap, the part that is deeper than this share of its depth closes at first.
 _DEEP = 0.45
-# After so many cautious iterations in which no node opens again, the body is taken to be stout.
+# After so many safeguarded iterations in which no node opens again, the body is taken to be stout.
 _STREAK = 5
 
 
@@ -25,58 +25,62 @@ class ActiveSetStrategy:
     """
 
     def __init__(self, surface: Surface, stiffness: np.ndarray, noise: np.ndarray) -> None:
-        self._surface, self._stiffness, self._noise = surface, stiffness, noise
-        self._comm, self._streak = surface.space.comm, 0
+        self._surface = surface
+        self._stiffness = stiffness
+        self._noise = noise
+        self._comm = surface.space.comm
+        self._streak = 0
         self._closed = np.zeros(len(noise), dtype=bool)
         self._slipped = np.zeros((len(noise), 1))  # The trial shear of nodes that last slipped.
 
     def begin(
         self,
         trial: np.ndarray,
-        status: np.ndarray,
+        active: np.ndarray,
         pressure: np.ndarray,
         opposed: np.ndarray,
-        cautious: bool,
+        safeguarded: bool,
     ) -> np.ndarray:
         """The branches for the first step from a guess, given its pressures."""
-        self._streak, unloaded = 0, pressure <= self._noise
-        if cautious:
-            return self._noted(trial, self._only_peaks(trial, status, unloaded))
-        touching = (status == OPEN) & (trial[:, 0] > -self._noise) & opposed
-        status = np.where(touching, np.where(trial[:, 1] > 0, STICK, SLIP), status)
+        self._streak = 0
+        unloaded = pressure <= self._noise
+        if safeguarded:
+            return self._noted(trial, self._only_peaks(trial, active, unloaded))
+        touching = (active == OPEN) & (trial[:, 0] > -self._noise) & opposed
+        active = np.where(touching, np.where(trial[:, 1] > 0, STICK, SLIP), active)
         # Of an overlap, only the deeper half ends up in contact, if it is Hertz's. The rest would
         # have to come off again ring by ring, in more iterations the finer the mesh is.
         fresh = unloaded & (trial[:, 0] > self._noise)
         depth = self._depths(trial, fresh)
-        status[fresh & (depth < _DEEP * largest(self._comm, depth))] = OPEN
-        return self._noted(trial, status)
+        active[fresh & (depth < _DEEP * largest(self._comm, depth))] = OPEN
+        return self._noted(trial, active)
 
-    def proceed(self, trial: np.ndarray, status: np.ndarray, cautious: bool) -> np.ndarray:
+    def proceed(self, trial: np.ndarray, active: np.ndarray, safeguarded: bool) -> np.ndarray:
         """The branches for a later step."""
         # Between slipping one way and slipping the other lies a narrow range of stick, over which
         # the iteration would jump to and fro. So a node whose shear would reverse sticks first.
         reverses = np.sum(trial[:, 2:] * self._slipped, axis=1) < 0
-        status = np.where((status == SLIP) & reverses, STICK, status)
-        reopens = anywhere(self._comm, self._closed & (status == OPEN))
+        active = np.where((active == SLIP) & reverses, STICK, active)
+        reopens = anywhere(self._comm, self._closed & (active == OPEN))
         self._streak = 0 if reopens else self._streak + 1
-        if cautious and self._streak < _STREAK:
-            status = self._only_peaks(trial, status, ~self._closed)
-        return self._noted(trial, status)
+        if safeguarded and self._streak < _STREAK:
+            active = self._only_peaks(trial, active, ~self._closed)
+        return self._noted(trial, active)
 
     def _depths(self, trial: np.ndarray, mask: np.ndarray) -> np.ndarray:
         return np.where(mask, trial[:, 0] / self._stiffness, 0)
 
     def _only_peaks(
-        self, trial: np.ndarray, status: np.ndarray, were_open: np.ndarray
+        self, trial: np.ndarray, active: np.ndarray, were_open: np.ndarray
     ) -> np.ndarray:
         """Of the nodes that would close, let only the deepest around do so.
 
         A slender body that is closed along a length comes off again by one node in each iteration.
         """
-        closing = (status != OPEN) & were_open
-        return np.where(closing & ~self._surface.peaks(self._depths(trial, closing)), OPEN, status)
+        closing = (active != OPEN) & were_open
+        return np.where(closing & ~self._surface.peaks(self._depths(trial, closing)), OPEN, active)
 
-    def _noted(self, trial: np.ndarray, status: np.ndarray) -> np.ndarray:
-        self._closed = status != OPEN
-        self._slipped = trial[:, 2:] * ((status == SLIP) & (trial[:, 0] * trial[:, 1] > 0))[:, None]
-        return status.astype(np.int8)
+    def _noted(self, trial: np.ndarray, active: np.ndarray) -> np.ndarray:
+        self._closed = active != OPEN
+        self._slipped = trial[:, 2:] * ((active == SLIP) & (trial[:, 0] * trial[:, 1] > 0))[:, None]
+        return active.astype(np.int8)

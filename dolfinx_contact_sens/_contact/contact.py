@@ -18,8 +18,10 @@ class Contact:
     """Contact between a surface of the body and an obstacle, or another surface.
 
     Args:
-        region: The surface that may touch.
-        other: The obstacle or the other surface. For self-contact, name the same region again.
+        region: The surface that may touch, and carries the tractions: the secondary (slave,
+            non-mortar) side.
+        other: The obstacle or the other surface: the primary (master, mortar) side. For
+            self-contact, name the same region again.
         friction: The Coulomb coefficient.
         penalty: Pressure per penetration. Without it, contact is enforced exactly.
         tangential_penalty: Shear traction per elastic slip. By default it is ``penalty``.
@@ -51,8 +53,8 @@ class Contact:
             raise unknown("discretization", self.discretization, _DISCRETIZATIONS)
         if self.passes not in (1, 2):
             raise unknown("number of passes:", self.passes, [1, 2])
-        two_sided = self._nodal and not isinstance(self.other, Obstacle)
-        if self.passes == 2 and not (two_sided and self._penalties[0] is not None):
+        two_sided = is_nodal(self) and not isinstance(self.other, Obstacle)
+        if self.passes == 2 and not (two_sided and penalties_of(self)[0] is not None):
             raise InputError(
                 'passes=2 needs two regions, discretization="node_to_segment" and a penalty: '
                 "exact constraints on both sides would lock."
@@ -61,22 +63,25 @@ class Contact:
         POSITIVE.check("The penalty of a Contact", self.penalty)
         POSITIVE.check("The tangential_penalty of a Contact", self.tangential_penalty)
 
-    @property
-    def _title(self) -> str:
-        rigid = isinstance(self.other, Obstacle)
-        other = type(self.other).__name__ if rigid else describe(self.other)
-        return f"{describe(self.region)} against {other}"
 
-    @property
-    def _nodal(self) -> bool:
-        return self.discretization == "node_to_segment"
+def title_of(contact: Contact) -> str:
+    """A contact in a message."""
+    rigid = isinstance(contact.other, Obstacle)
+    other = type(contact.other).__name__ if rigid else describe(contact.other)
+    return f"{describe(contact.region)} against {other}"
 
-    @property
-    def _frictional(self) -> bool:
-        return not (is_number(self.friction) and self.friction == 0)
 
-    @property
-    def _penalties(self) -> tuple[Value, Value]:
-        """The normal and tangential penalties; None where the constraint is exact."""
-        normal = self.penalty if self.method in (None, "penalty") else None
-        return normal, normal if self.tangential_penalty is None else self.tangential_penalty
+def is_nodal(contact: Contact) -> bool:
+    """Whether it is by node to segment."""
+    return contact.discretization == "node_to_segment"
+
+
+def has_friction(contact: Contact) -> bool:
+    """Whether its friction may be other than zero."""
+    return not (is_number(contact.friction) and contact.friction == 0)
+
+
+def penalties_of(contact: Contact) -> tuple[Value, Value]:
+    """The normal and tangential penalties; None where the constraint is exact."""
+    normal = contact.penalty if contact.method in (None, "penalty") else None
+    return normal, normal if contact.tangential_penalty is None else contact.tangential_penalty

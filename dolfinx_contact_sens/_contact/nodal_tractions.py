@@ -6,15 +6,14 @@ surface are averaged with its Bernstein functions. The result is never negative,
 uniform traction, and integrates to the force.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 import ufl
 
-from .._assembly.cotangent import Cotangent
-from .._assembly.fields import DiscreteField, Seeds
+from .._assembly.derivatives import Cotangent, Derivation, Seeds
+from .._assembly.fields import DiscreteField
 from .._assembly.form import PointForm
 from .._assembly.points import Points
 from .deformable.kinematics import DeformableKinematics
@@ -64,8 +63,6 @@ class NodalTractions:
         self._surface = surface = Surface(space, term.surface.region, space.order)
         self._terms = [term] if reverse is None else [term, reverse]
         self.field = surface.field(1 + space.dim)
-        self.field.derive = self._rates
-        self.field.revert = self._pull
         self._averaging = _averaging(surface, self.field)
         self._area_field = surface.field(1)
         area = self._area_field.test[0] * space.measure(surface.points)
@@ -74,15 +71,14 @@ class NodalTractions:
         self._own_field = DiscreteField(
             space.mesh, space.halo.size, (1 + space.dim,), basis=space.basis
         )
-        self._own = self._forces(term, 1, self._own_field, self._own_field.test)
-        self._received: PointForm | None = None
+        # The forces of this pass, and then any that the other pass puts on this surface.
+        self._forms = [self._forces(term, 1, self._own_field, self._own_field.test)]
         if reverse is not None:
-            assert isinstance(reverse.kinematics, DeformableKinematics) and isinstance(
-                reverse.primary, DeformableSide
-            )
+            assert isinstance(reverse.kinematics, DeformableKinematics)
+            assert isinstance(reverse.primary, DeformableSide)
             self._gather = reverse.primary.of_nodes
             self._received_field, test = reverse.kinematics.test_function(1 + space.dim)
-            self._received = self._forces(reverse, -1, self._received_field, test)
+            self._forms.append(self._forces(reverse, -1, self._received_field, test))
 
     def _forces(self, term: ContactTerm, sign: int, field: DiscreteField, test: Any) -> PointForm:
         pressure, shear = term.tractions(term.kinematics)
@@ -91,31 +87,35 @@ class NodalTractions:
             term.surface.points, work * self._space.measure(term.surface.points), [field]
         )
 
-    def _moments(self, compute: Callable[[PointForm], list[np.ndarray]]) -> np.ndarray:
+    def _moments(self, own: np.ndarray, received: np.ndarray | None = None) -> np.ndarray:
         """The forces, or their rates, weighted by each of the surface's functions."""
-        forces = compute(self._own)[0]
-        if self._received:
-            forces += self._gather.vjp(compute(self._received)[0])
+        forces = own if received is None else own + self._gather.vjp(received)
         return self._surface.halo.combine(_times(self._averaging, self._space.halo.combine(forces)))
 
     def refresh(self) -> None:
-        """Follow the present state."""
+        """Let the field follow the present state."""
         for term in self._terms:
             term.kinematics.refresh()
-        self._areas = self._surface.halo.combine(self._area_form.evaluate()[0])
-        self.field.array[:] = self._moments(PointForm.evaluate) / self._areas
+        halo = self._surface.halo
+        of_areas = self._area_form.sample()
+        sampled = [(form, form.sample()) for form in self._forms]
+        areas = halo.combine(self._area_form.sums(of_areas)[0])
+        tractions = self._moments(*(form.sums(state)[0] for form, state in sampled)) / areas
 
-    def _rates(self, directions: Seeds) -> np.ndarray:
-        areas = self._surface.halo.combine(self._area_form.jvp(directions)[0])
-        moments = self._moments(lambda form: form.jvp(directions))
-        return (moments - self.field.array[:, :, None] * areas) / self._areas[:, :, None]
+        def jvp(seeds: Seeds) -> np.ndarray:
+            area_rates = halo.combine(self._area_form.jvp(of_areas, seeds)[0])
+            rates = self._moments(*(form.jvp(state, seeds)[0] for form, state in sampled))
+            return (rates - tractions[:, :, None] * area_rates) / areas[:, :, None]
 
-    def _pull(self, weights: np.ndarray) -> Cotangent:
-        by_moments = self._surface.halo.combine(weights / self._areas[:, :, None])
-        by_areas = -np.sum(by_moments * self.field.array[:, :, None], axis=1, keepdims=True)
-        by_forces = self._space.halo.combine(_times(self._averaging.T, by_moments))
-        result = self._area_form.vjp({self._area_field: by_areas})
-        result += self._own.vjp({self._own_field: by_forces})
-        if self._received:
-            result += self._received.vjp({self._received_field: self._gather(by_forces)})
-        return result
+        def vjp(weights: np.ndarray) -> Cotangent:
+            by_moments = halo.combine(weights / areas[:, :, None])
+            by_areas = -np.sum(by_moments * tractions[:, :, None], axis=1, keepdims=True)
+            by_forces = self._space.halo.combine(_times(self._averaging.T, by_moments))
+            (own, own_state), *received = sampled
+            result = self._area_form.vjp(of_areas, {self._area_field: by_areas})
+            result += own.vjp(own_state, {self._own_field: by_forces})
+            for form, state in received:
+                result += form.vjp(state, {self._received_field: self._gather(by_forces)})
+            return result
+
+        self.field.assign(tractions, Derivation(jvp, vjp))

@@ -1,27 +1,30 @@
-"""What a contact needs of its other side, whether that is a rigid tool or a deformable surface."""
+"""What a contact needs of its primary side, which is a rigid tool or a deformable surface.
+
+The primary side is also called the master or the mortar side. The secondary side, which carries
+the tractions, is the slave or the non-mortar side.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import ufl
 
-from .._assembly.cotangent import Cotangent
-from .._assembly.fields import DiscreteField, Seeds
+from .._assembly.fields import DiscreteField
 from .._assembly.points import Points
+from .._equations.term import Updates
 from .._solid.space import DisplacementSpace
 
 
 class PrimarySide:
-    """The other side of a contact.
+    """The primary side of a contact.
 
     Attributes:
         rotation: The matrix that turns its frame, in which normals and shear are kept, into the
             model's.
         axis: The unit vector along which it is extruded in 3D, if any.
-        alone: Whether it is the first side itself, in self-contact.
+        alone: Whether it is the secondary side itself, in self-contact.
         releases: Whether it ever lets go.
         released: Whether it has let go.
         about_to_release: Whether this is the last listed time before it does.
@@ -34,7 +37,12 @@ class PrimarySide:
     grip = 1.0
 
     def __init__(self, space: DisplacementSpace) -> None:
-        self.space, self.rotation = space, ufl.Identity(space.dim)
+        self.space = space
+        self.rotation = ufl.Identity(space.dim)
+
+    def start_analysis(self) -> None:
+        """Take the virgin state of the present design. It may be called more than once."""
+        self.refresh()
 
     def refresh(self) -> None:
         """Follow a change of time or design."""
@@ -58,7 +66,7 @@ class PrimarySide:
 
 
 class ContactKinematics:
-    """A primary as seen from points of the deformed body. A response needs only ``refresh``.
+    """The primary side as seen from points of the secondary. A response needs only ``refresh``.
 
     Attributes:
         gap: The gap, in UFL.
@@ -67,7 +75,7 @@ class ContactKinematics:
         motion: The primary's virtual displacement there.
         moving: The fields whose test functions make up ``motion``.
         unknowns: The primary's unknowns on which these depend.
-        history: What this kinematics remembers in order to measure slip.
+        history: What it remembers in order to measure slip.
         guides: What else it remembers then, which has no derivative.
     """
 
@@ -91,31 +99,27 @@ class ContactKinematics:
         """The shear unknowns of the last step, turned as the contact has turned since."""
         return shear
 
-    def reset(self) -> float:
-        """Take the virgin state. Returns the size of the coordinates from which gaps come."""
+    def reset(self, length: float) -> float:
+        """Take the virgin state, given a typical distance between nodes.
+
+        Returns the size of the coordinates from which gaps come.
+        """
         raise NotImplementedError
 
     def start_step(self, frictional: bool) -> None:
         """Raise a StepTooLargeError if the primary's motion is too much for one step."""
 
-    def accept(self) -> None:
-        """Raise a StepTooLargeError if the step to this equilibrium was too large."""
+    def check_step(self) -> None:
+        """Raise a StepTooLargeError if the step to the present equilibrium was too large."""
 
-    def samples(self) -> int:
+    def path_samples(self) -> int:
         """As for a term."""
         return 1
 
-    def tunnels(self, offset: float) -> bool:
+    def is_tunnelled(self, offset: float) -> bool:
         """As for a term, with an offset that is added to the gap."""
         return False
 
-    def commit(self) -> None:
-        """Make the present state the one from which slip is measured."""
-
-    def rates(self, directions: Seeds) -> dict[DiscreteField, np.ndarray]:
-        """The derivatives of what ``commit`` would remember."""
+    def next_history(self) -> Updates:
+        """What makes the present state the one from which slip is measured."""
         return {}
-
-    def retreat(self, seeds: dict[DiscreteField, np.ndarray]) -> Cotangent:
-        """The transpose of ``rates``. It removes the seeds that it uses."""
-        return Cotangent()

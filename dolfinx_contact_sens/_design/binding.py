@@ -22,6 +22,8 @@ from .._errors import InputError
 from .user_data import Inputs, UserData
 from .values import Limit, Value, summands
 
+_BETWEEN = 0.37  # The share of a step at which a function of time is probed: no round number.
+
 
 class Slot(Number):
     """A constant that knows its derivatives.
@@ -120,7 +122,7 @@ def _probed(read: Callable, times: Sequence[float]) -> Iterator[list[tuple[float
     yield from map(read, (None, *times))
     for before, after in itertools.pairwise(times):
         with contextlib.suppress(LookupError):  # A table of the listed times alone.
-            yield read(before + 0.37 * (after - before))
+            yield read(before + _BETWEEN * (after - before))
 
 
 class _Binding:
@@ -129,7 +131,9 @@ class _Binding:
     def __init__(
         self, mesh: Any, read: Callable, times: Sequence[float], label: str, limit: Limit | None
     ) -> None:
-        self.read, self.label, self.limit = read, label, limit
+        self.read = read
+        self.label = label
+        self.limit = limit
         self.met: list[Any] = []  # The UFL expressions that the value was seen to take.
         self.uniform = self.expression = Slot(mesh)
         self.fields: dict[Any, tuple[Any, list[Slot]]] = {}
@@ -179,14 +183,16 @@ class Bindings:
 
     Attributes:
         time: The current time.
-        load_factor: Scales the loads from 0 to 1 while the first equilibrium is sought; otherwise 1.
+        load_factor: Scales the loads from 0 to 1 on the way to the first equilibrium; else 1.
         listed: The listed times of the present analysis.
         has_functions: Whether a value is a function, which may be called only at real times.
     """
 
     def __init__(self, mesh: Any, times: Sequence[float] = ()) -> None:
-        self.mesh, self.times = mesh, times
-        self.time, self.load_factor = Number(mesh, 0.0), Number(mesh, 1.0)
+        self.mesh = mesh
+        self.times = times
+        self.time = Number(mesh, 0.0)
+        self.load_factor = Number(mesh, 1.0)
         self.has_functions = False
         self.listed: Sequence[float] = times
         self._parameters: set[str] = set()
@@ -254,7 +260,7 @@ class Bindings:
         """The UFL vector for a value."""
         return ufl.as_vector(self.components(value, size, label, uniform=uniform))
 
-    def cover(self, times: Sequence[float]) -> bool:
+    def covers(self, times: Sequence[float]) -> bool:
         """Whether every function of time has a known form at these times."""
         with together(self.mesh.comm):
             return all(

@@ -11,8 +11,8 @@ import numpy as np
 
 from .._common import limits
 from .._errors import InputError
-from .design import Design
 from .gmsh.gmsh_cells import place_keys
+from .parametrized_mesh import ParametrizedMesh
 from .regions import Regions
 from .velocities.motion import Velocity
 
@@ -49,28 +49,30 @@ def _in_all_cells(mesh: Any, rows: np.ndarray) -> np.ndarray:
     return rows[np.argsort(indices)]
 
 
-def _cell_data(design: Design, names: Sequence[str]) -> np.ndarray:
+def _cell_data(design: ParametrizedMesh, names: Sequence[str]) -> np.ndarray:
     """(all cells, nodes, dim, 2 + names): the first nodes, the present ones, and the velocities."""
-    velocity = design._directions(names).velocity if names else None
-    fields = [design._reference, design._X, *([] if velocity is None else [velocity])]
+    velocity = design.seeds(names).velocity if names else None
+    fields = [design.reference, design.X, *([] if velocity is None else [velocity])]
     return _in_all_cells(design.mesh, np.dstack(fields)[design.mesh.geometry.dofmaps[0]])
 
 
-def _bulges(design: Design, names: Sequence[str], data: np.ndarray, xi: np.ndarray) -> Any:
+def _bulges(
+    design: ParametrizedMesh, names: Sequence[str], data: np.ndarray, xi: np.ndarray
+) -> Any:
     """What the CAD's curves add to the data of straight cells, at reference points."""
-    if design._curved is None or _element(design.mesh).degree > 1:
+    if design.curved is None or _element(design.mesh).degree > 1:
         return 0
     try:
-        curved = design._curved()
+        curved = design.curved()
         first = _cell_data(curved, [])[:, : data.shape[1], :, 0]
         if first.shape != data.shape[:3] or not np.allclose(
             first, data[..., 0], 0, 1e-9 * np.ptp(first)
         ):
             return 0
-        curved.update({name: design.parameters[name] for name in curved.parameters})
+        curved.update({name: design.values[name] for name in curved.parameters})
     except InputError:
         return 0
-    known = [j for j, name in enumerate(names) if name in curved]
+    known = [j for j, name in enumerate(names) if name in curved.parameters]
     own = _cell_data(curved, [names[j] for j in known])
     table = _element(curved.mesh).tabulate(0, xi)[0, :, :, 0]
     table[:, : data.shape[1]] -= _element(design.mesh).tabulate(0, xi)[0, :, :, 0]
@@ -84,7 +86,8 @@ class InheritedRegions(Regions):
 
     def __init__(self, mesh: Any, parent: Regions) -> None:
         super().__init__(mesh, [])
-        self._parent, cell = parent, mesh.basix_cell()
+        self._parent = parent
+        cell = mesh.basix_cell()
         linear = basix.create_element(basix.ElementFamily.P, cell, 1)
         # (children, their corners, the parent's corners): whether one lies between the others.
         self._between = np.array(
@@ -93,36 +96,39 @@ class InheritedRegions(Regions):
 
     def _inherit(self, dim: int, entities: np.ndarray) -> np.ndarray:
         parent, local = self._parent, basix.topology(self.mesh.basix_cell())[dim]
-        marked = _in_all_cells(parent.mesh, parent._mark(dim, entities)[parent._links(dim)])
+        marked = _in_all_cells(parent.mesh, parent.mark(dim, entities)[parent.links(dim)])
         outside = np.array([~np.isin(np.arange(self._between.shape[2]), e) for e in local])
         # (children, their entities, the parent's entities): whether one lies in the other.
         within = np.array([~(self._between[:, e].any(axis=1) @ outside.T) for e in local])
         cells, children = np.divmod(self.mesh.topology.original_cell_index, len(self._between))
         chosen = (within[:, children] & marked[cells]).any(axis=2).T
-        for a, b in ((dim, self._dim), (self._dim, dim)):
+        for a, b in ((dim, self.dim), (self.dim, dim)):
             self.mesh.topology.create_connectivity(a, b)
-        return np.unique(self._links(dim)[chosen])
+        return np.unique(self.links(dim)[chosen])
 
-    def _find(self, key: Any, dims: Sequence[int], role: str) -> list[tuple[int, np.ndarray]]:
-        return [(dim, self._inherit(dim, e)) for dim, e in self._parent._find(key, dims, role)]
+    def find(self, key: Any, dims: Sequence[int], role: str) -> list[tuple[int, np.ndarray]]:
+        return [(dim, self._inherit(dim, e)) for dim, e in self._parent.find(key, dims, role)]
 
     def names(self, dim: int) -> list[str | int]:
         return self._parent.names(dim)
 
     def tagged(self, on_cells: bool, data: Any, wanted: Any) -> np.ndarray:
-        dim, entities = self._dim - (not on_cells), self._parent.tagged(on_cells, data, wanted)
+        dim, entities = self.dim - (not on_cells), self._parent.tagged(on_cells, data, wanted)
         indices = entities if on_cells else self._parent.facet_indices(entities)
-        mask = self._mark(dim, self._inherit(dim, indices))[self._links(dim)[: self._owned_cells]]
+        mask = self.mark(dim, self._inherit(dim, indices))[self.links(dim)[: self.owned_cells]]
         return np.flatnonzero(mask) if on_cells else np.argwhere(mask)
 
 
-def subdivide(design: Design, names: Sequence[str]) -> Design:
+def subdivide(design: ParametrizedMesh, names: Sequence[str]) -> ParametrizedMesh:
     """The finer design, at the present values. It has the velocities of some parameters.
 
     It shares the parameters and the UFL domain, so that the model's expressions hold on it too.
     """
-    mesh, names = design.mesh, [name for name in names if name in design._motions]
-    element, cell, dim = _element(mesh), mesh.basix_cell(), mesh.topology.dim
+    mesh = design.mesh
+    names = design.shape_parameters(names)
+    element = _element(mesh)
+    cell = mesh.basix_cell()
+    dim = mesh.topology.dim
     count = mesh.topology.index_map(dim).size_global * 2**dim
     limits.check(count, limits.CELLS, "The cells of the finer mesh", "Start from a coarser one.")
     linear = basix.create_element(basix.ElementFamily.P, cell, 1)
@@ -135,18 +141,19 @@ def subdivide(design: Design, names: Sequence[str]) -> Design:
     corners = _in_all_cells(mesh, numbers[mesh.geometry.dofmaps[0][:, : linear.dim]])
     keys = place_keys(corners, linear.tabulate(0, xi)[0, :, :, 0])
     _, first, nodes = np.unique(keys.ravel(), return_index=True, return_inverse=True)
-    values, mine = (
-        values.reshape(-1, *values.shape[2:])[first],
-        slice(0 if mesh.comm.rank else None),
-    )
-    domain, cargo = mesh.ufl_domain(), mesh.ufl_domain().ufl_cargo()
-    cells, x = nodes.reshape(-1, element.dim)[mine], np.ascontiguousarray(values[mine, :, 1])
+    values = values.reshape(-1, *values.shape[2:])[first]
+    mine = slice(0 if mesh.comm.rank else None)
+    domain = mesh.ufl_domain()
+    cargo = domain.ufl_cargo()
+    cells = nodes.reshape(-1, element.dim)[mine]
+    x = np.ascontiguousarray(values[mine, :, 1])
     try:
-        fine = Design(dolfinx.mesh.create_mesh(mesh.comm, cells, domain, x))
+        fine_mesh = dolfinx.mesh.create_mesh(mesh.comm, cells, domain, x)
     finally:
         domain._ufl_cargo = cargo
-    first_nodes, _, *velocities = np.moveaxis(values[fine.mesh.geometry.input_global_indices], 2, 0)
-    fine._parameters, fine._start = design._parameters, first_nodes.copy()
+    first_nodes, _, *velocities = np.moveaxis(values[fine_mesh.geometry.input_global_indices], 2, 0)
+    fine = ParametrizedMesh(fine_mesh, [], first_nodes)
+    fine.parameters = design.parameters
     for name, velocity in zip(names, velocities, strict=True):
-        fine._motions[name] = Velocity(name, design.parameters[name], velocity.copy())
+        fine.motions[name] = Velocity(name, design.values[name], velocity.copy())
     return fine

@@ -46,12 +46,12 @@ class Inputs:
         own = [(source, array) for source, array in self.data if not isinstance(source, Number)]
         return not all(np.array_equal(_array(source), array) for source, array in own)
 
-    def checksum(self, known: Inputs) -> int:
-        """A checksum of this rank's numbers, without the data that other inputs do not know."""
-        keys = {id(source) for source, _ in known.data}
-        arrays = [zlib.crc32(array.tobytes()) for source, array in self.data if id(source) in keys]
-        numbers = [(value, *(slopes or {}).values()) for _, value, slopes in self.numbers]
-        return hash((*arrays, *numbers))
+    def checksums(self) -> dict[int | None, int]:
+        """Those of this rank's numbers: by the id of each datum, and by None for all values."""
+        numbers = sorted((value, *(slopes or {}).values()) for _, value, slopes in self.numbers)
+        sums: dict[int | None, int] = {None: hash(tuple(numbers))}
+        sums.update({id(source): zlib.crc32(array.tobytes()) for source, array in self.data})
+        return sums
 
 
 class UserData:

@@ -1,254 +1,175 @@
-"""The terms as one system of equations, in dimensionless unknowns and residuals."""
+"""The terms as one system of equations."""
 
-import logging
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
-
-from mpi4py import MPI
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
-from petsc4py import PETSc
 
-from .._assembly.fields import DiscreteField, nodal
+from .._assembly.derivatives import Cotangent, Seeds
 from .._assembly.form import Block
-from .._common.halo import Halo
-from .._common.parallel import anywhere, largest, offset, total
-from .._linalg.condensation import CondensedSolver
-from .._linalg.factors import SingularError
-from .._linalg.ksp import FAIR, LinearSolver
-from .._linalg.matrix import Matrix
-from .._linalg.multigrid import Layout
-from .term import Contributions, Term
+from .._common.parallel import total
+from .term import (
+    Arrays,
+    HasActiveSet,
+    HasHistory,
+    LimitsStep,
+    Obstructs,
+    State,
+    Term,
+    TypicalSizes,
+    Updates,
+)
+from .unknowns import Unknowns
 
-_log = logging.getLogger("dolfinx_contact_sens")
+Kind = TypeVar("Kind")
 
 
-def _halo(field: DiscreteField) -> Halo:
-    assert field.halo is not None
-    return field.halo
+class StaleStateError(RuntimeError):
+    """A state was used after the time or the history had moved on."""
+
+
+@dataclass(frozen=True, eq=False)
+class SystemState:
+    """The system at some unknowns, at one time and with one history.
+
+    Attributes:
+        z: The unknowns.
+        residual: The residual.
+        norm: Its norm; infinite if it is not finite.
+        active_set: The branches of this rank's non-smooth equations.
+        terms: The state of each term.
+        stamp: Tells the system whether the time and the history are still the same.
+    """
+
+    z: np.ndarray
+    residual: np.ndarray
+    norm: float
+    active_set: np.ndarray
+    terms: Mapping[Any, Any]
+    stamp: int
+
+    def of(self, term: Term[State]) -> State:
+        """The state of one term."""
+        return self.terms[term]
 
 
 class System:
-    """Vectors here hold this rank's unknowns or equations, each divided by its unit.
+    """The sum of some terms. Every method is collective.
 
-    In a transposed system the unknowns and the equations change places, and so do their units.
+    Args:
+        unknowns: Those of all terms.
+        terms: The terms, in any order.
 
     Attributes:
-        state: The fields that, with the time, determine an equilibrium.
-        unknown_units: The unit of each entry of a vector of unknowns.
-        equation_units: The unit of each entry of a residual.
-        primary: A mask of the unknowns that are not auxiliary.
-        order: The row of the matrix that holds each equation.
-        regular: A mask of the equations that stand on the diagonal of their own unknown.
+        history: The fields that the terms carry from step to step, with derivatives.
+        carried: Those and the guides. With the unknowns and the inputs, they determine a state.
+        softens: Whether the tangent can be far softer than the answer to a step.
     """
 
-    def __init__(
-        self,
-        comm: MPI.Comm,
-        terms: Sequence[Term],
-        options: Mapping[str, Any] | None,
-        prefix: str | None,
-    ) -> None:
-        self.comm, self.terms, self._settings = comm, terms, (options, prefix)
-        self.fields = [field for term in terms for field in term.unknowns]
-        self.history = [field for term in terms for field in term.history]
-        self.state = [*self.fields, *self.history, *(f for term in terms for f in term.guides)]
-        sizes = [_halo(field).owned * field.width for field in self.fields]
-        ends = np.cumsum(sizes)
-        self.slices = {f: slice(e - n, e) for f, n, e in zip(self.fields, sizes, ends, strict=True)}
-        self.size = int(ends[-1])
-        self.order = np.arange(self.size)
-        for a, rows_a, b, rows_b in (swap for term in terms for swap in term.swaps()):
-            rows_a, rows_b = self.slices[a].start + rows_a, self.slices[b].start + rows_b
-            self.order[rows_a], self.order[rows_b] = rows_b, rows_a
-        self._ties: tuple[np.ndarray, np.ndarray] | None = None
-        for field, nodes, multipliers in (tie for term in terms for tie in term.ties()):
-            tied = self.order[self.slices[field]].reshape(-1, field.width)[nodes]
-            self._ties = tied.ravel(), self.order[self.slices[multipliers]]
-        self.primary = np.ones(self.size, dtype=bool)
-        for field in (field for term in terms for field in term.auxiliary):
-            self.primary[self.slices[field]] = False
-        self.regular = self.order == np.arange(self.size)
-        first = offset(comm, self.size)
-        self.unknown_units, self.equation_units = np.ones(self.size), np.ones(self.size)
-        self._columns = self.to_fields(first + np.arange(self.size)[:, None])
-        self._rows = self.to_fields(first + self.order[:, None])
-        self.linear: LinearSolver | CondensedSolver | None = None
-        self._pattern: list[tuple[np.ndarray, np.ndarray]] = []
-        self.factorizations = 0
-        self.layout: Layout | None = None  # For the iterative solver, while that is in use.
-        self.may_factor = True  # Whether a factorisation may replace it.
+    def __init__(self, unknowns: Unknowns, terms: Sequence[Term]) -> None:
+        self.comm = unknowns.comm
+        self.unknowns = unknowns
+        self.terms = terms
+        carriers = list(self.terms_that(HasHistory))
+        self.history = [field for term in carriers for field in term.history]
+        guides = [field for term in carriers for field in term.guides]
+        self.carried = [*self.history, *guides]
+        self._nonsmooth = list(self.terms_that(HasActiveSet))
+        self.softens = any(term.softens for term in self._nonsmooth)
+        self._stamp = 0
 
-    def to_fields(
-        self, block: np.ndarray, transposed: bool = False
-    ) -> dict[DiscreteField, np.ndarray]:
-        """A block of unknowns, as (nodes, components, columns) for each field, with ghosts."""
-        units = 1 / self.equation_units if transposed else self.unknown_units
-        arrays = {}
-        for field, part in self.slices.items():
-            halo = _halo(field)
-            array = np.empty((halo.size, field.width, block.shape[1]))
-            own = array[: halo.owned].reshape(block[part].shape)
-            np.multiply(block[part], units[part, None], out=own)
-            arrays[field] = halo.broadcast(array)
-        return arrays
+    def terms_that(self, kind: type[Kind]) -> Iterator[Kind]:
+        """The terms that have one of the further protocols."""
+        return (term for term in self.terms if isinstance(term, kind))
 
-    def collect(
-        self,
-        shares: Iterable[tuple[DiscreteField, np.ndarray]],
-        count: int,
-        transposed: bool = False,
-    ) -> np.ndarray:
-        """The sum of all ranks' shares of a residual, as a block with ``count`` columns."""
-        sums = {f: np.zeros((_halo(f).size, f.width, count)) for f in self.fields}
-        for field, share in shares:
-            if source := field.source:
-                field, share = source[0], source[1].vjp(share)
-            sums[field] += share.reshape(sums[field].shape)
-        parts = [
-            _halo(f).accumulate(a)[: _halo(f).owned].reshape(-1, count) for f, a in sums.items()
-        ]
-        block = np.concatenate(parts)
-        block /= (1 / self.unknown_units if transposed else self.equation_units)[:, None]
-        return block
-
-    def get(self) -> np.ndarray:
-        """The present unknowns."""
-        parts = [field.array[: _halo(field).owned].ravel() for field in self.fields]
-        return np.concatenate(parts) / self.unknown_units
-
-    def set(self, z: np.ndarray) -> None:
-        """Set the unknowns."""
-        for field, array in self.to_fields(z[:, None]).items():
-            field.array[:] = array[:, :, 0]
-
-    def reset(self) -> None:
-        """Take the undeformed, virgin state."""
-        for field in self.fields:
+    def reset(self, typical: TypicalSizes) -> Updates:
+        """Take the undeformed, virgin state. Returns the history that it starts with."""
+        for field in self.unknowns.fields:
             field.array[:] = 0
         for term in self.terms:
-            for field, units in term.reset().items():
-                pairs = (self.unknown_units, units.unknown), (self.equation_units, units.equation)
-                for target, unit in pairs:
-                    nodal = np.broadcast_to(unit, len(field.array))[: _halo(field).owned]
-                    target[self.slices[field]] = np.repeat(nodal, field.width)
+            self.unknowns.set_scales(term.reset(typical))
+        updates: Updates = {}
+        for carrier in self.terms_that(HasHistory):
+            updates |= carrier.initial_history()
+        self.commit(updates)
+        return updates
 
-    def residual(self) -> np.ndarray:
-        """The residual at the present unknowns."""
-        with np.errstate(all="ignore"):
-            return self.collect([share for t in self.terms for share in t.residual()], 1)[:, 0]
-
-    def revisit(self) -> None:
-        """Let the terms see an equilibrium whose ``state`` and time have been restored."""
+    def start_step(self) -> None:
+        """Take note of a new time."""
+        self._stamp += 1
         for term in self.terms:
             term.start_step()
-        self.residual()
-        for term in self.terms:
-            term.compute_outputs()
 
-    def steer(self, first: bool, cautious: bool) -> np.ndarray:
-        """Let the terms choose their branches for a Newton step. Returns the residual's change."""
-        shares: Contributions = [
-            share for term in self.terms for share in term.steer(first, cautious)
-        ]
-        return self.collect(shares, 1)[:, 0]
+    def commit(self, updates: Updates) -> None:
+        """Replace the old history by the new."""
+        self._stamp += 1
+        for field, update in updates.items():
+            field.array[:] = update.values
 
-    def status(self) -> np.ndarray:
-        """The branches of this rank's non-smooth equations."""
-        return np.concatenate([term.status() for term in self.terms])
-
-    def norm(self, vector: np.ndarray) -> float:
-        """The Euclidean norm; infinite if an entry is not finite."""
+    def evaluate(self, z: np.ndarray) -> SystemState:
+        """The state at some unknowns, which the fields then hold."""
+        self.unknowns.set(z)
         with np.errstate(all="ignore"):
-            square = total(self.comm, float(vector @ vector))
-        return float(np.sqrt(square)) if np.isfinite(square) else np.inf
+            return self._state(z, {term: term.evaluate() for term in self.terms})
 
-    def peak(self, vector: np.ndarray) -> float:
-        """The maximum norm."""
-        return largest(self.comm, np.abs(vector))
+    def _state(self, z: np.ndarray, states: dict[Any, Any]) -> SystemState:
+        contributions = [share for state in states.values() for share in state.residual]
+        residual = self.unknowns.collect(contributions, 1)[:, 0]
+        branches = np.concatenate([term.active_set(states[term]) for term in self._nonsmooth])
+        return SystemState(z, residual, self.unknowns.norm(residual), branches, states, self._stamp)
 
-    def _same_pattern(self, blocks: list[Block]) -> bool:
-        pairs = zip(blocks, self._pattern, strict=False)
-        same = len(blocks) == len(self._pattern) and all(
-            mine is known or np.array_equal(mine, known)
-            for block, pattern in pairs
-            for mine, known in zip((block.rows, block.columns), pattern, strict=True)
-        )
-        return not anywhere(self.comm, not same)
+    def visit(self, state: SystemState) -> None:
+        """Let the fields hold a state's unknowns. Each method that takes a state begins so."""
+        if state.stamp != self._stamp:
+            raise StaleStateError("This state belongs to another time or history.")
+        self.unknowns.set(state.z)
 
-    def assemble(self) -> bool:
-        """Assemble the tangent at the last residual's state. Returns whether its pattern is new."""
-        blocks = [block for term in self.terms for block in term.tangent()]
-        if new := self.linear is None or not self._same_pattern(blocks):
-            rows, columns = [], []
-            for b in blocks:
-                row = nodal(self._rows, b.test).astype(PETSc.IntType)[b.rows]
-                column = nodal(self._columns, b.trial).astype(PETSc.IntType)[b.columns]
-                rows.append(np.broadcast_to(row, b.values.shape).ravel())
-                columns.append(np.broadcast_to(column.transpose(0, 2, 1), b.values.shape).ravel())
-            flat = np.concatenate(rows), np.concatenate(columns)
-            del rows, columns
-            self.matrix = Matrix(self.comm, self.size, *flat)
-            del flat
-            self.linear = (
-                CondensedSolver(self.matrix, self._ties, *self._settings)
-                if self._ties
-                else LinearSolver(self.matrix.petsc, *self._settings, self.layout)
-            )
-            self._pattern = [(block.rows, block.columns) for block in blocks]
-            self._values = np.empty(sum(block.values.size for block in blocks))
-        np.concatenate([block.values.ravel() for block in blocks], out=self._values)
-        self.matrix.assemble(
-            self._values, (1 / self.equation_units[self.order], self.unknown_units)
-        )
-        return new
+    def checksum(self, state: SystemState) -> int:
+        """A number for the active set, the same on all ranks."""
+        return total(self.comm, zlib.crc32(state.active_set.tobytes()))
 
-    def _swapped(self, block: np.ndarray) -> np.ndarray:
-        """Go between the order of the equations and that of the matrix's rows, in place."""
-        rows = np.flatnonzero(~self.regular)
-        block[rows] = block[self.order[rows]]
-        return block
+    def prepare_step(self, state: SystemState, first: bool, safeguarded: bool) -> SystemState:
+        """The state from which to take a Newton step, on the branches that the terms choose."""
+        self.visit(state)
+        states = dict(state.terms)
+        for term in self._nonsmooth:
+            states[term] = term.prepare_step(states[term], first, safeguarded)
+        return self._state(state.z, states)
 
-    def iterate(self, layout: Layout | None) -> None:
-        """Use the iterative solver from now on, or without a layout the factorisation."""
-        self.layout = layout
-        if isinstance(self.linear, LinearSolver) and (layout or self.linear.layout):
-            self.linear.choose(layout)
+    def tangent(self, state: SystemState) -> list[Block]:
+        """This rank's share of dR/dz."""
+        self.visit(state)
+        return [block for term in self.terms for block in term.tangent(state.of(term))]
 
-    def _fall_back(self, error: SingularError) -> None:
-        """Factor the matrix on which the iterative solver has failed, if that is possible."""
-        assert self.linear is not None
-        if not (self.layout and self.may_factor):
-            raise error
-        if self.comm.rank == 0:
-            _log.info("The iterative solver failed, so the tangent is factored from now on.")
-        self.iterate(None)
-        self.linear.factor()
+    def jvp(self, state: SystemState, seeds: Seeds) -> np.ndarray:
+        """(equations, parameters): the fictitious loads."""
+        self.visit(state)
+        loads = [share for term in self.terms for share in term.jvp(state.of(term), seeds)]
+        return self.unknowns.collect(loads, seeds.count)
 
-    def factor(self) -> None:
-        """Factor the tangent that was last assembled, or set up its preconditioner."""
-        assert self.linear is not None
-        self.factorizations += 1
-        try:
-            self.linear.factor()
-        except SingularError as error:
-            self._fall_back(error)
+    def vjp(self, state: SystemState, multipliers: Arrays) -> Cotangent:
+        """The transpose of ``jvp``."""
+        self.visit(state)
+        return sum((term.vjp(state.of(term), multipliers) for term in self.terms), Cotangent())
 
-    def solve(
-        self, block: np.ndarray, transposed: bool = False, accuracy: float = FAIR
-    ) -> np.ndarray:
-        """Apply the inverse of the tangent that was last factored."""
-        assert self.linear is not None
-        block = block if transposed else self._swapped(block.copy("K"))
-        try:
-            solution = self.linear.solve(block, transposed, accuracy)
-        except SingularError as error:
-            self._fall_back(error)
-            solution = self.linear.solve(block, transposed)
-        return self._swapped(solution) if transposed else solution
+    def check_step(self, state: SystemState) -> None:
+        """Take note of an equilibrium, or raise a StepTooLargeError."""
+        self.visit(state)
+        for term in self.terms_that(LimitsStep):
+            term.check_step(state.terms[term])
 
-    def multiply(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:
-        """Apply the tangent that was last assembled."""
-        if transposed:
-            return self.matrix.multiply(self._swapped(block.copy("K")), True)
-        return self._swapped(self.matrix.multiply(block))
+    def next_history(self, state: SystemState) -> Updates:
+        """The history after an equilibrium."""
+        self.visit(state)
+        updates: Updates = {}
+        for term in self.terms_that(HasHistory):
+            updates |= term.next_history(state.terms[term])
+        return updates
+
+    def clearance(self, state: SystemState, motion: Arrays) -> float:
+        """The multiple of a motion of the unknowns after which the body meets something."""
+        self.visit(state)
+        contacts = self.terms_that(Obstructs)
+        return min((term.clearance(state.terms[term], motion) for term in contacts), default=np.inf)

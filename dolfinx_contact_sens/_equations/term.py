@@ -1,156 +1,226 @@
 """What a solid, a load, a support or a contact supplies to the solver.
 
 A load step solves R(z; h_old, X, p) = 0 for the unknowns z, and then updates the history,
-h = G(z; h_old, X, p). A term supplies its share of R and G, and their linearisations.
+h = G(z; h_old, X, p) (Stupkiewicz, Lengiewicz and Korelc 2010, Eq. 1 to 4). Every term supplies its
+share of R. What only some need is in the further classes here, which a term inherits as well.
+
+Every method is collective. No term relies on another's having been called before it.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._assembly.cotangent import Cotangent
-from .._assembly.fields import DiscreteField, Seeds
-from .._assembly.form import Block, PointForm
+from .._assembly.derivatives import Cotangent, Derived, Seeds
+from .._assembly.fields import DiscreteField
+from .._assembly.form import Block, FormState, PointForm
 
 Contributions = list[tuple[DiscreteField, np.ndarray]]
 Arrays = dict[DiscreteField, np.ndarray]
+Updates = dict[DiscreteField, Derived]
 
 
 class StepTooLargeError(ArithmeticError):
     """The step must be divided before a term can integrate it. Raised on every rank."""
 
 
-@dataclass
-class Scales:
+class TypicalSizes(NamedTuple):
+    """What the terms measure their unknowns and equations by.
+
+    Attributes:
+        length: A typical distance between nodes.
+        stiffness: A typical force per displacement, at each node of the displacement.
+    """
+
+    length: float
+    stiffness: np.ndarray
+
+
+class Scales(NamedTuple):
     """The typical sizes of a field's unknowns and equations, for each node or for all."""
 
     unknown: np.ndarray | float
     equation: np.ndarray | float
 
 
-class Term:
-    """A share of the residual and of the history. Every method is collective.
+@dataclass(frozen=True)
+class TermState:
+    """What a term has computed at some unknowns. Its linearisations take it as an argument.
+
+    Attributes:
+        residual: This rank's share of R.
+    """
+
+    residual: Contributions
+
+
+State = TypeVar("State", bound=TermState)
+
+
+class Term(Generic[State]):
+    """A share of the residual.
 
     Attributes:
         unknowns: The fields that this term adds to z.
         auxiliary: Those of them that only follow the others, and resist no motion.
-        history: The fields that it carries from step to step.
-        guides: Further fields that it carries along, which have no derivative.
-        yields: Whether its tangent can be far softer than its answer to a step.
-        outputs: Further fields that it computes at each equilibrium, for responses to read.
     """
 
     unknowns: Sequence[DiscreteField] = ()
     auxiliary: Sequence[DiscreteField] = ()
-    history: Sequence[DiscreteField] = ()
-    guides: Sequence[DiscreteField] = ()
-    outputs: Sequence[DiscreteField] = ()
-    yields = False
 
-    def reset(self) -> dict[DiscreteField, Scales]:
-        """Take the virgin state at the present design and time. Returns the unknowns' units."""
+    def reset(self, typical: TypicalSizes) -> dict[DiscreteField, Scales]:
+        """Take the virgin state at the present design and time. Returns the unknowns' scales."""
         return {}
 
     def start_step(self) -> None:
         """Take note of a new time."""
 
-    def residual(self) -> Contributions:
-        """This rank's share of R. The methods below refer to the state that it saw."""
+    def evaluate(self) -> State:
+        """The state at the present unknowns."""
         raise NotImplementedError
 
-    def tangent(self) -> list[Block]:
+    def tangent(self, state: State) -> list[Block]:
         """This rank's share of dR/dz."""
         raise NotImplementedError
 
-    def jvp(self, directions: Seeds) -> Contributions:
+    def jvp(self, state: State, seeds: Seeds) -> Contributions:
         """The derivative of R by the parameters at fixed z: the fictitious load."""
         raise NotImplementedError
 
-    def backward(self, multipliers: Arrays) -> Cotangent:
+    def vjp(self, state: State, multipliers: Arrays) -> Cotangent:
         """The transpose of ``jvp``. Its derivatives by the unknowns have no meaning."""
         raise NotImplementedError
-
-    def accept(self) -> None:
-        """Take note of an equilibrium, or raise a StepTooLargeError."""
-
-    def compute_outputs(self) -> None:
-        """Bring the ``outputs`` up to date."""
-
-    def samples(self) -> int:
-        """How often to look at the way from the last equilibrium to this one; 1 for not at all."""
-        return 1
-
-    def tunnels(self) -> bool:
-        """Whether the present state, on that way, shows a body passing through a tool."""
-        return False
-
-    def commit(self) -> None:
-        """Replace h_old by h."""
-
-    def advance(self, directions: Seeds) -> Arrays:
-        """The derivative of h, given those of z and h_old."""
-        return {}
-
-    def initial(self, directions: Seeds) -> Arrays:
-        """The derivative of the virgin history."""
-        return {}
-
-    def retreat(self, seeds: Arrays) -> Cotangent:
-        """The transpose of ``advance``. It removes the seeds of the fields that this would set."""
-        return Cotangent()
-
-    def retreat_initial(self, seeds: Arrays) -> Cotangent:
-        """The same for ``initial``."""
-        return Cotangent()
 
     def integrands(self) -> list[PointForm]:
         """The forms in which the user's expressions act, to be searched for jumps."""
         return []
 
-    def status(self) -> np.ndarray:
-        """The branch of each non-smooth equation."""
-        return np.zeros(0, dtype=np.int8)
 
-    def steer(self, first: bool, cautious: bool) -> Contributions:
-        """Choose the branches for a Newton step. Returns the change of the residual.
+class HasHistory(Generic[State]):
+    """A term that carries fields from step to step, and so supplies a share of G.
+
+    Attributes:
+        history: Those fields.
+        guides: Further ones, which have no derivative.
+    """
+
+    history: Sequence[DiscreteField] = ()
+    guides: Sequence[DiscreteField] = ()
+
+    def initial_history(self) -> Updates:
+        """Their values in the virgin state."""
+        raise NotImplementedError
+
+    def next_history(self, state: State) -> Updates:
+        """Their values after an equilibrium. One that is left out stays as it is."""
+        raise NotImplementedError
+
+
+class HasActiveSet(Generic[State]):
+    """A term whose equations have branches, as contact and plasticity do.
+
+    Attributes:
+        softens: Whether its tangent can be far softer than its answer to a step.
+    """
+
+    softens = False
+
+    def active_set(self, state: State) -> np.ndarray:
+        """The branch of each such equation."""
+        raise NotImplementedError
+
+    def prepare_step(self, state: State, first: bool, safeguarded: bool) -> State:
+        """The state from which to take a Newton step: it may have other branches.
 
         Args:
+            state: That at the present unknowns.
             first: Whether it is the first step from a guess.
-            cautious: Whether to prefer safe steps to few.
+            safeguarded: Whether to prefer safe steps to few.
         """
+        raise NotImplementedError
+
+
+class LimitsStep(Generic[State]):
+    """A term that cannot integrate a load step of every size."""
+
+    def check_step(self, state: State) -> None:
+        """Take note of an equilibrium, or raise a StepTooLargeError."""
+        raise NotImplementedError
+
+
+class Obstructs(Generic[State]):
+    """A contact, which a body can run into and must not pass through."""
+
+    def clearance(self, state: State, motion: Arrays) -> float:
+        """The multiple of a motion of the unknowns after which the body meets it."""
+        raise NotImplementedError
+
+    def path_samples(self) -> int:
+        """How often to look at the way from the last equilibrium to here; 1 for not at all."""
+        raise NotImplementedError
+
+    def is_tunnelled(self) -> bool:
+        """Whether the present unknowns, on that way, show a body passing through."""
+        raise NotImplementedError
+
+
+class Swap(NamedTuple):
+    """Pairs of owned equations of two fields that change places in the matrix."""
+
+    first: DiscreteField
+    first_rows: np.ndarray
+    second: DiscreteField
+    second_rows: np.ndarray
+
+
+class Tie(NamedTuple):
+    """Owned nodes of a field that follow other unknowns, and their multipliers."""
+
+    field: DiscreteField
+    nodes: np.ndarray
+    multipliers: DiscreteField
+
+
+class Constrains:
+    """A term with multipliers, which tells the linear solver how to treat them."""
+
+    def swaps(self) -> list[Swap]:
+        """The equations to exchange, so that no zero stands on the diagonal."""
         return []
 
-    def clearance(self, motion: Arrays) -> float:
-        """The multiple of a motion of the unknowns after which the body meets something."""
-        return np.inf
-
-    def swaps(self) -> list[tuple[DiscreteField, np.ndarray, DiscreteField, np.ndarray]]:
-        """Pairs of owned equations to exchange, so that no zero stands on the diagonal."""
-        return []
-
-    def ties(self) -> list[tuple[DiscreteField, np.ndarray, DiscreteField]]:
-        """Owned nodes of a field that it ties to other unknowns, and their multipliers."""
+    def ties(self) -> list[Tie]:
+        """The unknowns to eliminate."""
         return []
 
 
-class FormTerm(Term):
+@dataclass(frozen=True)
+class FormTermState(TermState):
+    """The state of a FormTerm."""
+
+    form: FormState
+
+
+class FormTerm(Term[FormTermState]):
     """A term without history, whose residual is one form."""
 
     def __init__(self, form: PointForm, tests: Sequence[DiscreteField]) -> None:
-        self.form, self._tests = form, tests
+        self._form = form
+        self._tests = tests
+
+    def evaluate(self) -> FormTermState:
+        state = self._form.sample()
+        return FormTermState(list(zip(self._tests, self._form.sums(state), strict=True)), state)
+
+    def tangent(self, state: FormTermState) -> list[Block]:
+        return self._form.blocks(state.form)
+
+    def jvp(self, state: FormTermState, seeds: Seeds) -> Contributions:
+        return list(zip(self._tests, self._form.jvp(state.form, seeds), strict=True))
+
+    def vjp(self, state: FormTermState, multipliers: Arrays) -> Cotangent:
+        return self._form.vjp(state.form, multipliers, unknowns=False)
 
     def integrands(self) -> list[PointForm]:
-        return [self.form]
-
-    def residual(self) -> Contributions:
-        return list(zip(self._tests, self.form.evaluate(), strict=True))
-
-    def tangent(self) -> list[Block]:
-        return self.form.blocks()
-
-    def jvp(self, directions: Seeds) -> Contributions:
-        return list(zip(self._tests, self.form.jvp(directions), strict=True))
-
-    def backward(self, multipliers: Arrays) -> Cotangent:
-        return self.form.vjp({test: multipliers[test] for test in self._tests}, False)
+        return [self._form]

@@ -35,6 +35,7 @@ from .files import check_format, check_writable, write_atomically, writing
 
 _FORMAT = "dolfinx_contact_sens.checkpoint"
 _VERSION = 2  # Version 1 has no fingerprint.
+_INCREMENT, _SAFEGUARDED = "reach", "cautious"  # Their keys in the header.
 # Residuals, in the system's units: the first is absolute, the others relative to the unknowns.
 _ROUND_OFF = 1e-14
 _CONVERGED = 1e-11
@@ -53,19 +54,19 @@ def _node_keys(field: DiscreteField, cells: np.ndarray, original: np.ndarray) ->
 
 def _keys(model: Model) -> np.ndarray:
     """(this rank's unknowns, 3): the field, the node and the component of each."""
-    space, original = model.space, np.array(model.space.mesh.topology.original_cell_index)
+    space = model.space
+    original = np.array(space.mesh.topology.original_cell_index)
     nodes = _node_keys(space.u, space.regions.cells(None, ""), original)
     keys = {space.u: nodes} | {c.reaction: nodes[c.nodes] for c in model.supports.constraints}
-    for part in (part for part in model.solid.parts if part.dilatation):
-        assert part.dilatation
-        keys[part.dilatation] = _node_keys(part.dilatation, part.cells, original)
-    keys |= {
-        side.unknowns[0]: nodes[side.surface.mask] for side in model.contacts + model.opponents
-    }
+    for zone in model.zones:
+        if zone.dilatation:
+            keys[zone.dilatation] = _node_keys(zone.dilatation, zone.cells, original)
+    keys |= {term.traction: nodes[term.surface.mask] for term in model.contacts}
+    keys |= {side.normals: nodes[side.surface.mask] for side in model.mortar_sides}
     if model.particles:
         keys |= {field: nodes[own] for field, own in model.particles.nodes.items()}
     rows = []
-    for k, (field, own) in enumerate(model.system.slices.items()):
+    for k, (field, own) in enumerate(model.system.unknowns.slices.items()):
         node, component = np.divmod(np.arange(own.stop - own.start), field.width)
         rows.append(np.column_stack([0 * node + k, keys.get(field, np.zeros(1))[node], component]))
     return np.vstack(rows).astype(np.int64)
@@ -77,8 +78,12 @@ class Checkpoint:
     def __init__(self, model: Model, folder: Any, times: Sequence[float]) -> None:
         if not isinstance(folder, str | os.PathLike):
             raise InputError(f"checkpoint must be the path of a folder, not {folder!r}.")
-        self._model, self._folder, self._times = model, Path(folder), times
-        self._comm, self._count, self._reached = model.space.comm, 0, 0
+        self._model = model
+        self._folder = Path(folder)
+        self._times = times
+        self._comm = model.space.comm
+        self._count = 0  # Of the steps that this run has passed through.
+        self._reached = 0  # Of its listed times.
         self._fingerprint = fingerprint(model)
         self._has_written = False
         self._largest = 0.0  # Among the unknowns of the steps that were recalled.
@@ -110,17 +115,20 @@ class Checkpoint:
         }
 
     def _note(self, step: Step) -> None:
-        self._count, self._reached = self._count + 1, self._reached + (step.index is not None)
+        self._count += 1
+        self._reached += step.index is not None
 
     def write(self, memory: Memory) -> None:
         """Add the step at which the model stands."""
         vectors = [memory.z] if memory.rate is None else [memory.z, memory.rate]
-        units = self._model.system.unknown_units[:, None]
-        parts = self._comm.gather(np.column_stack(vectors) * units)
-        step, reach = memory.step, memory.reach if np.isfinite(memory.reach) else None
+        scales = self._model.system.unknowns.scales[:, None]
+        parts = self._comm.gather(np.column_stack(vectors) * scales)
+        step = memory.step
+        increment = memory.increment if np.isfinite(memory.increment) else None
         header = {"format": _FORMAT, "version": _VERSION, "layout": self._layout}
         header |= {"step": [step.time, step.load_factor, step.index], **self._description()}
-        header |= {"reach": reach, "cautious": memory.cautious, "fingerprint": self._fingerprint}
+        header |= {_INCREMENT: increment, _SAFEGUARDED: memory.safeguarded}
+        header |= {"fingerprint": self._fingerprint}
 
         def write() -> None:
             data = io.BytesIO()
@@ -169,10 +177,8 @@ class Checkpoint:
                 break
             with self._opened(number) as (header, _):
                 step = Step(*header["step"])
-                follows = (step.time, step.load_factor) > after and step.index in (
-                    None,
-                    self._reached,
-                )
+                later = (step.time, step.load_factor) > after
+                follows = later and step.index in (None, self._reached)
             if not follows:  # An earlier run took other steps, and left it.
                 break
             if step.index is not None:
@@ -185,25 +191,25 @@ class Checkpoint:
             values = np.empty_like(archive["unknowns"])
             values[self._order] = archive["unknowns"]
             self._pieces = np.split(values, self._cuts)
-            return Step(*header["step"]), header["reach"] or np.inf, header["cautious"], header
+            return Step(*header["step"]), header[_INCREMENT] or np.inf, header[_SAFEGUARDED], header
 
     def _recall(self) -> Memory | None:
         """The next saved step, or None if it must be solved again."""
         model = self._model
         self._pieces = []
-        step, reach, cautious, header = on_root(self._comm, self._read)
+        step, increment, safeguarded, header = on_root(self._comm, self._read)
         model.bindings.set_time(step.time, step.load_factor)
         for key, mine in self._description().items():
             theirs = header.get(key, ())
             if len(mine) != len(theirs) or not np.allclose(mine, theirs, 1e-12, 0):
                 raise self.foreign(f"its {key} differ{'s' * (key == 'mesh')}")
-        z, *rate = self._comm.scatter(self._pieces or None).T / model.system.unknown_units
-        self._largest = max(self._largest, model.system.peak(z))
+        z, *rate = self._comm.scatter(self._pieces or None).T / model.system.unknowns.scales
+        self._largest = max(self._largest, model.system.unknowns.peak(z))
         same_model = self._fingerprint and header.get("fingerprint") == self._fingerprint
         if not same_model and self._is_slightly_off(z):
             return None
         self._note(step)
-        return Memory(step, z, rate[0] if rate else None, reach, cautious)
+        return Memory(step, z, rate[0] if rate else None, increment, safeguarded)
 
     def _is_slightly_off(self, z: np.ndarray) -> bool:
         """Whether a state is too near an equilibrium to be refused, yet too far to be used.
@@ -211,16 +217,11 @@ class Checkpoint:
         A small load, or one on a slender part, can change by much and leave little residual.
         """
         system = self._model.system
-        present = system.get()
         try:
-            for term in system.terms:
-                term.start_step()
-            system.set(z)
-            residual = system.peak(system.residual())
+            system.start_step()
+            residual = system.unknowns.peak(system.evaluate(z).residual)
         except StepTooLargeError:
             return False
-        finally:
-            system.set(present)
         return _ROUND_OFF + _CONVERGED * self._largest < residual < _FOREIGN * (1 + self._largest)
 
     def saved(self) -> Iterator[Memory]:

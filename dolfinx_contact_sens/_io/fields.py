@@ -15,9 +15,11 @@ from dolfinx import fem
 
 from .._assembly.points import Group, Points, facet_type
 from .._common.parallel import together
+from .._equations.system import SystemState
 from .._errors import InputError, unknown
-from .._responses.evaluators import Mechanics, Samples
+from .._model.model import Model
 from .._responses.quantities import State
+from .._responses.samples import Samples
 from .files import check_writable
 
 
@@ -34,8 +36,8 @@ def _tractions(s: State) -> Any:
 class NodalMeans:
     """A function of the state at the displacement's nodes: the mean over the cells around each."""
 
-    def __init__(self, model: Mechanics, f: Any, contact: Any = None) -> None:
-        self._space = space = model.solid.space
+    def __init__(self, model: Model, f: Any, contact: Any = None) -> None:
+        self._space = space = model.space
         if contact is None:
             nodes = space.functions.element.interpolation_points
             points = Points(
@@ -63,8 +65,8 @@ class NodalMeans:
 class FieldWriter:
     """A ParaView file of the fields on the undeformed mesh. Use it as a context manager."""
 
-    def __init__(self, model: Mechanics, output: Any, wrt: Sequence[str]) -> None:
-        space = model.solid.space
+    def __init__(self, model: Model, output: Any, wrt: Sequence[str]) -> None:
+        space = model.space
         if not isinstance(output, str | os.PathLike):
             raise InputError(f"output must be a path, not {output!r}.")
         path = Path(output)
@@ -74,7 +76,8 @@ class FieldWriter:
             path /= "fields.pvd"
         with together(space.comm):  # Every rank writes a file of its own.
             check_writable(path)
-        self._model, self._wrt = model, wrt
+        self._model = model
+        self._wrt = wrt
         self._stresses = NodalMeans(model, _stresses)
         self._tractions = [NodalMeans(model, _tractions, term) for term in model.contacts]
         vector = (space.dim,)
@@ -106,9 +109,11 @@ class FieldWriter:
     def __exit__(self, *_: object) -> None:
         self._file.close()
 
-    def write(self, time: float, rates: np.ndarray | None) -> None:
-        """Write the model's present state, with the derivatives of its displacement."""
-        space, stresses = self._model.solid.space, self._stresses()
+    def write(self, time: float, state: SystemState, rates: np.ndarray | None) -> None:
+        """Write an equilibrium, with the derivatives of its displacement."""
+        self._model.system.visit(state)
+        space = self._model.space
+        stresses = self._stresses()
         arrays = {
             "displacement": space.u.array,
             "von_mises": stresses[:, 0],
@@ -117,12 +122,10 @@ class FieldWriter:
         if "plastic_strain" in self._functions:
             arrays["plastic_strain"] = stresses[:, 1]
         if self._tractions:
-            tractions, status = (
-                np.sum([t() for t in self._tractions], axis=0),
-                np.zeros(space.halo.size),
-            )
+            tractions = np.sum([means() for means in self._tractions], axis=0)
+            status = np.zeros(space.halo.size)
             for term in self._model.contacts:
-                status = np.maximum(status, term.surface.at_all_nodes(term.status()))
+                status = np.maximum(status, term.surface.at_all_nodes(state.of(term).active_set))
             arrays |= {"contact_pressure": tractions[:, 0], "contact_shear": tractions[:, 1:]}
             arrays["contact_status"] = status
         if rates is not None:

@@ -165,7 +165,7 @@ def pressure(snapshot: Snapshot, path: str | os.PathLike, contact: Any) -> None:
                 _paint_tractions(axes := panel.add_subplot(), surface)
             else:
                 axes = paint_3d(panel, surface, "pressure", [])
-            axes.set_title(f"{term.contact._title}, t = {snapshot.time:g}")
+            axes.set_title(f"{term.title}, t = {snapshot.time:g}")
 
     publish(model.space.comm, path, (7, (3.6 if flat else 5) * len(terms)), paint)
 

@@ -11,7 +11,8 @@ import ufl
 from .._assembly.fields import DiscreteField
 from .._assembly.form import Pointwise
 from .._assembly.points import Group, Points, facet_type
-from .._responses.evaluators import Mechanics, Samples
+from .._model.model import Model
+from .._responses.samples import Samples
 from .._solid.space import DisplacementSpace
 
 
@@ -34,9 +35,9 @@ class Patches:
         return self.values.reshape(-1, width), pieces.reshape(-1, self.pieces.shape[1])
 
 
-def patches(model: Mechanics, f: Any, facets: np.ndarray | None, contact: Any = None) -> Patches:
+def patches(model: Model, f: Any, facets: np.ndarray | None, contact: Any = None) -> Patches:
     """A function of the state on some facets, or else on all cells. Empty except on rank 0."""
-    space = model.solid.space
+    space = model.space
     cell = space.mesh.basix_cell() if facets is None else facet_type(space.mesh)
     line = cell == basix.CellType.interval
     lattice = basix.create_lattice(

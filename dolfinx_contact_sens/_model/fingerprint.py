@@ -19,14 +19,24 @@ import numpy as np
 import ufl
 
 from .._common.parallel import total
-from .._design.design import Design, Parameter
+from .._design.design import Design
+from .._design.parameter import Parameter
+from .._design.parametrized_mesh import ParametrizedMesh
 from .._design.regions import Regions
 from .model import Model
 
 _MOST_OBJECTS = 10**6
 _PLAIN = (type(None), type(Ellipsis), bool, int, float, complex, bytes)
 # The caller accounts for the mesh and the parameters' values.
-_OF_THE_DESIGN = (Design, Model, Regions, dolfinx.mesh.Mesh, ufl.Mesh, ufl.FunctionSpace)
+_OF_THE_DESIGN = (
+    Design,
+    ParametrizedMesh,
+    Model,
+    Regions,
+    dolfinx.mesh.Mesh,
+    ufl.Mesh,
+    ufl.FunctionSpace,
+)
 # Their functions read no variables that a user would change.
 _LIBRARIES = {"basix", "dolfinx", "dolfinx_contact_sens", "numpy", "scipy", "ufl"}
 _LIBRARIES |= sys.stdlib_module_names
@@ -176,6 +186,6 @@ def fingerprint(model: Model, *more: Any) -> str | None:
     nodes = geometry.x[: geometry.index_map().size_local]
     # Rounded, as the order of the sum depends on the partition.
     moments = [f"{moment:.9e}" for moment in total(comm, (nodes**2).sum(axis=0))]
-    own = _digest([model.description, design.parameters, moments, more])
+    own = _digest([model.description, design.values, moments, more])
     digests = set(comm.allgather(own))
     return None if None in digests else _digest(digests)

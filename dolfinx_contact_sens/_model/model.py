@@ -1,4 +1,4 @@
-"""Wires the description of a problem into terms and a solver."""
+"""Wires the description of a problem into terms, and those into a system."""
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._contact.contact import Contact
+from .._assembly.fields import DiscreteField
+from .._contact.contact import Contact, is_nodal
 from .._contact.deformable.side import DeformableSide
 from .._contact.nodal_tractions import NodalTractions
 from .._contact.primary import PrimarySide
@@ -17,28 +18,29 @@ from .._contact.rigid.side import RigidSide
 from .._contact.surface import Surface
 from .._contact.term import ContactTerm
 from .._design.binding import Bindings
-from .._design.design import Design
+from .._design.parametrized_mesh import ParametrizedMesh
 from .._design.regions import Regions
+from .._equations.stiffness import Stiffness
 from .._equations.system import System
 from .._equations.tangent import Tangent
-from .._equations.term import Arrays
-from .._nonlinear.newton import Newton
+from .._equations.term import Arrays, Term, Updates
+from .._equations.unknowns import Unknowns
+from .._nonlinear.settings import NewtonSettings
 from .._nonlinear.stepping import start_time
 from .._solid.bodies import Bodies
-from .._solid.loads import Load, WeakForm
+from .._solid.loads import Load, WeakForm, load_terms
 from .._solid.rkpm.kernels import RKPM
 from .._solid.rkpm.particles import Particles
-from .._solid.solid import Solid, divide
+from .._solid.solid import Solid, material_zones
 from .._solid.space import DisplacementSpace
-from .._solid.supports import Supports
-from .solver_choice import choose_solver
+from .._solid.support_term import SupportTerm
 
 
 @dataclass(frozen=True)
 class Description:
     """The arguments of a Problem."""
 
-    design: Design
+    design: ParametrizedMesh
     regions: Regions
     materials: Any
     supports: Sequence[Any]
@@ -53,6 +55,7 @@ class Description:
     solver: str
     petsc_options: Mapping[str, Any] | None
     petsc_options_prefix: str | None
+    newton: NewtonSettings
 
 
 class Model:
@@ -65,124 +68,142 @@ class Model:
     Args:
         description: The problem.
         times: The listed times, if they are known.
+
+    Attributes:
+        busy: Whether an analysis is running.
+        contacts: A term for each pass of each Contact.
+        tools: The primary side of each obstacle.
+        mortar_sides: The primary sides that are deformable.
+        typical: The sizes that scale the equations, since the last ``reset``.
     """
 
     def __init__(self, description: Description, times: Sequence[float] = ()) -> None:
-        self.description, self.busy, d = description, False, description
-        self.evaluators: dict[Any, Any] | None = None
-        self.bindings = Bindings(d.design.mesh, _probes(times))
+        self.description = description
+        self.busy = False
+        self.bindings = Bindings(description.design.mesh, _probes(times))
         self.space = space = DisplacementSpace(
-            d.design,
-            d.regions,
+            description.design,
+            description.regions,
             self.bindings,
-            d.degree,
-            d.axisymmetric,
-            d.plane_stress,
-            bool(d.basis),
+            description.degree,
+            description.axisymmetric,
+            description.plane_stress,
+            particles=description.basis is not None,
         )
-        parts = divide(space, d.materials)
-        self._parts = parts
+        self.zones = material_zones(space, description.materials)
         self._mixed = self._choose_mixed(times)
-        self.solid = Solid(space, parts, self._mixed, d.formulation)
-        self.supports = Supports(space, d.supports)
-        loads = [term for load in d.loads for term in load._terms(space, parts)]
-        self.contacts = self._contacts()
-
-        touched = np.full(space.halo.size, any(isinstance(load, WeakForm) for load in d.loads))
-        for surface in (side.surface for side in self.contacts + self.opponents):
-            touched |= surface.mask
-        held = self.supports.held.array.reshape(-1, space.dim, space.dim)
-        self.bodies = Bodies(
-            space, held, touched, any(part.material.finite_strain for part in parts)
-        )
+        self.solid = Solid(space, self.zones, self._mixed, description.formulation)
+        self.supports = SupportTerm(space, description.supports)
+        loads = [term for load in description.loads for term in load_terms(load, space, self.zones)]
+        self._build_contacts()
         drives = [DriveTerm(tool) for tool in self.tools.values() if tool.travel]
-        terms = [self.solid, self.supports, *loads, *self.opponents, *self.contacts, *drives]
-        self.particles = d.basis and Particles(space, d.basis, held.any(axis=(1, 2)))
-        terms += [self.particles] if self.particles else []
-        self.system = System(space.comm, terms, d.petsc_options, d.petsc_options_prefix)
-        self.tangent = Tangent(self.system, self._free_modes)
-        self.newton = Newton(self.tangent, self.solid.unknowns)
 
-    def _contacts(self) -> list[ContactTerm]:
-        space, contacts = self.space, self.description.contacts
+        held = self.supports.held.array.reshape(-1, space.dim, space.dim)
+        finite_strain = any(zone.law.finite_strain for zone in self.zones)
+        self.bodies = Bodies(space, held, self._touchable(), finite_strain)
+        terms: list[Term] = [self.solid, self.supports, *loads]
+        terms += [*self.mortar_sides, *self.contacts, *drives]
+        self.particles: Particles | None = None
+        if description.basis is not None:
+            self.particles = Particles(space, description.basis, held.any(axis=(1, 2)))
+            terms.append(self.particles)
+        # Checkpoints keep the unknowns in this order.
+        fields: list[DiscreteField] = [field for term in terms for field in term.unknowns]
+        self.system = System(Unknowns(space.comm, fields), terms)
+        options = description.petsc_options, description.petsc_options_prefix
+        self.stiffness = Stiffness(self.system, *options)
+        self.tangent = Tangent(self.system, self.stiffness, self._free_modes)
+
+    def _build_contacts(self) -> None:
+        space = self.space
+        contacts = self.description.contacts
         obstacles = dict.fromkeys(c.other for c in contacts if isinstance(c.other, Obstacle))
         self.tools = {obstacle: RigidSide(space, obstacle) for obstacle in obstacles}
-        self.opponents: list[DeformableSide] = []
-        # Each pass has a term: (contact, first side, second side).
+        self.mortar_sides: list[DeformableSide] = []
+        self.contacts: list[ContactTerm] = []
+        # Each pass has a term: (contact, secondary side, primary side).
         passes: list[tuple[Contact, Any, Any]] = [(c, c.region, c.other) for c in contacts]
         passes += [(c, c.other, c.region) for c in contacts if c.passes == 2]
         surfaces = [
-            Surface(space, region, space.order, not isinstance(other, Obstacle), contact._nodal)
+            Surface(space, region, space.order, not isinstance(other, Obstacle), is_nodal(contact))
             for contact, region, other in passes
         ]
-        terms: list[ContactTerm] = []
         for (contact, _, other), surface in zip(passes, surfaces, strict=True):
-            if isinstance(other, Obstacle):
-                primary: PrimarySide = self.tools[other]
-            else:
-                primary = opponent = DeformableSide(
-                    surface, Surface(space, other, space.degree), contact
-                )
-                self.opponents.append(opponent)
-            rest, held = [s for s in surfaces if s is not surface], self.supports.held
-            terms.append(
-                ContactTerm(space, contact, surface, primary, self._parts, held, terms, rest)
+            primary = self._primary_side(contact, surface, other)
+            rest = [s for s in surfaces if s is not surface]
+            held = self.supports.held
+            term = ContactTerm(
+                space, contact, surface, primary, self.zones, held, self.contacts, rest
             )
+            self.contacts.append(term)
         self.nodal_tractions: dict[ContactTerm, NodalTractions] = {}
-        for term in (term for term in terms if term.contact._nodal):
-            others = [t for t in terms if t.contact is term.contact and t is not term]
+        for term in (term for term in self.contacts if is_nodal(term.contact)):
+            others = [t for t in self.contacts if t.contact is term.contact and t is not term]
             self.nodal_tractions[term] = NodalTractions(term, others[0] if others else None)
-        return terms
+
+    def _primary_side(self, contact: Contact, secondary: Surface, other: Any) -> PrimarySide:
+        if isinstance(other, Obstacle):
+            return self.tools[other]
+        side = DeformableSide(secondary, Surface(self.space, other, self.space.degree), contact)
+        self.mortar_sides.append(side)
+        return side
+
+    def contact_nodes(self) -> np.ndarray:
+        """A mask of the nodes on either side of any contact."""
+        mask = np.zeros(self.space.halo.size, dtype=bool)
+        for surface in [t.surface for t in self.contacts] + [s.surface for s in self.mortar_sides]:
+            mask |= surface.mask
+        return mask
+
+    def _touchable(self) -> np.ndarray:
+        """A mask of the nodes that something other than a support may hold."""
+        has_springs = any(isinstance(load, WeakForm) for load in self.description.loads)
+        return self.contact_nodes() | has_springs
 
     def _free_modes(self) -> list[Arrays]:
         rigid = {self.space.u: self.bodies.free_modes()}
         if self.particles:
-            u, field = self.space.u.array.copy(), self.particles.coefficients
-            u[nodes := self.particles.nodes[field]] = field.array
-            rigid[field] = self.bodies.free_modes(u)[nodes]
+            coefficients = self.particles.coefficients
+            nodes = self.particles.nodes[coefficients]
+            u = self.space.u.array.copy()
+            u[nodes] = coefficients.array
+            rigid[coefficients] = self.bodies.free_modes(u)[nodes]
         driven = [{tool.travel: np.ones((1, 1, 1))} for tool in self.tools.values() if tool.travel]
         return [rigid, *driven]
 
     def _choose_mixed(self, times: Sequence[float]) -> list[bool]:
+        choice = self.description.mixed
         self.bindings.forget()
         if not times and self.bindings.has_functions:
-            return [bool(self.description.mixed)] * len(self._parts)
+            return [bool(choice)] * len(self.zones)
         self.bindings.set_time(times[0] if times else 0.0)
-        locks = [part.would_lock() for part in self._parts]
-        return locks if self.description.mixed is None else [self.description.mixed] * len(locks)
+        locks = [zone.would_lock() for zone in self.zones]
+        return locks if choice is None else [choice] * len(locks)
 
     def suits(self, times: Sequence[float]) -> bool:
         """Whether a model built now, for these times, would be the same."""
-        covered = self.space.keeps_its_axis() and self.bindings.cover(_probes(times))
+        covered = self.space.keeps_its_axis() and self.bindings.covers(_probes(times))
         return covered and self._choose_mixed(times) == self._mixed
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
         """Be ``busy`` with an analysis."""
-        before, self.busy = self.busy, True
+        self.busy = True
         try:
             yield
         finally:
-            self.busy = before
+            self.busy = False
 
-    @contextlib.contextmanager
-    def keeping_gauges(self) -> Iterator[None]:
-        """Build each gauge once in a series of solves. Between others, its function may change."""
-        before, self.evaluators = self.evaluators, self.evaluators or {}
-        try:
-            yield
-        finally:
-            self.evaluators = before
-
-    def reset(self, times: Sequence[float]) -> None:
-        """Take the virgin state of the present design."""
+    def reset(self, times: Sequence[float]) -> Updates:
+        """Take the virgin state of the present design. Returns the history that it starts with."""
         self.bindings.forget()
         self.bindings.listed = times
         self.bindings.set_time(start_time(times))
-        self.system.reset()
+        self.typical = self.solid.typical_sizes()
+        self.supports.follow_design()
         self.bodies.reset()
-        self.newton.reset()
-        choose_solver(self, self.description.solver, self.description.petsc_options or {})
+        self.tangent.reset()
+        return self.system.reset(self.typical)
 
 
 def _probes(times: Sequence[float]) -> list[float]:

@@ -2,7 +2,9 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any
+
+from .._design.parametrized_mesh import DesignState
+from .model import Model
 
 
 class Snapshot:
@@ -14,10 +16,12 @@ class Snapshot:
         time: The time; None for the virgin state.
     """
 
-    def __init__(self, model: Any, design: tuple, time: float | None) -> None:
-        self.model, self.design = model, design
+    def __init__(self, model: Model, design: DesignState, time: float | None) -> None:
+        self.model = model
+        self.design = design
+        self.length = model.typical.length
         self.time = float(model.bindings.time) if time is None else time
-        fields = [*model.system.state, *(f for term in model.system.terms for f in term.outputs)]
+        fields = [*model.system.unknowns.fields, *model.system.carried, *model.solid.outputs]
         self._listed = model.bindings.listed
         self.inputs = model.bindings.inputs()
         self.arrays = {field: field.array.copy() for field in fields}
@@ -32,11 +36,11 @@ class Snapshot:
             term.primary.refresh()
 
     @contextlib.contextmanager
-    def restored(self) -> Iterator[Any]:
+    def restored(self) -> Iterator[Model]:
         """Put the model and the design in this state for a while."""
         present = Snapshot(self.model, self.design, None)
         try:
-            with self.model.space.design._at(self.design):
+            with self.model.space.design.at(self.design):
                 self._apply()
                 yield self.model
         finally:

@@ -1,25 +1,31 @@
-"""Load stepping: the predictor, cutbacks, and the moment at which history is committed."""
+"""Step control: the predictor, cutbacks, and the moment at which the history is committed."""
 
-import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._equations.term import StepTooLargeError
-from .newton import Failure, Newton, NoEquilibriumError
+from .._equations.system import SystemState
+from .._equations.term import Obstructs, StepTooLargeError, Updates
+from .convergence import Reason
+from .failures import Failure, NoEquilibriumError
+from .increment import IncrementSolver
+from .newton import Newton, Solution
 
-_SMALLEST = 2.0**-10
-_PATIENT_AFTER = (3, 8)  # Failed increments in one step.
+_JUMP_AFTER = (3, 8)  # After so many failed increments in one step, a jump is assumed.
+_FEW_ITERATIONS = 8  # After an increment with no more, the next is twice as large.
+_SMALLEST_FIRST_SHARE = 1 / 16  # Of a step, for its first increment.
+_FOREIGN = 10  # Times the residual's tolerance: a saved state beyond it is no equilibrium.
 
 
 @dataclass(frozen=True)
 class Step:
-    """A committed step.
+    """The end of a committed step.
 
     Attributes:
         time: Its time.
-        load_factor: The share of the loads that is applied; below 1 only before the first listed time.
+        load_factor: The share of the loads that is applied; below 1 only before the first listed
+            time.
         index: The index of its listed time, or None for a step between two of them.
     """
 
@@ -29,14 +35,53 @@ class Step:
 
 
 @dataclass(frozen=True)
+class StepReport:
+    """How Newton's method fared in one step.
+
+    Attributes:
+        time: The time at the step's end. It is a listed time, unless the step had to be divided.
+        iterations: Their number, with those of attempts that failed.
+        cutbacks: The number of increments that failed, and were halved.
+        reason: Why the last iteration ended: "error below tolerance", "step below tolerance",
+            "residual at round-off", "step at round-off", or "checkpoint" if none was needed.
+    """
+
+    time: float
+    iterations: int
+    cutbacks: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """A step that has converged, and whose history is not yet committed.
+
+    Attributes:
+        step: The step.
+        state: The system's state.
+        history: What the step makes of the history.
+    """
+
+    step: Step
+    state: SystemState
+    history: Updates
+
+
+@dataclass(frozen=True)
 class Memory:
-    """What the stepper knows after a step: the unknowns, and how to go on from them."""
+    """What the stepper knows after a step: the unknowns, and how to go on from them.
+
+    Attributes:
+        rate: dz/dt over the last increment.
+        increment: The increment in time to try next.
+        safeguarded: Whether full steps have failed.
+    """
 
     step: Step
     z: np.ndarray
     rate: np.ndarray | None
-    reach: float
-    cautious: bool
+    increment: float
+    safeguarded: bool
 
 
 class ForeignStateError(ValueError):
@@ -52,12 +97,10 @@ class StuckError(ArithmeticError):
 
 
 def _between(start: Step, end: Step, share: float) -> Step:
+    if share == 1:
+        return end
     time = start.time + share * (end.time - start.time)
-    return (
-        end
-        if share == 1
-        else Step(time, start.load_factor + share * (end.load_factor - start.load_factor), None)
-    )
+    return Step(time, start.load_factor + share * (end.load_factor - start.load_factor), None)
 
 
 def start_time(times: Sequence[float]) -> float:
@@ -66,7 +109,7 @@ def start_time(times: Sequence[float]) -> float:
 
 
 class Stepper:
-    """Walks through the listed times.
+    """Walks through the listed times, from the virgin state. Every method is collective.
 
     A cutback finds the equilibrium part of the way, and uses it only as the next guess for the
     same step. The result then does not depend on how Newton fared, and is a smooth function of
@@ -74,139 +117,171 @@ class Stepper:
 
     Args:
         newton: The iteration.
-        set_time: Sets the model's time and the share of its loads.
+        set_time: Sets the model's time and its load factor.
+
+    Attributes:
+        steps: Those that have converged.
+        reports: How each of them did.
+        cutbacks: Their number so far.
     """
 
     def __init__(self, newton: Newton, set_time: Callable[[float, float], None]) -> None:
-        self.newton, self.system, self._set_time = newton, newton.system, set_time
-        self.cutbacks, self.recalling = 0, True
+        self._newton = newton
+        self._system = newton.system
+        self._solver = IncrementSolver(newton)
+        self._set_time = set_time
         self.steps: list[Step] = []
-        self._z = self.system.get()
-        self._rate: np.ndarray | None = None  # dz/dt over the last increment.
-        self._reach = np.inf  # The increment in time to try next.
+        self.reports: list[StepReport] = []
+        self.cutbacks = 0
+        self._z = self._system.unknowns.get()
+        self._rate: np.ndarray | None = None
+        self._increment = np.inf
 
     def run(
         self,
         times: Sequence[float],
         replay: Sequence[Step] | None = None,
         saved: Iterable[Memory] = (),
-    ) -> Iterator[Step]:
-        """Yield each step at equilibrium, before its history is committed.
+    ) -> Iterator[Equilibrium]:
+        """Yield each equilibrium. Its history is committed when the next is asked for.
 
         Args:
             times: The listed times.
             replay: The steps to take in place of one for each time.
             saved: The first steps, which are known already.
         """
-        for step in self._equilibria(times, replay, saved):
+        iterations = cutbacks = 0
+        for step, (state, reason) in self._solutions(times, replay, saved):
+            effort = self._newton.iterations - iterations, self.cutbacks - cutbacks
+            iterations = self._newton.iterations
+            cutbacks = self.cutbacks
             self.steps.append(step)
-            yield step
-            for term in self.system.terms:
-                term.commit()
+            self.reports.append(StepReport(step.time, *effort, reason.value))
+            history = self._system.next_history(state)
+            yield Equilibrium(step, state, history)
+            self._system.commit(history)
+            del state, history  # They are large, and the next step needs room.
 
-    def _equilibria(
+    def _solutions(
         self, times: Sequence[float], replay: Sequence[Step] | None, saved: Iterable[Memory]
-    ) -> Iterator[Step]:
-        here, reached = Step(start_time(times), 0.0, None), 0
+    ) -> Iterator[tuple[Step, Solution]]:
+        here = Step(start_time(times), 0.0, None)
+        targets = [Step(time, 1.0, index) for index, time in enumerate(times)]
         for memory in saved:
-            self._recall(memory)
-            here, reached = memory.step, reached + (memory.step.index is not None)
-            yield here
-        self.recalling = False
-        for target in replay or [Step(t, 1.0, k) for k, t in enumerate(times)][reached:]:
+            here = memory.step
+            if here.index is not None:
+                targets.pop(0)
+            yield here, self._recall(memory)
+        for target in replay or targets:
             while here != target:
-                yield (here := self._advance(here, target))
+                yield self._advance(here, target)
+                here = self.steps[-1]
 
     def memory(self) -> Memory:
         """What it knows after the last step."""
-        return Memory(self.steps[-1], self._z, self._rate, self._reach, self.newton.cautious)
+        step = self.steps[-1]
+        return Memory(step, self._z, self._rate, self._increment, self._solver.safeguarded)
 
-    def _recall(self, memory: Memory) -> None:
-        system = self.system
+    def _recall(self, memory: Memory) -> Solution:
+        peak = self._system.unknowns.peak
+        allowed = _FOREIGN * self._newton.settings.residual_tolerance * (1 + peak(memory.z))
         try:
             self._move(memory.step)
-            system.set(memory.z)
-            if not system.peak(system.residual()) < 1e-9 * (1 + system.peak(memory.z)):
+            state = self._system.evaluate(memory.z)
+            if not peak(state.residual) < allowed:
                 raise ForeignStateError
-            self._accept()
+            self._system.check_step(state)
         except StepTooLargeError:
             raise ForeignStateError from None
-        self._z, self._rate, self._reach = memory.z, memory.rate, memory.reach
-        self.newton.cautious = memory.cautious
+        self._z = memory.z
+        self._rate = memory.rate
+        self._increment = memory.increment
+        self._solver.safeguarded = memory.safeguarded
+        return Solution(state, Reason.CHECKPOINT)
 
     def _move(self, step: Step) -> None:
         self._set_time(step.time, step.load_factor)
-        for term in self.system.terms:
-            term.start_step()
+        self._system.start_step()
 
-    def _accept(self) -> None:
-        for term in self.system.terms:
-            term.accept()
-            term.compute_outputs()
-
-    def _advance(self, start: Step, target: Step) -> Step:
-        """Reach the target, or else the furthest point on the way."""
-        at = functools.partial(_between, start, target)
+    def _advance(self, start: Step, target: Step) -> tuple[Step, Solution]:
+        """Reach the target, or else the furthest point on the way. Increments are shares of it."""
         span = target.time - start.time if start.load_factor == 1 else 1.0
-        done, size = 0.0, min(1.0, 2.0 ** np.ceil(np.log2(self._reach / span)))
-        size, failures = max(size, 1 / 16), 0
-        while done < 1:
+        smallest = 2.0**-self._newton.settings.max_cutbacks
+        size = min(1.0, 2.0 ** np.ceil(np.log2(self._increment / span)))
+        size = max(size, _SMALLEST_FIRST_SHARE, smallest)
+        done = 0.0
+        failures = 0
+        reason = Reason.RESIDUAL
+        while True:
             share = min(1.0, done + size)
+            here, there = (_between(start, target, s) for s in (done, share))
+            before = self._newton.iterations
             try:
-                self._move(at(share))
-                # Where smaller increments do not help, the path of equilibria has a jump.
-                z = self._equilibrate((share - done) * span, failures in _PATIENT_AFTER)
-                self._inspect(z, at(done), at(share))
-                self._accept()
-                self._z, self._rate = z, (z - self._z) / ((share - done) * span)
+                solution = self._take(here, there, (share - done) * span, failures in _JUMP_AFTER)
             except (NoEquilibriumError, StepTooLargeError) as error:
-                self.cutbacks, failures = self.cutbacks + 1, failures + 1
+                self.cutbacks += 1
+                failures += 1
                 size = (share - done) / 2
                 refused = isinstance(error, StepTooLargeError)
-                if size >= _SMALLEST and not (refused and done):
+                if size >= smallest and not (refused and done):
                     continue
                 if not done:
-                    raise StuckError(at(share).time, error) from None
-                self._move(at(done))
-                self.system.set(self._z)
-                self.system.residual()
-                self._accept()
-                self._reach = (done if refused else 16 * size) * span
-                return at(done)
-            done, size = share, size * (2 if self._quick else 1)
-            self._reach = np.inf if size >= 1 else size * span
+                    raise StuckError(there.time, error) from None
+                self._increment = (done if refused else size / _SMALLEST_FIRST_SHARE) * span
+                return here, self._return_to(here, reason)
+            done = share
+            reason = solution.reason
+            if self._newton.iterations - before <= _FEW_ITERATIONS:
+                size *= 2
+            self._increment = np.inf if size >= 1 else size * span
+            if done == 1:
+                break
         if start.load_factor < 1:
-            self._reach = np.inf
-            rate, duration = self._rate, target.time - start.time
-            self._rate = rate / duration if rate is not None and duration else None
-        return target
+            self._end_first_step(target.time - start.time)
+        return target, solution
 
-    def _equilibrate(self, increment: float, patient: bool) -> np.ndarray:
-        """Start from the last equilibrium or its extrapolation, whichever is nearer."""
-        system, z = self.system, self._z
-        system.set(z)
-        r = system.residual()
-        if self._rate is not None and not patient:
-            system.set(guess := z + increment * self._rate)
-            guessed = system.residual()
-            if system.norm(guessed) < system.norm(r):
-                z, r = guess, guessed
-            else:
-                system.set(z)
-                r = system.residual()
-        before = self.newton.iterations
-        z = self.newton.solve(z, r, patient)
-        self._quick = self.newton.iterations - before <= 8
-        return z
+    def _end_first_step(self, duration: float) -> None:
+        """Its increments were shares of the loads, and those of the later steps are times."""
+        self._increment = np.inf
+        self._rate = self._rate / duration if self._rate is not None and duration else None
 
-    def _inspect(self, z: np.ndarray, start: Step, end: Step) -> None:
-        """Refuse an equilibrium on the far side of a tool."""
-        system = self.system
-        if (count := max(term.samples() for term in system.terms)) == 1:
-            return
+    def _return_to(self, step: Step, reason: Reason) -> Solution:
+        """The last equilibrium that was found."""
+        self._move(step)
+        state = self._system.evaluate(self._z)
+        self._system.check_step(state)
+        return Solution(state, reason)
+
+    def _take(self, start: Step, end: Step, increment: float, across_a_jump: bool) -> Solution:
+        """Take one increment, or raise."""
+        self._move(end)
+        guess = self._system.evaluate(self._z) if across_a_jump else self._predict(increment)
+        state, reason = self._solver.solve(guess, across_a_jump)
+        state = self._without_tunnelling(state, start, end)
+        self._system.check_step(state)
+        self._rate = (state.z - self._z) / increment
+        self._z = state.z
+        return Solution(state, reason)
+
+    def _predict(self, increment: float) -> SystemState:
+        """The last equilibrium or its extrapolation, whichever has the smaller residual."""
+        resting = self._system.evaluate(self._z)
+        if self._rate is None:
+            return resting
+        moving = self._system.evaluate(self._z + increment * self._rate)
+        return moving if moving.norm < resting.norm else resting
+
+    def _without_tunnelling(self, state: SystemState, start: Step, end: Step) -> SystemState:
+        """Look along the way to an equilibrium, and refuse one on the far side of a tool."""
+        system = self._system
+        contacts = list(system.terms_that(Obstructs))
+        system.visit(state)
+        count = max((term.path_samples() for term in contacts), default=1)
+        if count == 1:
+            return state
         for share in np.arange(1, count + 1) / count:
             self._move(_between(start, end, share))
-            system.set(z - (1 - share) * (z - self._z))
-            if any(term.tunnels() for term in system.terms):
+            system.unknowns.set(state.z - (1 - share) * (state.z - self._z))
+            if any(term.is_tunnelled() for term in contacts):
                 raise NoEquilibriumError(Failure.TUNNELLED)
-        system.residual()
+        return system.evaluate(state.z)

@@ -25,7 +25,7 @@ class Quantities:
     """The UFL expressions at the points of one material. Each is built when it is first read.
 
     Args:
-        part: The material's cells.
+        zone: The material's cells.
         points: The points.
         contact: The contact on which they lie, if any.
         nodal: Its tractions, if it is by node to segment.
@@ -36,12 +36,12 @@ class Quantities:
 
     def __init__(
         self,
-        part: MaterialZone,
+        zone: MaterialZone,
         points: Points,
         contact: ContactTerm | None,
         nodal: NodalTractions | None,
     ) -> None:
-        self._part = part
+        self._zone = zone
         self._points = points
         self._contact = contact
         self._nodal = nodal
@@ -55,14 +55,14 @@ class Quantities:
         return self.read[name]
 
     def _of_solid(self, name: str) -> Any:
-        part = self._part
+        zone = self._zone
         if name == "von_mises":
-            return forms.von_mises(part.stress)
+            return forms.von_mises(zone.stress)
         if name == "plastic_strain":
-            return ufl.max_value(part.variables.get(name, 0), 0)
-        plain = {"X": part.space.X, "u": part.space.u.symbol, "F": part.F, "stress": part.stress}
-        if name not in (known := part.variables | plain):
-            names = dict.fromkeys([*OF_SOLID, *OF_CONTACT, *part.variables])
+            return ufl.max_value(zone.variables.get(name, 0), 0)
+        plain = {"X": zone.space.X, "u": zone.space.u.symbol, "F": zone.F, "stress": zone.stress}
+        if name not in (known := zone.variables | plain):
+            names = dict.fromkeys([*OF_SOLID, *OF_CONTACT, *zone.variables])
             raise unknown("quantity", f"s.{name}", [f"s.{choice}" for choice in names])
         return known[name]
 

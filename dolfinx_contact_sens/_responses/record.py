@@ -8,9 +8,14 @@ import numpy as np
 
 from .._assembly.form import PointForm
 from .._errors import InputError, unknown
-from .evaluators import Evaluator, Mechanics, gauge
+from .._model.model import Model
+from .evaluators import Evaluation, Evaluator, evaluator_of
 from .quantities import OF_CONTACT
-from .responses import OverRegion, Partials, Reading, Response
+from .responses import OverRegion, Partials, Reading, Response, history_of, readings_of
+
+_SAME_TIME = 1e-9  # Of the largest listed time.
+# The evaluators that have been built, and may be used again.
+Evaluators = dict[tuple[Model, Reading], Evaluator]
 
 
 @dataclass
@@ -24,30 +29,43 @@ class Outcome:
     gradients: dict[str, np.ndarray] = field(default_factory=dict)  # (times, parameters)
     by_nodes: dict[str, np.ndarray] | None = None  # (mesh nodes, dim), at the last time
 
+    def final_values(self) -> dict[str, float]:
+        """Those at the last time that are defined."""
+        return {name: float(v[-1]) for name, v in self.values.items() if np.isfinite(v[-1])}
+
+    def final_gradients(self, wrt: Sequence[str]) -> dict[str, dict[str, float]]:
+        """The same for the gradients, by parameter."""
+        defined = self.final_values()
+        return {
+            name: dict(zip(wrt, rows[-1].tolist(), strict=True))
+            for name, rows in self.gradients.items()
+            if name in defined and np.isfinite(rows[-1]).all()
+        }
+
 
 class Record:
-    """Reads every gauge at each listed time.
+    """Takes every reading at each listed time.
 
     Args:
         model: The model.
         responses: ``{name: response}``.
         times: The listed times.
         parameters: The number of parameters.
-        known: Gauges of this model that may be used again. New ones are added.
+        known: Evaluators that may be used again. New ones are added.
 
     Attributes:
-        evaluators: The gauge of each reading.
+        evaluators: That of each reading.
         gradients: For each reading, (times, parameters), for a sensitivity method to fill in.
         count: The number of listed times that have been read.
     """
 
     def __init__(
         self,
-        model: Mechanics,
+        model: Model,
         responses: Any,
         times: Sequence[float],
         parameters: int,
-        known: dict[Reading, Evaluator] | None,
+        known: Evaluators,
     ) -> None:
         if not isinstance(responses, Mapping):
             raise InputError(
@@ -60,15 +78,15 @@ class Record:
                     "ContactForce, PointValue, Integral, SmoothMax, ToolDisplacement, and their "
                     "combinations."
                 )
-        self.responses, self._times, self.count = dict(responses), np.array(times), 0
-        uses = [use for response in responses.values() for use in response._readings(None)]
+        self.responses = dict(responses)
+        self.count = 0
+        self._times = np.array(times)
+        uses = [use for response in responses.values() for use in readings_of(response)]
         self._needed = {(reading, self.index(time)) for reading, time in uses}
-        self.evaluators = {
-            reading: (known or {}).get(reading) or gauge(model, reading)
-            for reading in dict.fromkeys(r for r, _ in uses)
-        }
-        if known is not None:
-            known |= self.evaluators
+        for reading, _ in uses:
+            if (model, reading) not in known:
+                known[model, reading] = evaluator_of(model, reading)
+        self.evaluators = {reading: known[model, reading] for reading, _ in uses}
         self._values = {reading: np.full(len(times), np.nan) for reading in self.evaluators}
         self.gradients = {r: np.full((len(times), parameters), np.nan) for r in self.evaluators}
 
@@ -77,7 +95,7 @@ class Record:
         if time is None:
             return len(self._times) - 1
         index = int(np.abs(self._times - time).argmin())
-        if abs(self._times[index] - time) > 1e-9 * np.abs(self._times).max():
+        if abs(self._times[index] - time) > _SAME_TIME * np.abs(self._times).max():
             raise unknown("time of a response:", time, [float(f"{t:.10g}") for t in self._times])
         return index
 
@@ -87,30 +105,31 @@ class Record:
 
     def integrands(self) -> list[PointForm]:
         """The forms of the readings that sum a user's function over a region."""
-        regions = [g for reading, g in self.evaluators.items() if isinstance(reading, OverRegion)]
-        return [form for g in regions for samples in g.samples for form in samples.forms]
+        regions = [e for reading, e in self.evaluators.items() if isinstance(reading, OverRegion)]
+        return [own.form for e in regions for samples in e.samples for own in samples.forms]
 
     def quantities_of(self, contact: Any) -> set[str]:
         """The names of the quantities that the readings take from a Contact."""
         names: set[str] = set()
-        for samples in (samples for g in self.evaluators.values() for samples in g.samples):
+        for samples in (samples for e in self.evaluators.values() for samples in e.samples):
             if samples.contact and samples.contact.contact is contact:
                 names.update(*(quantities.read for quantities in samples.quantities))
         return names & {*OF_CONTACT, "force"}
 
-    def read(self) -> None:
+    def read(self) -> dict[Reading, Evaluation]:
         """Read the model at the next listed time."""
         with np.errstate(all="ignore"):
-            for reading, instrument in self.evaluators.items():
-                self._values[reading][self.count] = instrument.value()
+            evaluations = {reading: e.evaluate() for reading, e in self.evaluators.items()}
+        for reading, evaluation in evaluations.items():
+            self._values[reading][self.count] = evaluation.value
         self.count += 1
+        return evaluations
 
     def _rows(self, table: np.ndarray, time: float | None) -> np.ndarray:
         return table[: self.count] if time is None else table[[self.index(time)] * self.count]
 
     def _evaluate(self, response: Response) -> tuple[Any, Partials]:
-        with np.errstate(all="ignore"):
-            return response._evaluate(lambda r, t: self._rows(self._values[r], t), None)
+        return history_of(response, lambda reading, time: self._rows(self._values[reading], time))
 
     def weights(self) -> dict[int | None, dict[Reading, np.ndarray]]:
         """The derivatives of the final responses by the readings at each index of a time."""
@@ -125,7 +144,7 @@ class Record:
         """The responses up to the present time, but for those that read a later one."""
         outcome = Outcome()
         for name, response in self.responses.items():
-            times = [time for _, time in response._readings(None) if time is not None]
+            times = [time for _, time in readings_of(response) if time is not None]
             if not self.count or any(self.index(time) >= self.count for time in times):
                 continue
             value, partials = self._evaluate(response)

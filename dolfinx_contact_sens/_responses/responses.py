@@ -91,6 +91,17 @@ _POWER = lambda a, b: (a**b, [b * a ** (b - 1), a**b * np.log(a)])  # noqa: E731
 _ABSOLUTE = lambda a: (abs(a), [np.sign(a)])  # noqa: E731
 
 
+def readings_of(response: Response) -> list[tuple[Reading, float | None]]:
+    """The readings that a response is made of, each with its time or None."""
+    return list(response._readings(None))
+
+
+def history_of(response: Response, lookup: Lookup) -> tuple[Any, Partials]:
+    """A response's history from those of its readings, and its derivatives by them."""
+    with np.errstate(all="ignore"):
+        return response._evaluate(lookup, None)
+
+
 def as_response(item: Any) -> Any:
     """The response for a UFL expression of parameters; anything else as it is."""
     return OfParameters(item) if isinstance(item, ufl.core.expr.Expr) else item

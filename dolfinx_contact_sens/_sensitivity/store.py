@@ -15,17 +15,21 @@ from .._errors import InputError
 
 
 class StateStore:
-    """A stack of the values of some fields. Those past a budget go to a temporary file.
+    """A stack of unknowns, each with some fields. Those past a budget go to a temporary file.
 
     Args:
         comm: The ranks.
+        size: The number of unknowns on this rank.
         fields: The fields.
         budget: The bytes that each rank may hold in memory.
     """
 
-    def __init__(self, comm: MPI.Comm, fields: Sequence[DiscreteField], budget: float) -> None:
-        self._comm, self._fields = comm, fields
-        self._ends = np.cumsum([field.array.size for field in fields])
+    def __init__(
+        self, comm: MPI.Comm, size: int, fields: Sequence[DiscreteField], budget: float
+    ) -> None:
+        self._comm = comm
+        self._fields = fields
+        self._ends = np.cumsum([size, *(field.array.size for field in fields)])
         self._bytes = 8 * int(self._ends[-1])
         self._room = budget // max(self._bytes, 1)
         self._held: list[np.ndarray] = []
@@ -43,9 +47,9 @@ class StateStore:
                     "folder with room, or raise memory_budget."
                 ) from error
 
-    def push(self) -> None:
-        """Keep the present values."""
-        state = np.concatenate([field.array.ravel() for field in self._fields])
+    def push(self, z: np.ndarray) -> None:
+        """Keep some unknowns, and the present values of the fields."""
+        state = np.concatenate([z, *(field.array.ravel() for field in self._fields)])
         with self._guarded():
             if len(self._held) < self._room:
                 self._held.append(state)
@@ -56,8 +60,8 @@ class StateStore:
             self._file.flush()
             self._written += 1
 
-    def pop(self) -> None:
-        """Give the fields the values that were kept last, and forget those."""
+    def pop(self) -> np.ndarray:
+        """Give the fields the values that were kept last, and return the unknowns."""
         with self._guarded():
             if self._file and self._written:
                 self._written -= 1
@@ -65,8 +69,10 @@ class StateStore:
                 state = np.frombuffer(self._file.read(self._bytes))
             else:
                 state = self._held.pop()
-        for field, values in zip(self._fields, np.split(state, self._ends[:-1]), strict=True):
+        z, *arrays = np.split(state, self._ends[:-1])
+        for field, values in zip(self._fields, arrays, strict=True):
             field.array[:] = values.reshape(field.array.shape)
+        return z
 
     def close(self) -> None:
         """Free the memory and the disk."""

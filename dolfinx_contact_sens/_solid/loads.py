@@ -30,12 +30,22 @@ class Load:
         """Its virtual work, as integrands and the points over which each is summed."""
         raise NotImplementedError
 
-    def _terms(self, space: DisplacementSpace, parts: Sequence[MaterialZone]) -> list[Term]:
-        u, load_factor = space.u, space.bindings.load_factor
-        return [
-            FormTerm(PointForm(points, -load_factor * work, [u], [u]), [u])
-            for points, work in self._works(space)
-        ]
+
+def load_terms(load: Load, space: DisplacementSpace, zones: Sequence[MaterialZone]) -> list[Term]:
+    """The terms of a load."""
+    u = space.u
+    works = [(points, -space.bindings.load_factor * work) for points, work in load._works(space)]
+    if not (space.plane_stress and isinstance(load, Pressure) and load.follower):
+        return [FormTerm(PointForm(points, work, [u], [u]), [u]) for points, work in works]
+    # The edge of a sheet at finite strain also changes its area with its thickness.
+    [(points, work)] = works
+    terms: list[Term] = []
+    for zone in zones:
+        own = points.within(zone.cells)
+        if anywhere(space.comm, own.size):
+            thickness = zone.F[2, 2] if zone.law.finite_strain else 1
+            terms.append(FormTerm(PointForm(own, thickness * work, [u], zone.unknowns), [u]))
+    return terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +74,8 @@ class Pressure(Load):
 
     def _works(self, space: DisplacementSpace) -> list[tuple[Points, Any]]:
         points = space.facet_points(space.regions.facets(self.region, "a Pressure"))
-        p, u = space.bindings.scalar(self.p, "The value of a Pressure"), space.u
+        p = space.bindings.scalar(self.p, "The value of a Pressure")
+        u = space.u
         if not self.follower:
             traction = -p * ufl.FacetNormal(space.mesh)
             return [(points, forms.traction_form(traction, u.test, space.measure(points)))]
@@ -72,22 +83,6 @@ class Pressure(Load):
             p, u.symbol, u.test, points.measure, axisymmetric=space.axisymmetric
         )
         return [(points, work)]
-
-    def _terms(self, space: DisplacementSpace, parts: Sequence[MaterialZone]) -> list[Term]:
-        if not (space.plane_stress and self.follower):
-            return super()._terms(space, parts)
-        # The edge of a sheet at finite strain also changes its area with its thickness.
-        [(points, work)] = self._works(space)
-        terms: list[Term] = []
-        for part in parts:
-            own = points.within(part.cells)
-            if anywhere(space.comm, own.size):
-                thickness = part.F[2, 2] if part.material.finite_strain else 1
-                form = PointForm(
-                    own, -space.bindings.load_factor * thickness * work, [space.u], part.fields
-                )
-                terms.append(FormTerm(form, [space.u]))
-        return terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,11 +153,9 @@ class WeakForm(Load):
 
 def _points(space: DisplacementSpace, integral: Any) -> Points:
     """The quadrature points of a UFL integral."""
-    kind, data, wanted = (
-        integral.integral_type(),
-        integral.subdomain_data(),
-        integral.subdomain_id(),
-    )
+    kind = integral.integral_type()
+    data = integral.subdomain_data()
+    wanted = integral.subdomain_id()
     if kind not in ("cell", "exterior_facet"):
         raise InputError(f"A WeakForm cannot have {kind} integrals. Valid choices: dx, ds.")
     on_cells = kind == "cell"

@@ -1,150 +1,218 @@
 """The solid: the term for the internal forces of all materials."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._assembly.cotangent import Cotangent
-from .._assembly.fields import DiscreteField, Seeds
-from .._assembly.form import Block, PointForm
+from .._assembly.derivatives import Cotangent, Derived, Seeds
+from .._assembly.fields import DiscreteField
+from .._assembly.form import Block, FormState, PointForm
 from .._common.parallel import anywhere, largest, total
 from .._compiler.symbolic import Number
-from .._equations.term import Arrays, Contributions, Scales, StepTooLargeError, Term
+from .._equations.term import (
+    Arrays,
+    Contributions,
+    HasActiveSet,
+    HasHistory,
+    LimitsStep,
+    Scales,
+    StepTooLargeError,
+    Term,
+    TermState,
+    TypicalSizes,
+    Updates,
+)
 from .._errors import InputError
-from .materials.elastic import Material
-from .materials.inelastic import HistoryMaterial
+from .materials.material import HistoryLaw
 from .space import DisplacementSpace
-from .zone import MaterialZone
+from .zone import EXCESS, FLOWING, RANGE_USED, MaterialZone
+
+_SAFEGUARDED_BLEND = 30  # How much more of the secant a safeguarded step takes.
 
 
-class Solid(Term):
-    """All the parts of a model."""
+@dataclass(frozen=True)
+class SolidState(TermState):
+    """The state of the solid.
+
+    Attributes:
+        forms: That of each zone's form.
+        flags: (points with a history, 3): FLOWING, RANGE_USED and EXCESS.
+    """
+
+    forms: Mapping[MaterialZone, FormState]
+    flags: np.ndarray
+
+
+def secant_blend(trial: np.ndarray, last_trial: np.ndarray, safeguarded: bool) -> np.ndarray:
+    """The share of the secant in the next tangent, where the direction of flow has not settled.
+
+    Along that direction the consistent tangent is nearly zero, so a wrong direction gives a wild
+    step. The share vanishes fast enough to keep the convergence quadratic.
+    """
+    change = np.linalg.norm(trial - last_trial, axis=1)
+    size = np.linalg.norm(trial, axis=1)
+    turn = np.minimum(change, size) / (size + 1e-300)
+    return np.minimum(turn, (_SAFEGUARDED_BLEND if safeguarded else 1) * turn**2)
+
+
+class Solid(
+    Term[SolidState], HasHistory[SolidState], HasActiveSet[SolidState], LimitsStep[SolidState]
+):
+    """All the material zones of a model.
+
+    Attributes:
+        outputs: The fields that hold stresses and internal variables for the responses.
+            ``next_history`` fills them.
+    """
 
     def __init__(
         self,
         space: DisplacementSpace,
-        parts: Sequence[MaterialZone],
+        zones: Sequence[MaterialZone],
         mixed: Sequence[bool],
         formulation: str,
     ) -> None:
-        self.space, self.parts = space, parts
-        self._dt, self._time = Number(space.mesh), DiscreteField(space.mesh, 1, fixed=True)
-        self.guides = [self._time]
-        for part, choice in zip(parts, mixed, strict=True):
-            part.build(choice, formulation, self._dt)
-        self.unknowns = [space.u, *(part.dilatation for part in parts if part.dilatation)]
-        self._updates = {part.old: part.new.field for part in parts if part.old and part.new}
-        self.history = list(self._updates)
-        self.yields = bool(self.history)
-        self.outputs = [stored.field for part in parts for stored in part.stored]
+        self.space = space
+        self.zones = zones
+        self._dt = Number(space.mesh)
+        self._old_time = DiscreteField(space.mesh, 1, fixed=True)
+        self._last_trials: dict[MaterialZone, np.ndarray] = {}
+        for zone, choice in zip(zones, mixed, strict=True):
+            zone.build(choice, formulation, self._dt)
+        self.unknowns = [space.u, *(zone.dilatation for zone in zones if zone.dilatation)]
+        self.history = [zone.old for zone in zones if zone.old]
+        self.guides = [self._old_time]
+        self.softens = bool(self.history)
+        stored = [item for zone in zones for item in (zone.new, zone.stored_stress) if item]
+        self.outputs = [item.field for item in stored]
 
-    def reset(self) -> dict[DiscreteField, Scales]:
-        space, units, widths = self.space, {}, []
-        volumes_at_points = [np.zeros(0)]
-        space.stiffness[:], self._time.array[:] = 0, float(space.bindings.time)
-        for part in self.parts:
-            if part.old and isinstance(part.material, HistoryMaterial):
-                part.old.array[:] = part.material._virgin(space.dim)
-            shear, bulk, volume, size = part.sizes()
-            if part.old:
-                volumes_at_points.append(np.repeat(volume, part.points.per_cell))
-            widths.append(size ** (1 / space.dim) / space.degree)
-            dofs = space.basis.dofs[part.cells]
-            np.add.at(
-                space.stiffness, dofs, (shear * volume / widths[-1] ** 2 / dofs.shape[1])[:, None]
-            )
-            if (e := part.dilatation) and e.halo and e.basis:
+    def typical_sizes(self) -> TypicalSizes:
+        """The distance between nodes, and the stiffness of each, at the present design."""
+        space = self.space
+        stiffness = np.zeros(space.halo.size)
+        spacings = []
+        for zone in self.zones:
+            sizes = zone.sizes()
+            spacing = sizes.measure ** (1 / space.dim) / space.degree
+            dofs = space.basis.dofs[zone.cells]
+            of_cell = sizes.shear_modulus * sizes.volume / spacing**2
+            np.add.at(stiffness, dofs, (of_cell / dofs.shape[1])[:, None])
+            spacings.append(spacing)
+        spacing = np.concatenate(spacings)
+        length = total(space.comm, spacing.sum()) / total(space.comm, len(spacing))
+        return TypicalSizes(length, space.halo.combine(stiffness))
+
+    def reset(self, typical: TypicalSizes) -> dict[DiscreteField, Scales]:
+        space = self.space
+        scales = {space.u: Scales(typical.length, typical.stiffness * typical.length)}
+        point_volumes = [np.zeros(0)]
+        for zone in (zone for zone in self.zones if zone.old or zone.dilatation):
+            sizes = zone.sizes()
+            if zone.old:
+                point_volumes.append(np.repeat(sizes.volume, zone.points.per_cell))
+            if (e := zone.dilatation) and e.halo and e.basis:
+                dofs = e.basis.dofs[zone.cells]
                 volumes = np.zeros(e.halo.size)
-                np.add.at(
-                    volumes, e.basis.dofs[part.cells], volume[:, None] / e.basis.dofs.shape[1]
-                )
-                ratio = 1 / largest(space.comm, bulk / shear)
-                units[e] = Scales(ratio, e.halo.combine(volumes))
-        space.halo.combine(space.stiffness)
-        width, self._volumes = np.concatenate(widths), np.concatenate(volumes_at_points)
-        space.length = total(space.comm, width.sum()) / total(space.comm, len(width))
-        return units | {space.u: Scales(space.length, space.stiffness * space.length)}
+                np.add.at(volumes, dofs, sizes.volume[:, None] / dofs.shape[1])
+                ratio = 1 / largest(space.comm, sizes.bulk_modulus / sizes.shear_modulus)
+                scales[e] = Scales(ratio, e.halo.combine(volumes))
+        self._point_volumes = np.concatenate(point_volumes)
+        return scales
 
     def start_step(self) -> None:
-        self._dt.value = float(self.space.bindings.time) - self._time.array[0, 0]
-        for part in self.parts:
-            part.sizes()  # Checks constants that vary in time.
+        self._dt.value = float(self.space.bindings.time) - self._old_time.array[0, 0]
+        for zone in self.zones:
+            zone.sizes()  # Checks constants that vary in time.
 
-    def residual(self) -> Contributions:
-        shares: Contributions = []
-        self._flags = np.zeros((0, 3))
-        for part in self.parts:
-            results = part.form.evaluate()
-            shares += zip(part.fields, results, strict=False)
-            self._flags = np.vstack([self._flags, *results[len(part.fields) :]])
-        return shares
+    def evaluate(self) -> SolidState:
+        forms = {zone: zone.form.sample() for zone in self.zones}
+        residual: Contributions = []
+        flags = [np.zeros((0, 3))]
+        for zone, state in forms.items():
+            sums = zone.form.sums(state)
+            residual += zip(zone.unknowns, sums, strict=False)
+            flags += sums[len(zone.unknowns) :]
+        return SolidState(residual, forms, np.vstack(flags))
 
-    def steer(self, first: bool, cautious: bool) -> Contributions:
-        for part in self.parts:
-            part.steer(first, cautious)
-        return []
+    def tangent(self, state: SolidState) -> list[Block]:
+        return [block for zone, form in state.forms.items() for block in zone.form.blocks(form)]
+
+    def jvp(self, state: SolidState, seeds: Seeds) -> Contributions:
+        loads: Contributions = []
+        for zone, form in state.forms.items():
+            loads += zip(zone.unknowns, zone.form.jvp(form, seeds), strict=False)
+        return loads
+
+    def vjp(self, state: SolidState, multipliers: Arrays) -> Cotangent:
+        result = Cotangent()
+        for zone, form in state.forms.items():
+            result += zone.form.vjp(form, multipliers, unknowns=False)
+        return result
 
     def integrands(self) -> list[PointForm]:
-        updates = [part.new.form for part in self.parts if part.new]
-        return [*(part.form for part in self.parts), *updates]
+        updates = [zone.new.values.form for zone in self.zones if zone.new]
+        return [*(zone.form for zone in self.zones), *updates]
 
-    def status(self) -> np.ndarray:
-        return self._flags[:, 0].astype(np.int8)
+    def _time(self) -> Updates:
+        return {self._old_time: Derived(np.full((1, 1), float(self.space.bindings.time)))}
 
-    def yield_margins(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each point with a history: its relative overstress, and a measure of its energy."""
-        excess = self._flags[:, 2]
-        return excess, self._volumes * np.clip(1 + excess, 0, 1) ** 2
+    def initial_history(self) -> Updates:
+        updates = self._time()
+        for zone in self.zones:
+            if zone.old and isinstance(zone.law, HistoryLaw):
+                updates[zone.old] = Derived(zone.law.virgin())
+        return updates
 
-    def accept(self) -> None:
-        if self.history and anywhere(self.space.comm, self._flags[:, 1] > 1):
+    def next_history(self, state: SolidState) -> Updates:
+        updates = self._time()
+        for zone in self.zones:
+            if zone.stored_stress:
+                zone.stored_stress.publish()
+            if zone.old and zone.new:
+                updates[zone.old] = zone.new.publish()
+        return updates
+
+    def active_set(self, state: SolidState) -> np.ndarray:
+        return state.flags[:, FLOWING].astype(np.int8)
+
+    def prepare_step(self, state: SolidState, first: bool, safeguarded: bool) -> SolidState:
+        forms = dict(state.forms)
+        for zone in self.zones:
+            if zone.trial_stress is None:
+                continue
+            trial = zone.trial_stress.values()
+            if first:
+                blend = np.full(len(trial), float(safeguarded))
+            else:
+                blend = secant_blend(trial, self._last_trials[zone], safeguarded)
+            self._last_trials[zone] = trial
+            forms[zone] = zone.form.with_values(forms[zone], zone.secant_blend, blend[:, None])
+        return replace(state, forms=forms)
+
+    def check_step(self, state: SolidState) -> None:
+        if self.history and anywhere(self.space.comm, state.flags[:, RANGE_USED] > 1):
             raise StepTooLargeError(
                 "The elastic strain is beyond the range of J2Plasticity, a stretch of about 2. "
                 "Check the units of E, of the yield stress and of the loads."
             )
 
-    def compute_outputs(self) -> None:
-        for part in self.parts:
-            for stored in part.stored:
-                stored.refresh()
-
-    def tangent(self) -> list[Block]:
-        return [block for part in self.parts for block in part.form.blocks()]
-
-    def jvp(self, directions: Seeds) -> Contributions:
-        return [s for p in self.parts for s in zip(p.fields, p.form.jvp(directions), strict=False)]
-
-    def backward(self, multipliers: Arrays) -> Cotangent:
-        return sum((part.form.vjp(multipliers, False) for part in self.parts), Cotangent())
-
-    def commit(self) -> None:
-        self._time.array[:] = float(self.space.bindings.time)
-        for old, new in self._updates.items():
-            old.array[:] = new.array
-
-    def advance(self, directions: Seeds) -> Arrays:
-        return {old: np.asarray(directions.of_field(new)) for old, new in self._updates.items()}
-
-    def retreat(self, seeds: Arrays) -> Cotangent:
-        pairs = self._updates.items()
-        return Cotangent([(new, seeds.pop(old)) for old, new in pairs if old in seeds])
+    def yield_margins(self, state: SolidState) -> tuple[np.ndarray, np.ndarray]:
+        """For each point with a history: its relative overstress, and a measure of its energy."""
+        excess = state.flags[:, EXCESS]
+        return excess, self._point_volumes * np.clip(1 + excess, 0, 1) ** 2
 
 
-def divide(space: DisplacementSpace, materials: Any) -> list[MaterialZone]:
-    """The parts for one material or ``{region: material}``."""
+def material_zones(space: DisplacementSpace, materials: Any) -> list[MaterialZone]:
+    """The zones for one material or ``{region: material}``."""
     regions = materials if isinstance(materials, Mapping) else {None: materials}
-    parts, count = [], np.zeros(len(space.regions.cells(None, "")), dtype=int)
+    zones = []
+    count = np.zeros(len(space.regions.cells(None, "")), dtype=int)
     for region, material in regions.items():
-        if not isinstance(material, Material):
-            raise InputError(
-                f"{material!r} is not a material. Valid choices: LinearElastic, StVenantKirchhoff, "
-                "NeoHookean, MooneyRivlin, Hyperelastic, J2Plasticity, Inelastic, or a dictionary "
-                "{region: material}."
-            )
         cells = space.regions.cells(region, "a material")
         count[cells] += 1
-        parts.append(MaterialZone(space, material, cells))
+        zones.append(MaterialZone(space, material, cells))
     for wrong, text in ((count == 0, "no material"), (count > 1, "more than one material")):
         if number := total(space.comm, int(wrong.sum())):
             names = ", ".join(map(repr, space.regions.names(space.dim))) or "locators"
@@ -152,4 +220,4 @@ def divide(space: DisplacementSpace, materials: Any) -> list[MaterialZone]:
                 f"{number} cells have {text}. The regions of materials must cover each cell "
                 f"once. Valid choices: {names}."
             )
-    return parts
+    return zones

@@ -7,18 +7,20 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from .._assembly.cotangent import Cotangent
-from .._assembly.fields import DiscreteField, Seeds
+from .._assembly.derivatives import Cotangent, Seeds
+from .._assembly.fields import DiscreteField
 from .._assembly.form import Pointwise
 from .._assembly.points import Points
 from .._assembly.samplers import Sampler, geometry_basis
 from .._common.halo import Halo
 from .._common.parallel import anywhere, smallest
 from .._design.binding import Bindings
-from .._design.design import Design
 from .._design.location import Point, locate, outside
+from .._design.parametrized_mesh import ON_AXIS, ParametrizedMesh
 from .._design.regions import Region, Regions, describe
 from .._errors import InputError
+
+_ACROSS_AXIS = 1e-6  # Of the extent: a node with a more negative radius is an error.
 
 
 class DisplacementSpace:
@@ -30,13 +32,11 @@ class DisplacementSpace:
         halo: The distribution of its nodes.
         order: The degree of the elements that have as many free unknowns. It sets the spaces of
             tractions and dilatations.
-        length: A typical distance between nodes.
-        stiffness: A typical force per displacement at each node.
     """
 
     def __init__(
         self,
-        design: Design,
+        design: ParametrizedMesh,
         regions: Regions,
         bindings: Bindings,
         degree: int,
@@ -44,9 +44,15 @@ class DisplacementSpace:
         plane_stress: bool,
         particles: bool,
     ) -> None:
-        self.design, self.regions, self.bindings = design, regions, bindings
-        self.mesh, self.comm, self.dim = design.mesh, design.mesh.comm, design.mesh.topology.dim
-        self.degree, self.axisymmetric, self.plane_stress = degree, axisymmetric, plane_stress
+        self.design = design
+        self.regions = regions
+        self.bindings = bindings
+        self.mesh = design.mesh
+        self.comm = design.mesh.comm
+        self.dim = design.mesh.topology.dim
+        self.degree = degree
+        self.axisymmetric = axisymmetric
+        self.plane_stress = plane_stress
         self.order = 1 if particles else degree
         self.functions = fem.functionspace(self.mesh, ("Lagrange", degree, (self.dim,)))
         self.u = DiscreteField.on(self.functions)
@@ -54,11 +60,10 @@ class DisplacementSpace:
         self.halo: Halo = self.u.halo
         self.basis = self.u.basis
         self.X = ufl.SpatialCoordinate(self.mesh)
-        self.length, self.stiffness = 1.0, np.ones(self.halo.size)
         points, self._node_order = Points.at_nodes(self.functions, np.arange(self.halo.size))
         self._node_positions = Pointwise(points, self.X)
         if axisymmetric:
-            design._keep_axis()
+            design.keep_axis()
         self._axis = self.on_axis()
 
     def keeps_its_axis(self) -> bool:
@@ -67,7 +72,7 @@ class DisplacementSpace:
 
     def extent(self) -> float:
         """The largest side of the mesh's bounding box."""
-        return self.design._extent()
+        return self.design.extent()
 
     def positions(self) -> np.ndarray:
         """The undeformed coordinates of the nodes."""
@@ -77,23 +82,21 @@ class DisplacementSpace:
 
     def first_positions(self) -> np.ndarray:
         """The same at the parameters' first values, which no update changes."""
-        X, nodes = np.empty((self.halo.size, self.dim)), self.design._reference
+        X = np.empty((self.halo.size, self.dim))
         points = self._node_positions.points
         sampler = Sampler(points, geometry_basis(self.mesh), True, False)
-        X[self._node_order] = sampler.sample(nodes, np.empty_like(X))
+        X[self._node_order] = sampler.sample(self.design.reference, np.empty_like(X))
         return X
 
-    def velocities(self, directions: Seeds) -> np.ndarray:
-        """The derivatives of ``positions``."""
-        self._node_positions.load()
-        rates = np.empty((self.halo.size, self.dim, directions.count))
-        rates[self._node_order] = self._node_positions.jvp(directions)[0]
+    def positions_jvp(self, seeds: Seeds) -> np.ndarray:
+        """The derivatives of ``positions``: the design velocities at the nodes."""
+        rates = np.empty((self.halo.size, self.dim, seeds.count))
+        rates[self._node_order] = self._node_positions.derivation().jvp(seeds)
         return rates
 
-    def pull_positions(self, weights: np.ndarray) -> Cotangent:
-        """The transpose of ``velocities``."""
-        self._node_positions.load()
-        return self._node_positions.vjp(weights[self._node_order])
+    def positions_vjp(self, weights: np.ndarray) -> Cotangent:
+        """The transpose of ``positions_jvp``."""
+        return self._node_positions.derivation().vjp(weights[self._node_order])
 
     def vertices(self) -> np.ndarray:
         """A mask of the nodes at the mesh's vertices."""
@@ -104,18 +107,19 @@ class DisplacementSpace:
         """A mask of the nodes on the axis of an axisymmetric model."""
         if not self.axisymmetric:
             return np.zeros(self.halo.size, dtype=bool)
-        radii, extent = self.positions()[:, 0], self.extent()
-        if smallest(self.comm, radii) < -1e-6 * extent:
+        radii = self.positions()[:, 0]
+        extent = self.extent()
+        if smallest(self.comm, radii) < -_ACROSS_AXIS * extent:
             raise InputError(
                 "In axisymmetry x is the radius, but the mesh has nodes with x < 0. A shape "
                 "parameter must not move nodes across the axis."
             )
-        near = np.abs(radii) < 1e-9 * extent
+        near = np.abs(radii) < ON_AXIS * extent
         return self.halo.mark(np.flatnonzero(near))
 
     def axis_of_mesh(self) -> np.ndarray:
         """The same mask for the mesh's own nodes."""
-        return self.design._nodes_on_axis() & self.axisymmetric
+        return self.design.nodes_on_axis() & self.axisymmetric
 
     def measure(self, points: Points) -> Any:
         """The undeformed volume or area of a point, of the full circle in axisymmetry."""
@@ -154,7 +158,7 @@ class DisplacementSpace:
     def at(self, point: Point, region: Region | None = None) -> Points:
         """A material point, in each cell of a region that holds it."""
         points = locate(
-            self.mesh, self.design._reference, point, self.regions.cells(region, "a point")
+            self.mesh, self.design.reference, point, self.regions.cells(region, "a point")
         )
         if points is None:
             raise outside(point, "the body" if region is None else describe(region))

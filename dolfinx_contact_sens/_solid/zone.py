@@ -1,13 +1,13 @@
 """The cells of one material: their unknowns, their stress and their history."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import basix
 import numpy as np
 import ufl
-from dolfinx import fem
 
 from .. import forms
+from .._assembly.derivatives import Derived
 from .._assembly.fields import DiscreteField
 from .._assembly.form import PointForm, Pointwise
 from .._assembly.samplers import Basis
@@ -15,32 +15,40 @@ from .._common.halo import Halo
 from .._common.parallel import anywhere, largest
 from .._compiler.symbolic import Number, frozen
 from .._errors import InputError
-from .materials.elastic import Elastic, I, Material
-from .materials.inelastic import HistoryMaterial
+from . import mixed as mixed_form
+from .materials.laws import bind
+from .materials.material import ElasticLaw, HistoryLaw, I, volume_change
 from .space import DisplacementSpace
 
 # The ratio of bulk to shear modulus (nu = 0.46) above which displacements alone would lock.
 # It is no round number, so that no common material lies on it.
 _LOCKING = 12.34
+# The columns of the flags that a zone with a history gives for each point, as in an Update.
+FLOWING, RANGE_USED, EXCESS = range(3)
+
+
+class CellSizes(NamedTuple):
+    """For each cell: its mean moduli, its volume, and its area or volume in the mesh itself."""
+
+    shear_modulus: np.ndarray
+    bulk_modulus: np.ndarray
+    volume: np.ndarray
+    measure: np.ndarray
 
 
 class Stored:
     """An expression's values at the quadrature points, as a field that can be read anywhere."""
 
-    def __init__(self, part: "MaterialZone", expression: Any) -> None:
-        self.form = Pointwise(part.points, expression, part.fields)
-        self.field = DiscreteField(
-            part.space.mesh,
-            part.points.size,
-            expression.ufl_shape,
-            basis=part.fitted,
-            derive=lambda directions: self.form.jvp(directions)[0],
-            revert=self.form.vjp,
-        )
+    def __init__(self, zone: "MaterialZone", expression: Any) -> None:
+        self.values = Pointwise(zone.points, expression, zone.unknowns)
+        shape = expression.ufl_shape
+        self.field = DiscreteField(zone.space.mesh, zone.points.size, shape, basis=zone.fitted)
 
-    def refresh(self) -> None:
-        """Evaluate the expression at the present state."""
-        self.field.array[:] = self.form.values()
+    def publish(self) -> Derived:
+        """Let the field hold the expression's present values."""
+        values, derivation = self.values.evaluate()
+        self.field.assign(values, derivation)
+        return Derived(values, derivation)
 
 
 class MaterialZone:
@@ -50,28 +58,32 @@ class MaterialZone:
     plane stress it is an unknown at each quadrature point, and sets the thickness.
 
     Attributes:
+        name: That of the material's class.
+        law: The material, bound to the model.
         dilatation: That unknown, or None.
         old: The internal variables at the start of the step, or None.
         new: Those at its end, or None.
-        stored: The quantities that can be evaluated only at the quadrature points.
+        stored_stress: The stress, if it can be evaluated only at the quadrature points.
+        trial_stress: That which sets the direction of plastic flow, or None.
+        secant_blend: From 0 to 1, turns the tangent of a point with a history into the secant.
     """
 
-    def __init__(self, space: DisplacementSpace, material: Material, cells: np.ndarray) -> None:
-        self.space, self.cells = space, cells
-        self.material = material._bound(space.bindings)
+    def __init__(self, space: DisplacementSpace, material: Any, cells: np.ndarray) -> None:
+        self.space = space
+        self.cells = cells
+        self.name = type(material).__name__
+        self.law = bind(material, space.bindings)
         self.points = space.cell_points(cells)
-        self.shear_modulus, self.bulk_modulus = self.material._moduli()
-        self._simplex = len(basix.geometry(space.mesh.basix_cell())) == space.dim + 1
+        self.shear_modulus, self.bulk_modulus = self.law.moduli()
         self.dilatation: DiscreteField | None = None
         self.old: DiscreteField | None = None
         self.new: Stored | None = None
-        self._trial: Pointwise | None = None
-        self._last_trial = np.zeros(0)
-        self.stored: list[Stored] = []
+        self.stored_stress: Stored | None = None
+        self.trial_stress: Pointwise | None = None
         self.variables: dict[str, Any] = {}
-        volume = ufl.det(ufl.Jacobian(space.mesh.ufl_domain())) * self.points.weight
-        sizes = [self.shear_modulus, self.bulk_modulus, space.measure(self.points), volume]
-        self._sizes = Pointwise(self.points, ufl.as_vector([*sizes, *self.material._margins()]))
+        signed_measure = ufl.det(ufl.Jacobian(space.mesh.ufl_domain())) * self.points.weight
+        sizes = [self.shear_modulus, self.bulk_modulus, space.measure(self.points), signed_measure]
+        self._sizes = Pointwise(self.points, ufl.as_vector([*sizes, *self.law.margins()]))
         self.fitted = self._fitted_basis()
 
     def _fitted_basis(self) -> Basis:
@@ -90,72 +102,57 @@ class MaterialZone:
         dofs[self.cells] = np.arange(self.points.size).reshape(-1, len(known))
         return Basis(dofs, tabulate)
 
-    def sizes(self) -> np.ndarray:
-        """(4, cells): the moduli, the volume, and the volume or area of the cell itself."""
+    def sizes(self) -> CellSizes:
+        """Those at the present design and time. It raises if a constant or a cell is unsound."""
         values = self._sizes.values()
         values = values.reshape(len(self.cells), self.points.per_cell, values.shape[1])
-        sound = (values[..., :2] > 0).all() and (values[..., 4:] >= 0).all()
-        if anywhere(self.space.comm, not (sound and np.isfinite(values).all())):
+        moduli, measures, margins = np.split(values, [2, 4], axis=2)
+        sound = (moduli > 0).all() and (margins >= 0).all() and np.isfinite(values).all()
+        if anywhere(self.space.comm, not sound):
             raise InputError(
-                f"The shear and bulk moduli of {type(self.material).__name__}, and any yield "
-                "stress, must be positive and finite, and its hardening must not fall, everywhere "
-                "and at all times. Check its constants."
+                f"The shear and bulk moduli of {self.name}, and any yield stress, must be positive "
+                "and finite, and its hardening must not fall, everywhere and at all times. Check "
+                "its constants."
             )
-        if anywhere(self.space.comm, ~(values[..., 3] * values[:, :1, 3] > 0)):
+        signed = measures[..., 1]
+        if anywhere(self.space.comm, ~(signed * signed[:, :1] > 0)):
             raise InputError("The mesh has a tangled or flat cell. Refine it where it is curved.")
-        return np.vstack([values[..., :2].mean(axis=1).T, np.abs(values[..., 2:4]).sum(axis=1).T])
+        return CellSizes(*moduli.mean(axis=1).T, *np.abs(measures).sum(axis=1).T)
 
     def would_lock(self) -> bool:
         """Whether the material is nearly incompressible, or may flow at constant volume."""
-        shear, bulk, _, _ = self.sizes()
-        stiff = largest(self.space.comm, bulk / shear) > _LOCKING
-        return stiff or isinstance(self.material, HistoryMaterial)
-
-    def _projection_space(self) -> DiscreteField:
-        """Continuous and linear, or constant in each bilinear or trilinear cell."""
-        constant = self.space.order == 1 and not self._simplex
-        whole = DiscreteField.on(
-            fem.functionspace(self.space.mesh, ("DG", 0) if constant else ("P", 1))
-        )
-        assert whole.halo and whole.basis
-        mask = whole.halo.mark(whole.basis.dofs[self.cells].ravel())
-        halo = whole.halo.subset(mask)
-        basis = Basis(np.maximum(np.cumsum(mask) - 1, 0)[whole.basis.dofs], whole.basis.tabulate)
-        return DiscreteField(self.space.mesh, halo.size, basis=basis, halo=halo)
+        sizes = self.sizes()
+        ratio = largest(self.space.comm, sizes.bulk_modulus / sizes.shear_modulus)
+        return ratio > _LOCKING or isinstance(self.law, HistoryLaw)
 
     def build(self, mixed: bool, formulation: str, dt: Any) -> None:
         """Set up the stress and the form."""
-        space, finite = self.space, self.material.finite_strain
+        space = self.space
+        finite = self.law.finite_strain
+        mixed = mixed and not space.plane_stress
         H = forms.gradient(space.u.symbol, axisymmetric=space.axisymmetric)
         if space.plane_stress:
-            size, mixed = self.points.size, False
-            self.dilatation = e = DiscreteField(
-                space.mesh, size, basis=self.fitted, halo=Halo(space.comm, size)
-            )
-            area = self.material._volume_change(H)
-            H += (
-                (e.symbol - area) / (1 + area if finite else 1) * ufl.diag(ufl.as_vector([0, 0, 1]))
-            )
+            halo = Halo(space.comm, self.points.size)
+            self.dilatation = e = DiscreteField(space.mesh, halo.size, basis=self.fitted, halo=halo)
+            H = _with_thickness(H, e.symbol, finite)
         elif mixed:
-            self.dilatation = e = self._projection_space()
-        self.fields = [space.u, e] if self.dilatation else [space.u]
+            self.dilatation = e = mixed_form.projected_dilatation(space, self.cells)
+        self.unknowns = [space.u, e] if self.dilatation else [space.u]
         self.F = I + H
-        if isinstance(self.material, Elastic):
-            P, dilatation = self._elastic(self.material, H, mixed)
+        if not isinstance(self.law, ElasticLaw):
+            P, dilatation = self._inelastic_stress(H, e.symbol if mixed else None, dt)
+        elif mixed:
+            P, dilatation = mixed_form.mixed_stress(self.law, H, e.symbol, self.shear_modulus)
         else:
-            P, dilatation = self._inelastic(H, mixed, dt)
+            P = forms.first_piola_stress(self.law, H)
         self.stress = forms.cauchy_stress(P, self.F) if finite else P
         if self.old or space.plane_stress:
-            self.stored.append(stored := Stored(self, self.stress))
-            self.stress = stored.field.symbol
+            self.stored_stress = Stored(self, self.stress)
+            self.stress = self.stored_stress.field.symbol
 
         measure = self.points.measure
         if finite:
-            # Some energies are finite in an inverted cell, where no equilibrium may be found.
-            upright = ufl.gt(
-                ufl.min_value(ufl.det(self.F), self.F[2, 2] if space.dim == 2 else 1), 0
-            )
-            measure *= ufl.conditional(upright, 1.0, Number(space.mesh, np.nan))
+            measure *= self._nan_if_inverted()
         options: dict[str, Any] = {
             "formulation": formulation if finite else "total",
             "axisymmetric": space.axisymmetric,
@@ -164,83 +161,50 @@ class MaterialZone:
         if space.plane_stress:
             work += P[2, 2] / self.shear_modulus * e.test * measure
         elif mixed:
-            work += ((dilatation - e.symbol) * e.test - self._stabilisation(e)) * space.measure(
-                self.points
-            )
-        tests = list(self.fields)
+            ratio = self.bulk_modulus / self.shear_modulus
+            stabilization = ratio * mixed_form.pressure_stabilization(space, e)
+            work += ((dilatation - e.symbol) * e.test - stabilization) * space.measure(self.points)
+        tests = list(self.unknowns)
         if self.old:
-            tests.append(flags := DiscreteField(space.mesh, self.points.size, (3,)))
+            flags = DiscreteField(space.mesh, self.points.size, self._flags.ufl_shape)
+            tests.append(flags)
             work += ufl.dot(self._flags, flags.test)
-        self.form = PointForm(self.points, work, tests, self.fields)
+        self.form = PointForm(self.points, work, tests, self.unknowns)
 
-    def _elastic(self, material: Elastic, H: Any, mixed: bool) -> tuple[Any, Any]:
-        """The first Piola-Kirchhoff stress, and the dilatation of the displacement."""
-        if not (mixed and self.dilatation):
-            return forms.first_piola_stress(material, H), None
-        H, e = ufl.variable(H), ufl.variable(self.dilatation.symbol)
-        dilatation = material._dilatation(H)
-        # Without some stiffness against the part of the dilatation that the projection misses,
-        # cells collapse locally at large strain. This much is too little to lock.
-        mean = ufl.diff(material._volumetric(e), e) + 2 * self.shear_modulus * (dilatation - e)
-        return ufl.diff(material._rest(H), H) + mean * ufl.diff(dilatation, H), dilatation
+    def _nan_if_inverted(self) -> Any:
+        """Some energies are finite in an inverted cell, where no equilibrium may be found."""
+        across = self.F[2, 2] if self.space.dim == 2 else 1
+        upright = ufl.gt(ufl.min_value(ufl.det(self.F), across), 0)
+        return ufl.conditional(upright, 1.0, Number(self.space.mesh, np.nan))
 
-    def _inelastic(self, H: Any, mixed: bool, dt: Any) -> tuple[Any, Any]:
-        """The same for a material with history, which sees the projected volume (F-bar)."""
-        material, space = self.material, self.space
-        assert isinstance(material, HistoryMaterial)
-        dilatation, seen, barrier = material._volume_change(H), H, 0
-        if mixed and self.dilatation:
-            missed = dilatation - self.dilatation.symbol
-            if material.finite_strain:
-                # The cube root less one, without the cancellation.
-                root = (1 - missed / (1 + dilatation)) ** (1 / 3)
-                seen = H - missed / (1 + dilatation) / (1 + root + root**2) * self.F
-                # Nothing else keeps the volume at a single point from vanishing, when the cell's
-                # projected one stays. A cube leaves small misses free, and so does not lock.
-                barrier = self.shear_modulus * (-3 * ufl.ln(root)) ** 3 / (1 + dilatation)
-            else:
-                seen = H - missed / 3 * I
-        self.old = DiscreteField(space.mesh, self.points.size, material._virgin(space.dim).shape)
-        self._secant_blend = DiscreteField(space.mesh, self.points.size, fixed=True)
-        update = material._update(seen, self.old.symbol, dt, space.dim, self._secant_blend.symbol)
+    def _inelastic_stress(self, H: Any, projected: Any, dt: Any) -> tuple[Any, Any]:
+        """The first Piola-Kirchhoff stress of a law with a history, and the dilatation of H."""
+        law = self.law
+        assert isinstance(law, HistoryLaw)
+        mesh = self.space.mesh
+        dilatation = volume_change(H, law.finite_strain)
+        barrier = 0
+        if projected is not None and law.finite_strain:
+            H, root = mixed_form.f_bar(H, dilatation, projected)
+            barrier = mixed_form.volume_barrier(self.shear_modulus, root, dilatation)
+        elif projected is not None:
+            H = mixed_form.b_bar(H, dilatation, projected)
+        self.old = DiscreteField(mesh, self.points.size, law.virgin().shape)
+        self.secant_blend = DiscreteField(mesh, self.points.size, fixed=True)
+        update = law.update(H, self.old.symbol, dt, self.secant_blend.symbol)
         if update.trial is not None:
-            self._trial = Pointwise(self.points, update.trial)
+            self.trial_stress = Pointwise(self.points, update.trial)
         self.new = Stored(self, update.state)
-        self.stored.append(self.new)
-        self.variables = material._variables(self.new.field.symbol, space.dim)
-        self._flags = ufl.as_vector([update.flowing, frozen(update.reach), frozen(update.excess)])
-        if not material.finite_strain:
+        self.variables = law.variables(self.new.field.symbol)
+        flags = update.flowing, frozen(update.range_used), frozen(update.excess)
+        self._flags = ufl.as_vector(flags)
+        if not law.finite_strain:
             return update.stress, dilatation
         return (update.stress + barrier * I) * ufl.cofac(self.F), dilatation
 
-    def steer(self, first: bool, cautious: bool) -> None:
-        """Stiffen the next tangent wherever the direction of flow has not yet settled.
 
-        Along that direction the consistent tangent is nearly zero, so a wrong direction gives a
-        wild step. The stiffening vanishes fast enough to keep the convergence quadratic.
-        """
-        if self._trial is None:
-            return
-        trial = self._trial.values()
-        if first:
-            self._secant_blend.array[:] = cautious
-        else:
-            change, size = (np.linalg.norm(t, axis=1) for t in (trial - self._last_trial, trial))
-            share = np.minimum(change, size) / (size + 1e-300)
-            self._secant_blend.array[:, 0] = np.minimum(share, (30 if cautious else 1) * share**2)
-        self._last_trial = trial
-        self.form.resample(self._secant_blend)
-        self._secant_blend.array[:] = 0
-
-    def _stabilisation(self, e: DiscreteField) -> Any:
-        """Dohrmann and Bochev's term, which makes linear displacement and pressure stable.
-
-        It is the cell mean of (e - mean e)(q - mean q), from the simplex's second moments.
-        """
-        if not self._simplex or self.space.order > 1:
-            return 0
-        d, J = self.space.dim, ufl.Jacobian(self.space.mesh.ufl_domain())
-        moments = ((d + 1) * np.eye(d) - 1) / ((d + 1) ** 2 * (d + 2))
-        a, b = (J.T * ufl.grad(f) for f in (e.symbol, e.test))
-        product = ufl.dot(a, ufl.as_matrix(moments.tolist()) * b)
-        return self.bulk_modulus / self.shear_modulus * product
+def _with_thickness(H: Any, dilatation: Any, finite_strain: bool) -> Any:
+    """A plane displacement gradient, with the strain of the thickness that gives a dilatation."""
+    of_area = volume_change(H, finite_strain)
+    strain = (dilatation - of_area) / (1 + of_area if finite_strain else 1)
+    return H + strain * ufl.diag(ufl.as_vector([0, 0, 1]))

@@ -5,14 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._analysis.analysis import Analysis, Request
+from .._analysis.run import Run
 from .._design.values import POSITIVE
-from .._errors import InputError
 from .._problem import Problem
 from .._responses.responses import Response
-from .._result import Result
+from .reduced_functional import ReducedFunctional
 
 _STEPS = (1e-5, 1e-4, 1e-6, 1e-7)
+_CLOSE = 1e-6  # An agreement after which no other step is tried.
+_ROUND_OFF = 1e-13  # That of a response, relative to its largest value.
 
 
 def aligned(lines: Sequence[Sequence[Any]]) -> str:
@@ -66,37 +67,34 @@ class _Comparison(NamedTuple):
     smooth: bool
 
 
-def _compare(
-    problem: Problem, base: Result, responses: Mapping[str, Response], name: str, step: float
-) -> _Comparison:
+def _compare(functional: ReducedFunctional, base: Run, name: str, step: float) -> _Comparison:
     """The central differences by one parameter, over the steps of the base run."""
-    design, change, runs = problem.design, step * problem.design._size(name), []
-    request = Request(base.times.tolist(), responses, [], replay=base._steps)
-    for sign in (1, -1):
-        with design._at(design._state()):
-            design.update({name: base.parameters[name] + sign * change})
-            runs.append(Analysis(problem._model, request).run())
-    rows, error = [], 0.0
-    for response in responses:
-        difference = (runs[0].value[response] - runs[1].value[response]) / (2 * change)
-        exact = base.gradient[response][name]
-        noise = 1e-13 * np.abs(base.history[response]).max() / change
+    change = step * functional.size(name)
+    above = functional.solve_nearby(base, {name: change})
+    below = functional.solve_nearby(base, {name: -change})
+    rows = []
+    error = 0.0
+    for response, gradient in base.gradient.items():
+        difference = (above.value[response] - below.value[response]) / (2 * change)
+        exact = gradient[name]
+        history = base.outcome.values[response]
+        noise = _ROUND_OFF * np.abs(history[np.isfinite(history)]).max() / change
         larger = max(abs(difference), abs(exact))
         ratio = 1.0 if larger <= noise else difference / (exact or noise or larger * 1e-16)
         rows.append(Row(response, name, difference, exact, float(ratio)))
         if larger > noise:
             error = max(error, abs(difference - exact) / larger)
-    return _Comparison(rows, error, runs[0]._branches == runs[1]._branches)
+    return _Comparison(rows, error, above.active_sets == below.active_sets)
 
 
 def _closest(
-    problem: Problem, base: Result, responses: Mapping[str, Response], name: str, step: float | None
+    functional: ReducedFunctional, base: Run, name: str, step: float | None
 ) -> _Comparison:
-    best = _compare(problem, base, responses, name, step or _STEPS[0])
+    best = _compare(functional, base, name, step or _STEPS[0])
     # Round-off spoils a difference whose step is too small; a kink, one that is too large.
     for other in () if step else _STEPS[1 if best.smooth else 2 :]:
-        if best.error > 1e-6:
-            best = min(best, _compare(problem, base, responses, name, other), key=lambda c: c.error)
+        if best.error > _CLOSE:
+            best = min(best, _compare(functional, base, name, other), key=lambda c: c.error)
     return best
 
 
@@ -122,18 +120,20 @@ def check_gradient(
             1e-5; where that agrees to worse than 1e-6, up to three other steps are tried, and the
             closest is shown.
         method: As for ``problem.solve``.
+
+    Returns:
+        A row for each response and parameter. Print it, or read its ``error``.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"check_gradient takes a Problem, not {problem!r}.")
+    functional = ReducedFunctional(problem, times, responses, wrt, method=method)
     POSITIVE.check("The step of check_gradient", step)
-    names = problem._names(wrt)
-    base = problem.solve(times, responses, wrt=names, method=method)
-    table, columns = GradientCheck(), []
-    with problem._model.keeping_gauges():
-        closest = [_closest(problem, base, responses, name, step) for name in names]
-    for name, best in zip(names, closest, strict=True):
+    base = functional.solve()
+    table = GradientCheck()
+    columns = []
+    for name in functional.names:
+        best = _closest(functional, base, name, step)
         columns.append(best.rows)
         table.error = max(table.error, best.error)
-        table.nonsmooth += [] if best.smooth else [name]
+        if not best.smooth:
+            table.nonsmooth.append(name)
     table.extend(row for rows in zip(*columns, strict=True) for row in rows)
     return table

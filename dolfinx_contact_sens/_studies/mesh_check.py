@@ -1,18 +1,17 @@
 """The check of a study against the same one on a finer mesh."""
 
-import copy
-import dataclasses
 import numbers
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from .._design.subdivision import InheritedRegions, subdivide
 from .._errors import InputError
-from .._model.model import Model
 from .._problem import Problem
 from .._responses.responses import Response
 from .._result import Result
 from .gradient_check import aligned
+from .reduced_functional import ReducedFunctional
+
+_NEGLIGIBLE = 1e-3  # Of a value, over a parameter's size: a derivative that all but vanishes.
 
 
 class Row(NamedTuple):
@@ -47,16 +46,6 @@ class MeshCheck(list[Row]):
     __repr__ = __str__
 
 
-def _finer(problem: Problem, names: list[str], times: list[float]) -> Problem:
-    finer, description = copy.copy(problem), problem._model.description
-    finer.design = subdivide(problem.design, names)
-    regions = InheritedRegions(finer.design.mesh, description.regions)
-    finer._model = Model(
-        dataclasses.replace(description, design=finer.design, regions=regions), times
-    )
-    return finer
-
-
 def check_mesh(
     problem: Problem,
     times: Iterable[float],
@@ -77,21 +66,28 @@ def check_mesh(
         wrt: The names of the parameters.
         levels: How often to halve the cells. The table compares the last two meshes.
         method: As for ``problem.solve``.
+
+    Returns:
+        A row for each value and each derivative. Print it.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"check_mesh takes a Problem, not {problem!r}.")
+    functional = ReducedFunctional(problem, times, responses, wrt, method=method)
     if not (isinstance(levels, numbers.Integral) and levels > 0):
         raise InputError(f"levels must be a positive integer, not {levels!r}.")
-    names, table = problem._names(wrt), MeshCheck()
-    sizes: dict[Any, float] = {name: problem.design._size(name) for name in names}
-    table.results = [problem.solve(times, responses, wrt=names, method=method)]
-    listed = table.results[0].times.tolist()
+    sizes = {name: functional.size(name) for name in functional.names}
+    table = MeshCheck()
+    table.results = [Result(functional.solve(histories=True))]
     for _ in range(int(levels)):
-        problem = _finer(problem, names, listed)
-        table.results.append(problem.solve(listed, responses, wrt=names, method=method))
-    for response in responses:
-        a, b = ({None: r.value[response], **r.gradient[response]} for r in table.results[-2:])
-        for key, coarse in a.items():
-            scale = max(abs(coarse), abs(b[key]), 1e-3 * abs(b[None]) / sizes.get(key, 1e3))
-            table.append(Row(response, key, coarse, b[key], (b[key] - coarse) / (scale or 1.0)))
+        functional = functional.refined()
+        table.results.append(Result(functional.solve(histories=True)))
+    coarse, fine = table.results[-2:]
+    for response, value in fine.value.items():
+        table.append(_row(response, None, coarse.value[response], value, 0.0))
+        for name, size in sizes.items():
+            slopes = coarse.gradient[response][name], fine.gradient[response][name]
+            table.append(_row(response, name, *slopes, _NEGLIGIBLE * abs(value) / size))
     return table
+
+
+def _row(response: str, parameter: str | None, coarse: float, fine: float, floor: float) -> Row:
+    scale = max(abs(coarse), abs(fine), floor) or 1.0
+    return Row(response, parameter, coarse, fine, (fine - coarse) / scale)

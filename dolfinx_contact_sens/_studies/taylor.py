@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.analysis import Analysis, Request
 from .._design.values import is_number
 from .._errors import InputError
 from .._problem import Problem
 from .._responses.responses import Response
+from .reduced_functional import ReducedFunctional
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -62,33 +62,34 @@ def taylor_test(
             a fixed seed, and of the size of each parameter.
         steps: The multiples of the direction.
         **options: For ``problem.solve``, such as ``method``.
+
+    Returns:
+        The remainders, and their rates, which are 2 if the gradient is right. Print it.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"taylor_test takes a Problem, not {problem!r}.")
-    names, design = problem._names(wrt), problem.design
+    functional = ReducedFunctional(problem, times, {"J": response}, wrt, **options)
+    names = functional.names
     if isinstance(wrt, Mapping):
         changes = list(wrt.values())
     else:
         random = np.random.default_rng(0)
         shares = random.uniform(0.5, 1, len(names)) * random.choice([-1, 1], len(names))
-        changes = [s * design._size(n) for s, n in zip(shares, names, strict=True)]
+        changes = [s * functional.size(n) for s, n in zip(shares, names, strict=True)]
     if not (all(map(is_number, changes)) and any(changes)):
         raise InputError(f"The direction of a Taylor test must change a parameter, unlike {wrt!r}.")
     if not (np.iterable(steps) and all(is_number(h) and h > 0 for h in steps)) or not (
         1 < len(set(steps)) == len(steps)
     ):
         raise InputError(f"steps must be two or more different positive numbers, not {steps!r}.")
-    direction, responses = dict(zip(names, map(float, changes), strict=True)), {"J": response}
-    base = problem.solve(times, responses, wrt=names, **options)
+    direction = dict(zip(names, map(float, changes), strict=True))
+    base = functional.solve()
     slope = sum(base.gradient["J"][name] * change for name, change in direction.items())
-    request, runs = Request(base.times.tolist(), responses, [], replay=base._steps), []
-    for h in steps:
-        with design._at(design._state()):
-            design.update({name: base.parameters[name] + h * d for name, d in direction.items()})
-            run = Analysis(problem._model, request).run()
-        runs.append((abs(run.value["J"] - base.value["J"] - h * slope), run._branches))
-    remainders, sizes = np.array([remainder for remainder, _ in runs]), np.array(steps, float)
+    remainders = np.zeros(len(steps))
+    changed = np.zeros(len(steps), dtype=bool)
+    for k, h in enumerate(steps):
+        run = functional.solve_nearby(base, {name: h * d for name, d in direction.items()})
+        remainders[k] = abs(run.value["J"] - base.value["J"] - h * slope)
+        changed[k] = run.active_sets != base.active_sets
+    sizes = np.array(steps, float)
     with np.errstate(all="ignore"):
         rates = np.nan_to_num(np.diff(np.log(remainders)) / np.diff(np.log(sizes)), True, 0, 0, 0)
-    changed = np.array([branches != base._branches for _, branches in runs])
     return TaylorTest(direction, sizes, remainders, rates, changed)

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .._analysis.run import Run
 from .._errors import InputError
-from .._model.fingerprint import fingerprint
-from .._problem import Problem, listed_times
+from .._problem import Problem
 from .._responses.responses import Response
+from .reduced_functional import ReducedFunctional
 
 
 def value_and_gradient(
@@ -30,29 +31,26 @@ def value_and_gradient(
         response: A response. For a list of them, ``f`` gives an array and a Jacobian matrix.
         wrt: The names of the parameters, in the order of ``x``.
         **options: For ``problem.solve``, such as ``method``.
+
+    Returns:
+        That function. The gradient is in the unit of the response per that of each parameter.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"The first argument must be a Problem, not {problem!r}.")
-    single, names, listed = (
-        not isinstance(response, list | tuple),
-        problem._names(wrt),
-        listed_times(times),
-    )
+    single = not isinstance(response, list | tuple)
     members: Any = [response] if single else response
     responses = {f"response {k}": member for k, member in enumerate(members)}
-    last: list[Any] = [None, None]
+    functional = ReducedFunctional(problem, times, responses, wrt, **options)
+    last: dict[str | None, Run] = {}  # By its fingerprint.
 
     def function(x: Any) -> tuple[Any, np.ndarray]:
-        if np.size(x) != len(names):
-            raise InputError(
-                f"x must hold a number for each of {len(names)} parameters, not {x!r}."
-            )
-        problem.design.update(dict(zip(names, np.ravel(x).tolist(), strict=True)))
-        task = fingerprint(problem._model, responses)
-        if task is None or task != last[0]:
-            last[:] = task, problem.solve(listed, responses, wrt=names, **options)
-        values = np.array([last[1].value[name] for name in responses])
-        rows = np.array([list(last[1].gradient[name].values()) for name in responses])
+        if np.size(x) != (count := len(functional.names)):
+            raise InputError(f"x must hold a number for each of {count} parameters, not {x!r}.")
+        functional.move(np.ravel(x).tolist())
+        task = functional.fingerprint()
+        if task is None or task not in last:
+            last.clear()
+            last[task] = functional.solve()
+        values = np.array(list(last[task].value.values()))
+        rows = np.array([list(row.values()) for row in last[task].gradient.values()])
         return (float(values[0]), rows[0]) if single else (values, rows)
 
     return function

@@ -2,27 +2,49 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import ufl
 
-from ..._assembly.fields import DiscreteField, PairedField
+from ..._assembly.fields import DiscreteField, Gather, PairedField
 from ..._assembly.form import Pointwise
 from ..._assembly.points import Points
 from ..._common.parallel import anywhere, largest
 from ..._compiler.symbolic import frozen
 from ..._equations.term import StepTooLargeError
+from ..._solid.space import DisplacementSpace
 from ..primary import ContactKinematics
-from .search import FRINGE, ClosestPoints
-
-if TYPE_CHECKING:
-    from .side import DeformableSide
+from .search import FRINGE, ClosestPoints, PrimaryFacets
 
 # Contact fades in as the cosine between the two normals goes from 0 to minus this.
 _FACING = 0.25
 # Of two places on one surface, the one that lies further back along this carries the traction.
 _ORDER = np.array([0.53, 0.85, 0.31])
+_OWN_DEPTH = 0.4  # Of a cell's height: how far behind a point a facet of its own surface may lie.
+_LARGEST_TURN = 0.5  # The change of a unit normal in one step of self-contact.
+
+
+class MortarSide(Protocol):
+    """What the kinematics need of a DeformableSide."""
+
+    space: DisplacementSpace
+    facets: PrimaryFacets
+    X: np.ndarray
+    x: DiscreteField
+    m: DiscreteField
+    normals: DiscreteField
+    old: tuple[DiscreteField, DiscreteField, DiscreteField]
+    of_nodes: Gather
+    of_normals: Gather
+    smooth: np.ndarray
+    alone: bool
+    bulges: bool
+    consistent: bool
+    epoch: int
+
+    def gather(self) -> None: ...
+    def tangents(self, normal: Any) -> Any: ...
 
 
 def _unit(vector: Any) -> Any:
@@ -35,29 +57,42 @@ def _smooth_step(x: Any) -> Any:
 
 
 class DeformableKinematics(ContactKinematics):
-    """An primary as seen from points of the first region, along the primary's normals."""
+    """The primary surface as seen from points of the secondary, along the primary's normals."""
 
-    def __init__(self, primary: DeformableSide, points: Points) -> None:
-        self._primary, self._points, space = primary, points, primary.space
-        mesh, dim, edges = space.mesh, space.dim, primary.facets.inside
-        u, u_old, rows = space.u.symbol, primary.old[2].symbol, primary.facets.rows
+    def __init__(self, primary: MortarSide, points: Points) -> None:
+        self._primary = primary
+        self._points = points
+        space = primary.space
+        mesh = space.mesh
+        dim = space.dim
+        edges = primary.facets.inside
+        rows = primary.facets.rows
+        u = space.u.symbol
+        u_old = primary.old[2].symbol
         self._y = PairedField(points, primary.x, rows, (space.u, primary.of_nodes))
         self._m = PairedField(points, primary.m, rows, (primary.normals, primary.of_normals))
         self._old = [PairedField(points, field, rows) for field in primary.old[:2]]
-        self.moving, self.unknowns = [self._y], [self._y, self._m]
+        self.moving = [self._y]
+        self.unknowns = [self._y, self._m]
         self._tests: list[PairedField] = []
         # The root (xi..., gamma), whether it was found, whether it is smooth, and the open edges.
         self._root = DiscreteField(mesh, points.size, (dim + 2 + len(edges),), fixed=True)
-        root, y, m, x = self._root.symbol, self._y.symbol, self._m.symbol, space.X + u
+        root = self._root.symbol
+        y = self._y.symbol
+        m = self._m.symbol
+        x = space.X + u
 
         # One Newton step from the root has the root's value and its exact first derivatives.
-        gamma, found = root[dim - 1], ufl.gt(root[dim], 0)
+        gamma = root[dim - 1]
+        found = ufl.gt(root[dim], 0)
         ray = y + gamma * m
         J = ufl.as_matrix([[*(ray[1 + a, i] for a in range(dim - 1)), m[0, i]] for i in range(dim)])
         step = ufl.conditional(found, ufl.inv(J) * (x - ray[0, :]), ufl.zero(dim))
         self._there = ufl.as_vector([1, *(step[a] for a in range(dim - 1)), 0][: y.ufl_shape[0]])
-        normal, away = ufl.dot(self._there, m), x - y[0, :]
-        self.normal, self.motion = _unit(normal), ufl.dot(self._there, self._y.test)
+        normal = ufl.dot(self._there, m)
+        away = x - y[0, :]
+        self.normal = _unit(normal)
+        self.motion = ufl.dot(self._there, self._y.test)
         if not primary.consistent:
             self.motion = ufl.dot(frozen(self._there), self._y.test)
         along = (gamma + step[dim - 1]) * ufl.sqrt(ufl.dot(normal, normal))
@@ -65,11 +100,11 @@ class DeformableKinematics(ContactKinematics):
             along -= root[dim + 1] * self._bulge(root, step) / ufl.sqrt(ufl.dot(normal, normal))
         self.gap = ufl.conditional(found, along, ufl.sqrt(ufl.dot(away, away) + 1e-100))
 
-        cover = root[dim] * _smooth_step(-ufl.dot(_unit(self._outward(u)), self.normal) / _FACING)
+        weight = root[dim] * _smooth_step(-ufl.dot(_unit(self._outward(u)), self.normal) / _FACING)
         for e, (offset, *slope) in enumerate(edges.tolist()):
             inside = offset + sum(b * (root[a] + step[a]) for a, b in enumerate(slope))
-            cover *= _smooth_step(1 + root[dim + 2 + e] * inside / FRINGE)
-        self.overlap_weight = cover
+            weight *= _smooth_step(1 + root[dim + 2 + e] * inside / FRINGE)
+        self.overlap_weight = weight
 
         height = abs(ufl.det(ufl.Jacobian(mesh.ufl_domain()))) / points.density
         self._now, self._before = (
@@ -78,8 +113,10 @@ class DeformableKinematics(ContactKinematics):
             )
             for w in (u, u_old)
         )
-        self._check = Pointwise(points, ufl.as_vector([self.gap, cover]))
-        self._epoch, self._start = -1, np.zeros(0, dtype=int)
+        self._check = Pointwise(points, ufl.as_vector([self.gap, weight]))
+        self._epoch = -1
+        self._start = np.zeros(0, dtype=int)
+        self._searched: list[np.ndarray] = []  # What the last search was given.
 
     def test_function(self, width: int) -> tuple[DiscreteField, Any]:
         """A field on the primary's nodes, and its test function at the place opposite a point."""
@@ -90,7 +127,9 @@ class DeformableKinematics(ContactKinematics):
 
     def _bulge(self, root: Any, step: Any) -> Any:
         """The height of the quadratic patch over a linear facet, times the normal's length."""
-        y, m, dim = self._y.symbol, self._m.symbol, self._primary.space.dim
+        y = self._y.symbol
+        m = self._m.symbol
+        dim = self._primary.space.dim
         xi = [root[a] + step[a] for a in range(dim - 1)]
         dy, dm = ([f[1 + a, :] for a in range(dim - 1)] for f in (y, m))
         if twisted := y.ufl_shape[0] > dim:
@@ -103,24 +142,29 @@ class DeformableKinematics(ContactKinematics):
     def _outward(self, u: Any) -> Any:
         return self._primary.space.area_vector(u)
 
-    def _seeds(self, y: np.ndarray, m: np.ndarray, own: np.ndarray) -> np.ndarray:
-        """The facets from which to walk, chosen at an equilibrium, where nothing overlaps."""
-        primary, dim = self._primary, self._primary.space.dim
-        facets, (x, normals, X, height) = (
-            primary.facets,
-            np.split(own, dim * np.arange(1, 4), axis=1),
-        )
+    def _first_facets(self, y: np.ndarray, m: np.ndarray, own: np.ndarray) -> np.ndarray:
+        """Those from which the search starts, chosen at an equilibrium, where nothing overlaps."""
+        primary = self._primary
+        dim = primary.space.dim
+        facets = primary.facets
+        x, normals, X, height = np.split(own, dim * np.arange(1, 4), axis=1)
         if not primary.alone:
             return facets.nearest(y, m, x)
-        seeds = facets.facing(y, m, x, normals, 0.4 * height[:, 0])
+        starts = facets.facing(y, m, x, normals, _OWN_DEPTH * height[:, 0])
         # Both sides carrying a traction would over-constrain the contact.
-        ahead = (primary.X[facets.nodes[seeds]].mean(axis=1) - X) @ _ORDER[:dim] > 0
-        return np.where(ahead, seeds, -1)
+        ahead = (primary.X[facets.nodes[starts]].mean(axis=1) - X) @ _ORDER[:dim] > 0
+        return np.where(ahead, starts, -1)
 
-    def _pair(self, seeds: np.ndarray) -> None:
-        primary, facets = self._primary, self._primary.facets
+    def _project(self, starts: np.ndarray) -> None:
+        """Find each point's closest point, from some first facets."""
+        primary = self._primary
+        facets = primary.facets
         x = self._now.values()[:, : primary.space.dim]
-        pairs: ClosestPoints = facets.closest_points(primary.x.array, primary.m.array, x, seeds)
+        given = [primary.x.array.copy(), primary.m.array.copy(), x, starts.copy()]
+        if self._searched and all(map(np.array_equal, given, self._searched)):
+            return
+        self._searched = given
+        pairs: ClosestPoints = facets.closest_points(primary.x.array, primary.m.array, x, starts)
         self._root.array[:] = np.column_stack(
             [
                 pairs.places,
@@ -138,15 +182,19 @@ class DeformableKinematics(ContactKinematics):
 
     def refresh(self) -> None:
         primary = self._primary
+        primary.gather()
         if self._epoch != primary.epoch:
             old = primary.old[0].array, primary.old[1].array, self._before.values()
-            self._epoch, self._start = primary.epoch, self._seeds(*old)
+            self._epoch = primary.epoch
+            self._start = self._first_facets(*old)
+            self._searched = []
         with np.errstate(all="ignore"):
-            self._pair(self._start)
+            self._project(self._start)
 
     def _turn(self) -> tuple[Any, Any]:
         """The old normal opposite a point, and in 3D the rotation of the tangent plane since."""
-        space, n = self._primary.space, self.normal
+        space = self._primary.space
+        n = self.normal
         n_old = _unit(ufl.dot(self._there, self._old[1].symbol))
         if space.dim == 2:
             return n_old, None
@@ -163,7 +211,8 @@ class DeformableKinematics(ContactKinematics):
 
     def slip(self) -> Any:
         """From where the point was, to where its present opposite was: zero in a rigid motion."""
-        primary, (n_old, turn) = self._primary, self._turn()
+        primary = self._primary
+        n_old, turn = self._turn()
         way = ufl.dot(self._there, self._old[0].symbol) - primary.space.X - primary.old[2].symbol
         return primary.tangents(n_old).T * way if turn is None else turn * way
 
@@ -171,27 +220,30 @@ class DeformableKinematics(ContactKinematics):
         turn = self._turn()[1]
         return shear if turn is None else turn * shear
 
-    def reset(self) -> float:
+    def reset(self, length: float) -> float:
         self.refresh()
         return float(np.abs(self._primary.X).max())
 
-    def accept(self) -> None:
-        primary, dim, now = self._primary, self._primary.space.dim, self._now.values()
-        comm, height = primary.space.comm, now[:, -1]
+    def check_step(self) -> None:
+        self.refresh()
+        primary = self._primary
+        dim = primary.space.dim
+        comm = primary.space.comm
+        now = self._now.values()
         if primary.alone:
             # A point that faces nothing at the start of a step finds nothing in it.
             turned = np.linalg.norm((now - self._before.values())[:, dim : 2 * dim], axis=1)
-            missed = largest(comm, turned) > 0.5
+            missed = largest(comm, turned) > _LARGEST_TURN
         else:
-            gap, cover = self._check.values().T
+            # A search from here must not find an overlap that the one from the start has missed.
+            gap, weight = self._check.values().T
             with np.errstate(all="ignore"):
-                self._pair(self._seeds(primary.x.array, primary.m.array, now))
-            fresh, covered = self._check.values().T
+                self._project(self._first_facets(primary.x.array, primary.m.array, now))
+            fresh_gap, fresh_weight = self._check.values().T
             self.refresh()
-            missed = anywhere(
-                comm,
-                (covered > 0.5) & (fresh < np.where(cover > 0, np.minimum(gap, 0), 0) - height / 2),
-            )
+            known_depth = np.where(weight > 0, np.minimum(gap, 0), 0)
+            deeper = fresh_gap < known_depth - now[:, -1] / 2
+            missed = anywhere(comm, (fresh_weight > 0.5) & deeper)
         if missed:
             raise StepTooLargeError(
                 "Two surfaces pass through each other. Refine them, or list more times."

@@ -1,4 +1,4 @@
-"""A deformable surface as the other side of a contact.
+"""A deformable surface as the primary (master, mortar) side of a contact.
 
 Its normals are averaged at the nodes, so that they are continuous. They are unknowns with
 equations of their own, which keeps their dependence on the displacement local and in the tangent.
@@ -6,17 +6,28 @@ equations of their own, which keeps their dependence on the displacement local a
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 import ufl
 
-from ..._assembly.cotangent import Cotangent
-from ..._assembly.fields import DiscreteField, Gather, Seeds
-from ..._assembly.form import Block, PointForm
+from ..._assembly.derivatives import Cotangent, Derivation, Derived, Seeds
+from ..._assembly.fields import DiscreteField, Gather
+from ..._assembly.form import Block, FormState, PointForm
 from ..._assembly.points import Points
 from ..._common.parallel import anywhere
-from ..._equations.term import Arrays, Contributions, Scales, Term
+from ..._equations.term import (
+    Arrays,
+    Contributions,
+    HasHistory,
+    Scales,
+    Term,
+    TermState,
+    TypicalSizes,
+    Updates,
+)
 from ..._errors import InputError
-from ..contact import Contact
+from ..contact import Contact, has_friction, is_nodal
 from ..primary import ContactKinematics, PrimarySide
 from ..surface import Surface, bernstein, facet_element
 from .kinematics import DeformableKinematics
@@ -26,7 +37,20 @@ from .search import PrimaryFacets
 _CREASE = 0.6
 
 
-class DeformableSide(PrimarySide, Term):
+@dataclass(frozen=True)
+class NormalsState(TermState):
+    """The state of the equations of the normals.
+
+    Attributes:
+        areas: This rank's share of each node's area.
+    """
+
+    form: FormState
+    areas: np.ndarray
+    normals: np.ndarray
+
+
+class DeformableSide(PrimarySide, Term[NormalsState], HasHistory[NormalsState]):
     """The second region of a contact, and the term for its normals.
 
     Attributes:
@@ -37,11 +61,13 @@ class DeformableSide(PrimarySide, Term):
         epoch: Changes whenever ``old`` may have.
     """
 
-    def __init__(self, first: Surface, surface: Surface, contact: Contact) -> None:
+    def __init__(self, secondary: Surface, surface: Surface, contact: Contact) -> None:
         super().__init__(space := surface.space)
-        self.surface, mesh, dim = surface, space.mesh, space.dim
-        self.alone = not anywhere(space.comm, not np.array_equal(first.facets, surface.facets))
-        if not self.alone and anywhere(space.comm, first.mask & surface.mask):
+        self.surface = surface
+        mesh = space.mesh
+        dim = space.dim
+        self.alone = not anywhere(space.comm, not np.array_equal(secondary.facets, surface.facets))
+        if not self.alone and anywhere(space.comm, secondary.mask & surface.mask):
             raise InputError(
                 "The two regions of a Contact share nodes. Mesh the bodies apart, with "
                 "Geometry.AutoCoherence = 0 if a transform merges them. For self-contact, name one "
@@ -50,8 +76,10 @@ class DeformableSide(PrimarySide, Term):
         if self.alone and contact.passes == 2:
             raise InputError("Self-contact has one pass.")
         # Against a mortar surface, which is as faceted as this one, a bulge would add to the error.
-        self.bulges, self.consistent = contact._nodal and space.degree == 1, contact.geometric_terms
-        self.normals, self._areas = surface.field(dim), surface.field(1)
+        self.bulges = is_nodal(contact) and space.degree == 1
+        self.consistent = contact.geometric_terms
+        self.normals = surface.field(dim)
+        self._areas = surface.field(1)
         self.unknowns = self.auxiliary = [self.normals]
         work = self._areas.test[0] - ufl.dot(space.area_vector(space.u.symbol), self.normals.test)
         self._form = PointForm(
@@ -66,113 +94,108 @@ class DeformableSide(PrimarySide, Term):
         numbers = surface.halo.indices[(np.cumsum(surface.mask) - 1)[at.nodes(space.functions)]]
         nodes = np.concatenate(space.comm.allgather(numbers)).reshape(-1, element.dim)
         rounded = None
-        if dim == 2 and not contact._nodal:
+        if dim == 2 and not is_nodal(contact):
             rounded = self.of_nodes(space.first_positions())
         basis = bernstein(element.cell_type, element.points)
         self.facets = PrimaryFacets(mesh, element, nodes, basis, self.bulges, rounded)
 
         count = self.of_nodes.size
-        self.x = DiscreteField(
-            mesh, count, (dim,), derive=self._position_rates, revert=self._pull_positions
-        )
-        self.m = DiscreteField(
-            mesh,
-            count,
-            (dim,),
-            derive=lambda d: self.of_normals(self._own(self.normals, d)),
-            revert=lambda w: Cotangent([(self.normals, self.of_normals.vjp(w))]),
-        )
+        self.x = DiscreteField(mesh, count, (dim,), derivation=Derivation(self._x_jvp, self._x_vjp))
+        self.m = DiscreteField(mesh, count, (dim,), derivation=Derivation(self._m_jvp, self._m_vjp))
         self.old = (
             DiscreteField(mesh, count, (dim,)),
             DiscreteField(mesh, count, (dim,)),
             DiscreteField.on(space.functions),
         )
         # Without friction the old state only tells the search where to start.
-        self.history, self.guides = (self.old, ()) if contact._frictional else ((), self.old)
+        if has_friction(contact):
+            self.history = self.old
+        else:
+            self.guides = self.old
         self.epoch = 0
 
-    @staticmethod
-    def _own(field: DiscreteField, directions: Seeds) -> np.ndarray:
-        return directions.get(field, np.zeros((*field.array.shape, directions.count)))
+    def _x_jvp(self, seeds: Seeds) -> np.ndarray:
+        u = self.space.u
+        return self.of_nodes(self.space.positions_jvp(seeds) + seeds.dense(u, u.array.shape))
 
-    def _position_rates(self, directions: Seeds) -> np.ndarray:
-        return self.of_nodes(
-            self.space.velocities(directions) + self._own(self.space.u, directions)
-        )
-
-    def _pull_positions(self, weights: np.ndarray) -> Cotangent:
+    def _x_vjp(self, weights: np.ndarray) -> Cotangent:
         own = self.of_nodes.vjp(weights)
-        return self.space.pull_positions(own) + Cotangent([(self.space.u, own)])
+        return self.space.positions_vjp(own) + Cotangent([(self.space.u, own)])
+
+    def _m_jvp(self, seeds: Seeds) -> np.ndarray:
+        return self.of_normals(seeds.dense(self.normals, self.normals.array.shape))
+
+    def _m_vjp(self, weights: np.ndarray) -> Cotangent:
+        return Cotangent([(self.normals, self.of_normals.vjp(weights))])
 
     def kinematics(self, points: Points) -> ContactKinematics:
         return DeformableKinematics(self, points)
 
     def refresh(self) -> None:
-        self.X, self.epoch = self.of_nodes(self.space.positions()), self.epoch + 1
-        self._gather()
+        self.X = self.of_nodes(self.space.positions())
+        self.epoch += 1
 
-    def _gather(self) -> None:
+    def gather(self) -> None:
+        """Let ``x`` and ``m`` follow the unknowns."""
         self.x.array[:] = self.X + self.of_nodes(self.space.u.array)
         self.m.array[:] = self.of_normals(self.normals.array)
 
-    def reset(self) -> dict[DiscreteField, Scales]:
-        self._area, vectors = (self.surface.halo.combine(sums) for sums in self._form.evaluate())
-        self.normals.array[:] = -vectors / self._area
+    def start_analysis(self) -> None:
+        sums = self._form.sums(self._form.sample())
+        self._whole_areas, vectors = (self.surface.halo.combine(share) for share in sums)
+        self.normals.array[:] = -vectors / self._whole_areas
         self.refresh()
-        self.commit()
+        for old, update in self._present().items():
+            old.array[:] = update.values
         m = self.m.array[self.facets.nodes]
         m /= np.linalg.norm(m, axis=2, keepdims=True)
         self.smooth = (m @ m.transpose(0, 2, 1)).min(axis=(1, 2)) > np.cos(_CREASE)
-        return {self.normals: Scales(1.0, self._area[:, 0])}
 
-    def residual(self) -> Contributions:
-        self._gather()
-        self._share, vectors = self._form.evaluate()
-        return [(self.normals, self._share * self.normals.array + vectors)]
+    def reset(self, typical: TypicalSizes) -> dict[DiscreteField, Scales]:
+        self.start_analysis()
+        return {self.normals: Scales(1.0, self._whole_areas[:, 0])}
 
-    def tangent(self) -> list[Block]:
+    def evaluate(self) -> NormalsState:
+        form = self._form.sample()
+        areas, vectors = self._form.sums(form)
+        normals = self.normals.array.copy()
+        return NormalsState([(self.normals, areas * normals + vectors)], form, areas, normals)
+
+    def tangent(self, state: NormalsState) -> list[Block]:
         nodes = np.arange(self.surface.halo.size)
-        own = self._share[:, :, None] * np.eye(self.space.dim)
-        blocks = [block for block in self._form.blocks() if block.test is self.normals]
+        own = state.areas[:, :, None] * np.eye(self.space.dim)
+        blocks = [block for block in self._form.blocks(state.form) if block.test is self.normals]
         return [*blocks, Block(self.normals, self.normals, nodes, nodes, own)]
 
-    def jvp(self, directions: Seeds) -> Contributions:
-        areas, vectors = self._form.jvp(directions)
-        return [(self.normals, areas * self.normals.array[:, :, None] + vectors)]
+    def jvp(self, state: NormalsState, seeds: Seeds) -> Contributions:
+        areas, vectors = self._form.jvp(state.form, seeds)
+        return [(self.normals, areas * state.normals[:, :, None] + vectors)]
 
-    def backward(self, multipliers: Arrays) -> Cotangent:
+    def vjp(self, state: NormalsState, multipliers: Arrays) -> Cotangent:
         own = multipliers[self.normals]
-        areas = np.sum(own * self.normals.array[:, :, None], axis=1, keepdims=True)
-        return self._form.vjp({self._areas: areas, self.normals: own}, False)
+        areas = np.sum(own * state.normals[:, :, None], axis=1, keepdims=True)
+        return self._form.vjp(state.form, {self._areas: areas, self.normals: own}, unknowns=False)
 
-    def commit(self) -> None:
-        for old, new in zip(self.old, (self.x, self.m, self.space.u), strict=True):
-            old.array[:] = new.array
-        self.epoch += 1
-
-    def initial(self, directions: Seeds) -> Arrays:
-        if self.history:
-            change = self.surface.halo.combine(self.jvp(directions)[0][1])
-            directions[self.normals] = -change / self._area[:, :, None]
-        return self.advance(directions)
-
-    def advance(self, directions: Seeds) -> Arrays:
-        if not self.history:
-            return {}
-        new = (
-            directions.of_field(self.x),
-            directions.of_field(self.m),
-            self._own(self.space.u, directions),
-        )
-        return {old: np.asarray(rate) for old, rate in zip(self.old, new, strict=True)}
-
-    def retreat(self, seeds: Arrays) -> Cotangent:
+    def _present(self) -> Updates:
+        self.gather()
         pairs = zip(self.old, (self.x, self.m, self.space.u), strict=True)
-        return Cotangent([(new, seeds.pop(old)) for old, new in pairs if old in seeds])
+        return {old: new.present() for old, new in pairs}
 
-    def retreat_initial(self, seeds: Arrays) -> Cotangent:
-        result = self.retreat(seeds).resolved()
-        if any(field is self.normals for field, _ in result.fields):
-            weights = self.surface.halo.combine(-result.take(self.normals) / self._area[:, :, None])
-            result += self.backward({self.normals: weights})
-        return result
+    def initial_history(self) -> Updates:
+        """The virgin normals are no unknowns of a step, so their equations are solved here."""
+        state = self.evaluate()
+        halo = self.surface.halo
+        areas = self._whole_areas[:, :, None]
+
+        def jvp(seeds: Seeds) -> np.ndarray:
+            [(_, load)] = self.jvp(state, seeds)
+            return self.of_normals(-halo.combine(load) / areas)
+
+        def vjp(weights: np.ndarray) -> Cotangent:
+            multipliers = halo.combine(-self.of_normals.vjp(weights) / areas)
+            return self.vjp(state, {self.normals: multipliers})
+
+        return self._present() | {self.old[1]: Derived(self.m.array.copy(), Derivation(jvp, vjp))}
+
+    def next_history(self, state: NormalsState) -> Updates:
+        return self._present()

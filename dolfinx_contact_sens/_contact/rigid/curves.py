@@ -13,12 +13,12 @@ import scipy.interpolate
 import scipy.spatial
 import ufl
 
-from ..._assembly.cotangent import Cotangent
-from ..._assembly.fields import DiscreteField, Seeds
+from ..._assembly.derivatives import Cotangent, Derivation, Seeds
+from ..._assembly.fields import DiscreteField
 from ..._assembly.points import Points
 from ..._compiler.symbolic import Number
 from ..._errors import InputError
-from .shapes import Shape, View, summed
+from .shapes import Shape, View, assign_rows, finite, summed
 
 
 def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -47,10 +47,10 @@ class _Curve(Shape):
         if self.lengths.min() <= 1e-12 * self.lengths.max():
             raise InputError(f"Point {self.lengths.argmin()} of a {self._label} equals the next.")
 
-    def _point_rates(self, directions: Seeds) -> np.ndarray:
-        return np.array([[directions.of_constant(c) for c in point] for point in self._slots])
+    def _points_jvp(self, seeds: Seeds) -> np.ndarray:
+        return np.array([[seeds.of_constant(c) for c in point] for point in self._slots])
 
-    def table(self, directions: Seeds | None = None) -> np.ndarray:
+    def table(self, seeds: Seeds | None = None) -> np.ndarray:
         """(pieces, width), or its derivative (pieces, width, parameters)."""
         raise NotImplementedError
 
@@ -58,7 +58,7 @@ class _Curve(Shape):
         """The transpose of the derivative of ``table``."""
         raise NotImplementedError
 
-    def _pull_points(self, weights: np.ndarray) -> Cotangent:
+    def _points_vjp(self, weights: np.ndarray) -> Cotangent:
         slots = [slot for point in self._slots for slot in point]
         return Cotangent(constants=list(zip(slots, weights.reshape(len(slots), -1), strict=True)))
 
@@ -71,21 +71,12 @@ class _Curve(Shape):
         raise NotImplementedError
 
     def view(self, points: Points, y: Any) -> View:
-        chosen = np.zeros(points.size, dtype=int)
-        piece = DiscreteField(
-            points.mesh,
-            points.size,
-            (self.width,),
-            derive=lambda d: self.table(d)[chosen],
-            revert=lambda w: self.vjp(summed(w, chosen, len(self.table()))),
-        )
+        piece = DiscreteField(points.mesh, points.size, (self.width,))
         extra = DiscreteField(points.mesh, points.size, fixed=True)
 
         def search(positions: np.ndarray) -> None:
-            chosen[:], extra.array[:, 0] = self.nearest(
-                np.nan_to_num(positions[:, :2]).clip(-1e100, 1e100)
-            )
-            piece.array[:] = self.table()[chosen]
+            chosen, extra.array[:, 0] = self.nearest(finite(positions[:, :2]))
+            assign_rows(piece, self.table(), Derivation(self.table, self.vjp), chosen)
 
         gap, n = self.formula(ufl.as_vector([y[0], y[1]]), piece.symbol, extra.symbol)
         normal = ufl.as_vector([n[0], n[1], 0][: len(y)])
@@ -138,11 +129,11 @@ class Polyline(_Curve):
         self._entry, self._exit = corner - trim[:, None] * into, corner + trim[:, None] * out
         self._centres = self._entry + (self._turn * rho)[:, None] * into[:, ::-1] * [-1, 1]
 
-    def table(self, directions: Seeds | None = None) -> np.ndarray:
+    def table(self, seeds: Seeds | None = None) -> np.ndarray:
         points, radii = self.points, self._rho
-        if directions is not None:
-            points = self._point_rates(directions)
-            radii = np.array([directions.of_constant(r) for r in self._radii])
+        if seeds is not None:
+            points = self._points_jvp(seeds)
+            radii = np.array([seeds.of_constant(r) for r in self._radii])
         tail = points.shape[2:]
         radii = np.concatenate([np.zeros((len(self.lengths), *tail)), radii.reshape(-1, *tail)])
         return np.concatenate(
@@ -151,7 +142,7 @@ class Polyline(_Curve):
 
     def vjp(self, weights: np.ndarray) -> Cotangent:
         by_points = weights[:, :6].reshape(self._defining.size, 2, -1)
-        result = self._pull_points(summed(by_points, self._defining.ravel(), len(self.points)))
+        result = self._points_vjp(summed(by_points, self._defining.ravel(), len(self.points)))
         result.constants += zip(self._radii, weights[len(self.lengths) :, 6], strict=True)
         return result
 
@@ -235,10 +226,10 @@ class CubicCurve(_Curve):
         after = np.concatenate([points[-1], points[-1] + last[-1], last[-1], last[-1]])
         return np.concatenate([before[None], table, after[None]])
 
-    def table(self, directions: Seeds | None = None) -> np.ndarray:
-        if directions is None:
+    def table(self, seeds: Seeds | None = None) -> np.ndarray:
+        if seeds is None:
             return self._table
-        rates = self._point_rates(directions)
+        rates = self._points_jvp(seeds)
         chords, h = self.chords[:, :, None], self.lengths[:, None, None]
         first, last = (self._tangents[i][:, :, None] for i in (self._starts, self._ends))
         d_chords = rates[self._ends] - rates[self._starts]
@@ -267,7 +258,7 @@ class CubicCurve(_Curve):
         by_h = (start * (2 * first + last) + end * (first + 2 * last)) / h**2
         by_h += a * first + b * last - 6 * chords * (start + end) / h**3
         by_chords = 3 * (start + end) / h**2 + chords * by_h.sum(axis=1, keepdims=True) / h
-        return self._pull_points(self._onto_ends(p - by_chords, q + by_chords))
+        return self._points_vjp(self._onto_ends(p - by_chords, q + by_chords))
 
     def nearest(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         curve, count = self._curve, len(self._table)

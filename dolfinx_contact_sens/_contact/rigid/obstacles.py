@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -90,9 +91,16 @@ class Obstacle:
         values = [ufl.as_vector(list(v)) if is_sequence(v) else v for v in values + moved]
         return formula(x - values.pop() if moved else x, *values)
 
-    def _vector(self, bindings: Bindings, name: str, size: int) -> Any:
-        label = f"The {name} of a {type(self).__name__}"
-        return bindings.vector(getattr(self, name), size, label, uniform=True)
+
+def shape_of(obstacle: Obstacle, bindings: Bindings, dim: int) -> Shape:
+    """An obstacle's shape in its own frame, bound to a model."""
+    return obstacle._shape(bindings, dim)
+
+
+def vector_of(obstacle: Obstacle, bindings: Bindings, name: str, size: int) -> Any:
+    """One of an obstacle's vectors, bound to a model."""
+    label = f"The {name} of a {type(obstacle).__name__}"
+    return bindings.vector(getattr(obstacle, name), size, label, uniform=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +117,7 @@ class Plane(Obstacle):
         return (lambda y, point, n: ufl.dot(y - point, n) / _length(n)), [self.point, self.normal]
 
     def _shape(self, bindings: Bindings, dim: int) -> Shape:
-        point, normal = (self._vector(bindings, name, dim) for name in ("point", "normal"))
+        point, normal = (vector_of(self, bindings, name, dim) for name in ("point", "normal"))
         return Shape(lambda y: self._formula()[0](y, point, normal), point)
 
 
@@ -138,7 +146,8 @@ class _Ball(_Round):
         return self._from_centre, [self.center, self.radius]
 
     def _shape(self, bindings: Bindings, dim: int) -> Shape:
-        centre, radius = self._vector(bindings, "center", dim), self._radius(bindings)
+        centre = vector_of(self, bindings, "center", dim)
+        radius = self._radius(bindings)
         return Shape(functools.partial(self._from_centre, centre=centre, radius=radius), centre)
 
 
@@ -178,7 +187,7 @@ class Cylinder(_Round):
     def _shape(self, bindings: Bindings, dim: int) -> Shape:
         if dim == 2:
             raise InputError("A Cylinder needs a 3D mesh. Valid choices in 2D: Circle, Plane.")
-        point, axis = (self._vector(bindings, name, dim) for name in ("point", "axis"))
+        point, axis = (vector_of(self, bindings, name, dim) for name in ("point", "axis"))
         radius = self._radius(bindings)
         return Shape(lambda y: self._from_axis(y, point, axis, radius), point, axis / _length(axis))
 
@@ -229,7 +238,8 @@ class Profile(_Drawn):
     radii: Value = None
 
     def _shape(self, bindings: Bindings, dim: int) -> Shape:
-        points, closed = self._slots(bindings), self._closed
+        points = self._slots(bindings)
+        closed = self._closed
         corners = len(points) if closed else len(points) - 2
         radii = list(self.radii) if is_sequence(self.radii) else [self.radii] * corners
         if len(radii) == len(self.points):
@@ -324,6 +334,8 @@ class TriangulatedSurface(Obstacle):
     crease: float = 0.7
     side: str | None = None
     size: float | None = None
+    # Its parameters and velocities, with the values that they had when it was described.
+    _motion: tuple[Any, Any] = dataclasses.field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.side not in (None, "outside", "inside"):
@@ -335,11 +347,10 @@ class TriangulatedSurface(Obstacle):
         POSITIVE.check("The crease of a TriangulatedSurface", self.crease)
         parameters = {name: (v, _present(v)) for name, v in (self.parameters or {}).items()}
         velocities = [(v, _present(v), field) for v, field in (self.velocities or {}).items()]
-        self.__dict__["_motion"] = parameters, velocities
+        object.__setattr__(self, "_motion", (parameters, velocities))
 
     def _shape(self, bindings: Bindings, dim: int) -> Shape:
         if dim == 2:
             raise InputError("A TriangulatedSurface needs a 3D mesh. In 2D, use Profile or Spline.")
-        motion = self.__dict__["_motion"]
-        surface = MovingSurface(bindings, self.source, motion[0], motion[1], self.size)
+        surface = MovingSurface(bindings, self.source, *self._motion, self.size)
         return Triangles(bindings.mesh, surface, self.crease)

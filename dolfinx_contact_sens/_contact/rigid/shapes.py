@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from ... import forms
+from ..._assembly.derivatives import Derivation
+from ..._assembly.fields import DiscreteField
 from ..._assembly.points import Points
 
 
@@ -17,13 +19,30 @@ def summed(rows: np.ndarray, chosen: np.ndarray, count: int) -> np.ndarray:
     return sums
 
 
+def assign_rows(
+    field: DiscreteField, table: np.ndarray, of_table: Derivation, chosen: np.ndarray
+) -> None:
+    """Give each point its chosen row of a table."""
+    count = len(table)
+    derivation = Derivation(
+        jvp=lambda seeds: of_table.jvp(seeds)[chosen],
+        vjp=lambda weights: of_table.vjp(summed(weights, chosen, count)),
+    )
+    field.assign(table[chosen], derivation)
+
+
+def finite(positions: np.ndarray) -> np.ndarray:
+    """Positions that a search can take, also from a Newton step that has failed."""
+    return np.nan_to_num(positions).clip(-1e100, 1e100)
+
+
 @dataclass
 class View:
     """The gap and the normal at a set of points, in UFL.
 
     Attributes:
         search: For a shape of several pieces: given the points' positions, it picks the
-            nearest piece of each. Until it is called, ``gap`` and ``normal`` are stale.
+            piece with the closest point. Until it is called, ``gap`` and ``normal`` are stale.
     """
 
     gap: Any
@@ -43,7 +62,9 @@ class Shape:
     side: Any = None
 
     def __init__(self, distance: Callable[[Any], Any], pivot: Any = None, axis: Any = None) -> None:
-        self._distance, self.pivot, self.axis = distance, pivot, axis
+        self._distance = distance
+        self.pivot = pivot
+        self.axis = axis
 
     def refresh(self) -> None:
         """Follow a change of time or design."""

@@ -1,35 +1,33 @@
 """An obstacle in a model: its shape and its rigid motion."""
 
 import bisect
-import functools
 from typing import Any
 
 import numpy as np
 import ufl
 
-from ..._assembly.cotangent import Cotangent
-from ..._assembly.fields import DiscreteField, Seeds
-from ..._assembly.form import Pointwise
+from ..._assembly.fields import DiscreteField
 from ..._assembly.points import Points
 from ..._assembly.samplers import Basis
 from ..._common.halo import Halo
-from ..._common.parallel import anywhere, largest, together, total
-from ..._design.values import is_function, is_number, is_sequence
-from ..._equations.term import StepTooLargeError
+from ..._common.parallel import together
+from ..._design.values import Ramp, entries, is_function, is_number, is_sequence
 from ..._errors import InputError
 from ..._solid.space import DisplacementSpace
 from ..primary import ContactKinematics, PrimarySide
-from .obstacles import Drive, Obstacle, Sphere
+from .kinematics import RigidKinematics
+from .obstacles import Drive, Obstacle, Sphere, shape_of, vector_of
 
-# The slip of a step is a chord in the tool's frame, which needs a moderate turn.
-_LARGEST_TURN = 0.8
+_SAME_TIME = 1e-9  # Of the last listed time.
 
 
 def _rotation_matrix(vector: Any) -> Any:
     """Rodrigues' formula. Near zero its series stands in, so that derivatives stay finite."""
     a, b, c = vector
-    K, square = ufl.as_matrix([[0, -c, b], [c, 0, -a], [-b, a, 0]]), ufl.dot(vector, vector)
-    angle, small = ufl.sqrt(square), ufl.lt(square, 1e-8)
+    K = ufl.as_matrix([[0, -c, b], [c, 0, -a], [-b, a, 0]])
+    square = ufl.dot(vector, vector)
+    angle = ufl.sqrt(square)
+    small = ufl.lt(square, 1e-8)
     first = ufl.conditional(small, 1 - square / 6, ufl.sin(angle) / angle)
     second = ufl.conditional(small, 1 / 2 - square / 24, 2 * ufl.sin(angle / 2) ** 2 / square)
     return ufl.Identity(3) + first * K + second * K * K
@@ -37,9 +35,10 @@ def _rotation_matrix(vector: Any) -> Any:
 
 def _is_vector(value: Any, times: Any) -> bool:
     """Whether a value has components."""
+    if isinstance(value, Ramp):
+        return _is_vector(entries(value)[0], times)
     if is_function(value):
-        samples = getattr(value, "_values", None) or [value(time) for time in times[:1] or [0.0]]
-        return _is_vector(samples[0], times)
+        return _is_vector(value(times[0] if times else 0.0), times)
     return is_sequence(value) or getattr(value, "ufl_shape", ()) != ()
 
 
@@ -50,21 +49,26 @@ class RigidSide(PrimarySide):
         shape: Its shape, in its own frame.
         translation: Its displacement, in UFL.
         travel: The unknown distance that a force drives it, or None.
+        epoch: Changes whenever its shape may have.
     """
 
     def __init__(self, space: DisplacementSpace, obstacle: Obstacle) -> None:
         super().__init__(space)
         self.obstacle = obstacle
-        bindings, dim, name = space.bindings, space.dim, type(obstacle).__name__
+        self.epoch = 0
+        bindings = space.bindings
+        dim = space.dim
+        name = type(obstacle).__name__
         if isinstance(obstacle, Sphere) and dim == 2 and not space.axisymmetric:
             raise InputError(
                 "A Sphere needs a 3D or axisymmetric model. In plane strain, use Circle."
             )
-        self.shape = obstacle._shape(bindings, dim)
+        self.shape = shape_of(obstacle, bindings, dim)
         self.translation = self.pivot = zero = ufl.zero(dim)
-        self.axis, self._angles = self.shape.axis, []
+        self.axis = self.shape.axis
+        self._angles = []
         if obstacle.translation is not None:
-            self.translation = obstacle._vector(bindings, "translation", dim)
+            self.translation = vector_of(obstacle, bindings, "translation", dim)
         self._bind_drive()
         self.releases = obstacle.release is not None
         release = obstacle.release
@@ -74,7 +78,7 @@ class RigidSide(PrimarySide):
             return
         self.pivot = zero if self.shape.pivot is None else self.shape.pivot
         if obstacle.pivot is not None:
-            self.pivot = obstacle._vector(bindings, "pivot", dim)
+            self.pivot = vector_of(obstacle, bindings, "pivot", dim)
         label = f"The rotation of a {name}"
         with together(space.comm):
             vector = dim == 3 and _is_vector(obstacle.rotation, bindings.times)
@@ -91,7 +95,8 @@ class RigidSide(PrimarySide):
             self.rotation = _rotation_matrix(angle * axis)
 
     def _bind_drive(self) -> None:
-        space, drive = self.space, self.obstacle.drive
+        space = self.space
+        drive = self.obstacle.drive
         self.travel: DiscreteField | None = None
         if drive is None:
             return
@@ -113,12 +118,16 @@ class RigidSide(PrimarySide):
     def refresh(self) -> None:
         """Follow a change of time or design."""
         self.shape.refresh()
-        if self.obstacle.release is not None:
-            listed, time = self.space.bindings.listed, float(self.space.bindings.time)
-            after = bisect.bisect_right(listed, self.obstacle.release + 1e-9 * abs(listed[-1]))
-            start, end = [min(0.0, listed[0]), *listed, np.inf][after : after + 2]
-            self.released, self.about_to_release = not after or time > start, time == start
-            self.grip = max(0.0, 1 - (time - start) / (end - start)) if after else 0.0
+        self.epoch += 1
+        if self.obstacle.release is None:
+            return
+        listed = self.space.bindings.listed
+        time = float(self.space.bindings.time)
+        after = bisect.bisect_right(listed, self.obstacle.release + _SAME_TIME * abs(listed[-1]))
+        start, end = [min(0.0, listed[0]), *listed, np.inf][after : after + 2]
+        self.released = not after or time > start
+        self.about_to_release = time == start
+        self.grip = max(0.0, 1 - (time - start) / (end - start)) if after else 0.0
 
     def angles(self) -> np.ndarray:
         """The present angle or rotation vector; empty if the tool does not turn."""
@@ -130,113 +139,3 @@ class RigidSide(PrimarySide):
 
     def kinematics(self, points: Points) -> ContactKinematics:
         return RigidKinematics(self, points)
-
-
-class RigidKinematics(ContactKinematics):
-    """A tool as seen from points. Slip is their motion in the tool's frame."""
-
-    def __init__(self, tool: RigidSide, points: Points) -> None:
-        self.tool, self._points, space = tool, points, tool.space
-        self._position = tool.to_frame(space.X + space.u.symbol)
-        view = tool.shape.view(points, self._position)
-        self.gap, self.normal, self._search = view.gap, view.normal, view.search
-        self._positions = Pointwise(points, self._position, [space.u])
-        self._anchor = DiscreteField(space.mesh, points.size, (space.dim,))
-        self._angles = DiscreteField(space.mesh, len(tool.angles()), fixed=True)
-        self.guides = [self._angles]
-        self.history, self._seen = [self._anchor], np.zeros((0, 0))
-        self.moving = self.unknowns = [tool.travel] if tool.travel else []
-        self.motion = tool.travel.test * tool.direction if tool.travel else ufl.zero(space.dim)
-
-    def refresh(self) -> None:
-        if self._search:
-            self._search(self._positions.values())
-
-    def slip(self) -> Any:
-        return self.tool.tangents(self.normal).T * (self._position - self._anchor.symbol)
-
-    def reset(self) -> float:
-        if self.tool.shape.side is not None:
-            self._choose_side()
-        self.refresh()
-        self.commit()
-        self.accept()
-        if not anywhere(self.tool.space.comm, self._seen[:, 3] > 0.5):
-            raise InputError("An obstacle has no normal. Is one of its directions zero?")
-        return largest(self.tool.space.comm, np.abs(self._anchor.array))
-
-    def start_step(self, frictional: bool) -> None:
-        turn = np.linalg.norm(self.tool.angles() - self._angles.array[:, 0])
-        if frictional and not self.tool.released and turn > _LARGEST_TURN:
-            raise StepTooLargeError("A tool's rotation jumps. Let it turn gradually.")
-
-    @functools.cached_property
-    def _probe(self) -> Pointwise:
-        """The gap, the cosine between the normals, the facet's width, a check, and the position."""
-        space, points = self.tool.space, self._points
-        area = space.area_vector(space.u.symbol)
-        facing = ufl.dot(self.tool.rotation * self.normal, area) / ufl.sqrt(ufl.dot(area, area))
-        width = points.density ** (1 / (space.dim - 1))
-        return Pointwise(
-            points,
-            ufl.as_vector(
-                [self.gap, facing, width, ufl.dot(self.normal, self.normal), *self._position]
-            ),
-        )
-
-    def accept(self) -> None:
-        self._seen = self._probe.values()
-
-    def samples(self) -> int:
-        now, before = self._probe.values(), self._seen
-        way = np.maximum(np.linalg.norm((now - before)[:, 4:], axis=1), np.abs(now - before)[:, 0])
-        near = (now + before)[:, 0] < way + 0.1 * now[:, 2]
-        widths = largest(self.tool.space.comm, (way / now[:, 2])[near])
-        return 1 if widths < 0.5 else int(min(4 * widths, 200))
-
-    def tunnels(self, offset: float) -> bool:
-        """Whether a point that faced the tool is now deep inside it, nearer to another side."""
-        self.refresh()
-        gap, facing, width = self._probe.values()[:, :3].T
-        lost = (gap + offset < -0.1 * width) & (facing > -0.1) & (self._seen[:, 1] < -0.3)
-        return anywhere(self.tool.space.comm, lost)
-
-    def commit(self) -> None:
-        self._anchor.array[:], self._angles.array[:, 0] = (
-            self._positions.values(),
-            self.tool.angles(),
-        )
-
-    def rates(self, directions: Seeds) -> dict[DiscreteField, np.ndarray]:
-        self._positions.load()
-        return {self._anchor: self._positions.jvp(directions)[0]}
-
-    def retreat(self, seeds: dict[DiscreteField, np.ndarray]) -> Cotangent:
-        if self._anchor not in seeds:
-            return Cotangent()
-        self._positions.load()
-        return self._positions.vjp(seeds.pop(self._anchor))
-
-    def _choose_side(self) -> None:
-        """Turn a curve's normal against that of the nearest part of these facets."""
-        space, side = self.tool.space, self.tool.shape.side
-        if (given := getattr(self.tool.obstacle, "side", None)) is not None:
-            side.value = 1.0 if given in ("left", "outside") else -1.0
-            return
-        side.value, vote, bindings = 1.0, 0.0, space.bindings
-        now = float(bindings.time)
-        # A tool may swing into place, so look at it until it first comes near.
-        for time in [now, *bindings.listed[:: 1 + len(bindings.listed) // 30]]:
-            bindings.set_time(time)
-            self.tool.refresh()
-            self.refresh()
-            gap, facing, width = self._probe.values()[:, :3].T
-            vote += total(
-                space.comm,
-                np.sum(facing * width ** (space.dim - 1) / (np.abs(gap) + space.length) ** 4),
-            )
-            if anywhere(space.comm, np.abs(gap) < 2 * space.length):
-                break
-        side.value = -1.0 if vote > 0 else 1.0
-        bindings.set_time(now)
-        self.tool.refresh()

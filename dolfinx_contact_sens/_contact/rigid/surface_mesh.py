@@ -13,8 +13,7 @@ import scipy.sparse
 import scipy.sparse.csgraph
 import scipy.spatial
 
-from ..._assembly.cotangent import Cotangent
-from ..._assembly.fields import Seeds
+from ..._assembly.derivatives import Cotangent, Seeds
 from ..._common import limits
 from ..._common.parallel import on_root, together
 from ..._common.text import decode, read_bytes
@@ -183,16 +182,16 @@ class MovingSurface:
             )
         return self._velocities
 
-    def rates(self, directions: Seeds) -> np.ndarray:
+    def jvp(self, seeds: Seeds) -> np.ndarray:
         """(vertices, 3, parameters): their derivatives."""
-        rates = np.zeros((*self.start.shape, directions.count))
+        rates = np.zeros((*self.start.shape, seeds.count))
         for slot, _, field in self._fields:
-            rates += field[:, :, None] * directions.of_constant(slot)
-        seeds = np.array([directions.of_constant(slot) for slot in self._slots.values()])
-        return rates + self._cad_velocities() @ seeds if seeds.any() else rates
+            rates += field[:, :, None] * seeds.of_constant(slot)
+        slopes = np.array([seeds.of_constant(slot) for slot in self._slots.values()])
+        return rates + self._cad_velocities() @ slopes if slopes.any() else rates
 
     def vjp(self, weights: np.ndarray) -> Cotangent:
-        """The transpose of ``rates``."""
+        """The transpose of ``jvp``."""
         fields = [(slot, field) for slot, _, field in self._fields]
         if any(slot.slopes for slot in self._slots.values()):
             fields += zip(

@@ -13,13 +13,13 @@ import numpy as np
 import scipy.sparse
 import ufl
 
-from ..._assembly.cotangent import Cotangent
-from ..._assembly.fields import DiscreteField, Seeds
+from ..._assembly.derivatives import Cotangent, Derivation, Seeds
+from ..._assembly.fields import DiscreteField
 from ..._assembly.form import RowFunction
 from ..._assembly.points import Points
 from ..._compiler.symbolic import Number
 from .creases import EDGES, neighbours, oriented, smoothing
-from .shapes import Shape, View, summed
+from .shapes import Shape, View, assign_rows, finite, summed
 from .surface_mesh import MovingSurface
 from .triangle_tree import TriangleTree
 
@@ -107,11 +107,11 @@ class Triangles(Shape):
         self._table = self._pieces(x.reshape(-1, 9), self._weighted(x.reshape(-1, 9)))
         self._tree = TriangleTree(self._comm, x)
 
-    def _rates(self, directions: Seeds) -> np.ndarray:
-        corners = self._surface.rates(directions)[self._triangles].reshape(-1, 9, directions.count)
+    def _jvp(self, seeds: Seeds) -> np.ndarray:
+        corners = self._surface.jvp(seeds)[self._triangles].reshape(-1, 9, seeds.count)
         return self._pieces(corners, self._weighted.jacobian(self._table[:, :9]) @ corners)
 
-    def _pull(self, weights: np.ndarray) -> Cotangent:
+    def _vjp(self, weights: np.ndarray) -> Cotangent:
         by_normals = weights[:, 9:].reshape(3 * len(weights), -1)
         normals = (self._summing.T @ (self._sharing.T @ by_normals)).reshape(weights[:, 9:].shape)
         slopes = self._weighted.jacobian(self._table[:, :9]).transpose(0, 2, 1)
@@ -160,22 +160,13 @@ class Triangles(Shape):
         return best, places
 
     def view(self, points: Points, y: Any) -> View:
-        chosen = np.zeros(points.size, dtype=int)
-        piece = DiscreteField(
-            points.mesh,
-            points.size,
-            (18,),
-            derive=lambda d: self._rates(d)[chosen],
-            revert=lambda w: self._pull(summed(w, chosen, len(self._table))),
-        )
+        piece = DiscreteField(points.mesh, points.size, (18,))
         root = DiscreteField(points.mesh, points.size, (4,), fixed=True)
 
         def search(positions: np.ndarray) -> None:
             with np.errstate(all="ignore"):
-                chosen[:], root.array[:] = self._nearest(
-                    np.nan_to_num(positions).clip(-1e100, 1e100)
-                )
-            piece.array[:] = self._table[chosen]
+                chosen, root.array[:] = self._nearest(finite(positions))
+            assign_rows(piece, self._table, Derivation(self._jvp, self._vjp), chosen)
 
         # One Newton step from the root has the root's value and its exact first derivatives.
         place = _improved(y, piece.symbol, _vectors(root.symbol, 1)[0])

@@ -1,10 +1,10 @@
-"""Materials with internal variables."""
+"""A material of the user's own, with internal variables."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 import ufl
@@ -14,50 +14,11 @@ from ..._compiler.symbolic import Number
 from ..._design.binding import Bindings
 from ..._design.values import is_function, is_number
 from ..._errors import InputError
-from .elastic import I, Material
-
-
-class Update(NamedTuple):
-    """The end of a step at one point, in UFL.
-
-    Attributes:
-        stress: The Cauchy stress.
-        state: The internal variables, as one vector.
-        flowing: 1 on the inelastic branch of a non-smooth law, and else 0.
-        reach: The size of the step, against the largest that the update can integrate.
-        trial: The trial stress that sets the direction of flow, if there is one.
-        excess: How far it lies beyond the yield surface, relative to the first yield stress.
-    """
-
-    stress: Any
-    state: Any
-    flowing: Any = 0
-    reach: Any = 0
-    trial: Any = None
-    excess: Any = -1
-
-
-class HistoryMaterial(Material):
-    """A material whose stress depends on its past."""
-
-    def _virgin(self, dim: int) -> np.ndarray:
-        """The internal variables at the start."""
-        raise NotImplementedError
-
-    def _update(self, H: Any, old: Any, dt: Any, dim: int, secant_blend: Any = 0) -> Update:
-        """The step to the displacement gradient H = F - I.
-
-        ``secant_blend`` changes no value, but from 0 to 1 it blends the tangent into the secant.
-        """
-        raise NotImplementedError
-
-    def _variables(self, state: Any, dim: int) -> dict[str, Any]:
-        """The internal variables that a response may read, by name."""
-        raise NotImplementedError
+from .material import HistoryLaw, I, Material, Update
 
 
 @dataclass(frozen=True, eq=False)
-class Inelastic(HistoryMaterial):
+class Inelastic(Material):
     """A material of the user's own, given by its update over one step.
 
     Args:
@@ -78,57 +39,74 @@ class Inelastic(HistoryMaterial):
         if not is_function(self.update):
             raise InputError(f"Inelastic takes a function update(F, old, dt), not {self.update!r}.")
         try:
-            valid = bool(len(self._virgin(3)) and np.isfinite(self._virgin(3)).all())
+            first = _flattened(self.state)
+            valid = bool(len(first) and np.isfinite(first).all())
         except (AttributeError, TypeError, ValueError):
             valid = False
         if not valid:
             raise InputError("The state of Inelastic must be a dictionary {name: number or array}.")
 
-    def _virgin(self, dim: int) -> np.ndarray:
-        return np.concatenate([np.ravel(value).astype(float) for value in self.state.values()])
 
-    def _variables(self, state: Any, dim: int) -> dict[str, Any]:
-        variables, entries = {}, iter(state)
-        for name, first in self.state.items():
+def _flattened(state: Mapping[str, Any]) -> np.ndarray:
+    return np.concatenate([np.ravel(value).astype(float) for value in state.values()])
+
+
+class InelasticLaw(HistoryLaw):
+    """An Inelastic that is bound to a model. Its function is called once, with placeholders."""
+
+    def __init__(self, material: Inelastic, bindings: Bindings) -> None:
+        self.finite_strain = material.finite_strain
+        self._first = material.state
+        domain = bindings.mesh.ufl_domain()
+        F = ufl.Constant(domain, (3, 3))
+        old = ufl.Constant(domain, self.virgin().shape)
+        dt = ufl.Constant(domain)
+        variables = self.variables(old)
+        given = {"F": F, "dt": dt} | {f"old[{name!r}]": v for name, v in variables.items()}
+        with together(bindings.mesh.comm):
+            answer = material.update(F, variables, dt)
+        self._placeholders = F, old, dt
+        self._traced = bindings.adopt(self._as_vector(answer), "the update of Inelastic", given)
+        self._zero = Number(bindings.mesh)
+
+    def _as_vector(self, answer: Any) -> Any:
+        """The nine stresses, and then the internal variables."""
+        stress, new = answer if isinstance(answer, tuple) and len(answer) == 2 else (None, None)
+        if getattr(stress, "ufl_shape", ()) != (3, 3) or not isinstance(new, Mapping):
+            raise InputError("update(F, old, dt) must return a 3 x 3 stress and a dictionary.")
+        entries = [stress[index] for index in np.ndindex(3, 3)]
+        for name, first in self._first.items():
+            value: Any = new.get(name)
+            if is_number(value):
+                value = ufl.as_ufl(float(value))
+            if getattr(value, "ufl_shape", None) != np.shape(first):
+                raise InputError(f"update must return a new {name!r} of shape {np.shape(first)}.")
+            entries += [value[index] if index else value for index in np.ndindex(np.shape(first))]
+        return ufl.as_vector(entries)
+
+    def virgin(self) -> np.ndarray:
+        return _flattened(self._first)
+
+    def variables(self, state: Any) -> dict[str, Any]:
+        variables = {}
+        entries = iter(state)
+        for name, first in self._first.items():
             array = np.empty(np.shape(first), dtype=object)
             for index in np.ndindex(array.shape):
                 array[index] = next(entries)
             variables[name] = ufl.as_tensor(array.tolist()) if array.ndim else array.item()
         return variables
 
-    def _bound(self, bindings: Bindings) -> Self:
-        domain = bindings.mesh.ufl_domain()
-        F, old, dt = (
-            ufl.Constant(domain, shape) for shape in ((3, 3), (len(self._virgin(3)),), ())
-        )
-        variables = self._variables(old, 3)
-        given = {"F": F, "dt": dt} | {f"old[{name!r}]": v for name, v in variables.items()}
-        with together(bindings.mesh.comm):
-            answer = self.update(F, variables, dt)
-        stress, new = answer if isinstance(answer, tuple) and len(answer) == 2 else (None, None)
-        if getattr(stress, "ufl_shape", ()) != (3, 3) or not isinstance(new, Mapping):
-            raise InputError("update(F, old, dt) must return a 3 x 3 stress and a dictionary.")
-        entries = [stress[index] for index in np.ndindex(3, 3)]
-        for name, first in self.state.items():
-            value: Any = ufl.as_ufl(float(new[name])) if is_number(new.get(name)) else new.get(name)
-            if getattr(value, "ufl_shape", None) != np.shape(first):
-                raise InputError(f"update must return a new {name!r} of shape {np.shape(first)}.")
-            entries += [value[index] if index else value for index in np.ndindex(np.shape(first))]
-        copy = super()._bound(bindings)
-        traced = bindings.adopt(ufl.as_vector(entries), "the update of Inelastic", given)
-        copy.__dict__["_traced"] = traced, F, old, dt
-        copy.__dict__["_zero"] = Number(bindings.mesh)
-        return copy
-
-    def _update(self, H: Any, old: Any, dt: Any, dim: int, secant_blend: Any = 0) -> Update:
-        traced, *placeholders = self.__dict__["_traced"]
-        entries = list(ufl.replace(traced, dict(zip(placeholders, (I + H, old, dt), strict=True))))
+    def update(self, H: Any, old: Any, dt: Any, secant_blend: Any = 0) -> Update:
+        arguments = dict(zip(self._placeholders, (I + H, old, dt), strict=True))
+        entries = list(ufl.replace(self._traced, arguments))
         stress = ufl.as_matrix([entries[:3], entries[3:6], entries[6:9]])
         return Update(stress, ufl.as_vector(entries[9:]))
 
-    def _moduli(self) -> tuple[Any, Any]:
-        zero = self.__dict__["_zero"]
-        e, old = ufl.variable(zero), ufl.as_vector([zero + v for v in self._virgin(3).tolist()])
-        shear = self._update(ufl.as_matrix([[0, e, 0], [0, 0, 0], [0, 0, 0]]), old, zero, 3).stress
-        swell = self._update(e * I, old, zero, 3).stress
+    def moduli(self) -> tuple[Any, Any]:
+        zero = self._zero
+        e = ufl.variable(zero)
+        old = ufl.as_vector([zero + value for value in self.virgin().tolist()])
+        shear = self.update(ufl.as_matrix([[0, e, 0], [0, 0, 0], [0, 0, 0]]), old, zero).stress
+        swell = self.update(e * I, old, zero).stress
         return ufl.diff(shear[0, 1], e), ufl.diff(ufl.tr(swell), e) / 9

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any
 
 import numpy as np
 import ufl
@@ -16,8 +16,16 @@ from ..._compiler.symbolic import frozen
 from ..._design.binding import Bindings
 from ..._design.values import NOT_NEGATIVE, POSITIVE, Value, is_number
 from . import hardening
-from .elastic import POISSON, I
-from .inelastic import HistoryMaterial, Update
+from .material import (
+    POISSON,
+    HistoryLaw,
+    I,
+    Material,
+    Update,
+    bound_constants,
+    constant,
+    shear_and_bulk,
+)
 from .matrix_functions import STRAIN_RANGE, expm1, log1p
 
 # Below this share of the yield stress, an overstress is round-off from the step before.
@@ -38,7 +46,7 @@ def _tensor(stored: Iterator[Any], dim: int, symmetric: bool) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class J2Plasticity(HistoryMaterial):
+class J2Plasticity(Material):
     """Von Mises plasticity with isotropic and linear kinematic hardening.
 
     At finite strain, F = Fe Fp, the Kirchhoff stress is linear in the logarithmic elastic strain,
@@ -56,96 +64,104 @@ class J2Plasticity(HistoryMaterial):
             stress over plastic strain in tension.
     """
 
-    E: Value
-    nu: Value
-    yield_stress: Value
+    E: Value = constant(POSITIVE)
+    nu: Value = constant(POISSON)
+    yield_stress: Value = constant(POSITIVE)
     hardening: Any = 0
     _: KW_ONLY
     finite_strain: bool = True
-    kinematic: Value = 0
-    _limits: ClassVar = {
-        "E": POSITIVE,
-        "nu": POISSON,
-        "yield_stress": POSITIVE,
-        "kinematic": NOT_NEGATIVE,
-    }
+    kinematic: Value = constant(NOT_NEGATIVE, default=0)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         NOT_NEGATIVE.check("The hardening of J2Plasticity", self.hardening)
         hardening.check_table(self.hardening, self.yield_stress)
 
-    def _bound(self, bindings: Bindings) -> Self:
-        copy = super()._bound(bindings)
-        if isinstance(given := self.hardening, str | os.PathLike):
-            given = on_root(bindings.mesh.comm, lambda: hardening.from_file(Path(self.hardening)))
-            hardening.check_table(given, self.yield_stress)
-        law, slopes = hardening.bind(given, bindings, copy.yield_stress)
-        copy.__dict__.update(hardening=law, _slopes=slopes)
-        if not self._shifts:
-            copy.__dict__["kinematic"] = 0
-        return copy
 
-    @property
-    def _shifts(self) -> bool:
-        return not (is_number(self.kinematic) and self.kinematic == 0)
+class J2Law(HistoryLaw):
+    """A J2Plasticity that is bound to a model.
 
-    def _moduli(self) -> tuple[Any, Any]:
-        return self.E / (2 * (1 + self.nu)), self.E / (3 * (1 - 2 * self.nu))
+    Its state is the equivalent plastic strain; Fp^-1 - I, or at small strain -eps_p; and any back
+    stress.
+    """
 
-    def _margins(self) -> list[Any]:
-        return [self.yield_stress - 1e-300, self.kinematic, *self.__dict__["_slopes"]]
+    def __init__(self, material: J2Plasticity, bindings: Bindings) -> None:
+        self.finite_strain = material.finite_strain
+        self._dim = bindings.mesh.topology.dim
+        constants = bound_constants(material, bindings)
+        self._mu, self._K = shear_and_bulk(constants["E"], constants["nu"])
+        self._yield_stress = constants["yield_stress"]
+        self._has_back_stress = not (is_number(material.kinematic) and material.kinematic == 0)
+        self._kinematic = constants["kinematic"] if self._has_back_stress else 0
+        curve = material.hardening
+        if isinstance(curve, str | os.PathLike):
+            path = Path(curve)
+            curve = on_root(bindings.mesh.comm, lambda: hardening.from_file(path))
+            hardening.check_table(curve, material.yield_stress)
+        self._radial_return, self._slopes = hardening.bind(curve, bindings, self._yield_stress)
 
-    def _virgin(self, dim: int) -> np.ndarray:
-        """The plastic strain; Fp^-1 - I, or at small strain -eps_p; and any back stress."""
-        back = len(_entries(dim, True)) if self._shifts else 0
-        return np.zeros(1 + len(_entries(dim, not self.finite_strain)) + back)
+    def moduli(self) -> tuple[Any, Any]:
+        return self._mu, self._K
 
-    def _unpack(self, state: Any, dim: int) -> tuple[Any, Any, Any]:
+    def margins(self) -> list[Any]:
+        return [self._yield_stress - 1e-300, self._kinematic, *self._slopes]
+
+    def _packed(self, alpha: Any, Hp: Any, back: Any) -> list[Any]:
+        state = [alpha, *(Hp[i, j] for i, j in _entries(self._dim, not self.finite_strain))]
+        if self._has_back_stress:
+            state += [back[i, j] for i, j in _entries(self._dim, True)]
+        return state
+
+    def _unpacked(self, state: Any) -> tuple[Any, Any, Any]:
         stored = iter(state)
-        return (
-            next(stored),
-            _tensor(stored, dim, not self.finite_strain),
-            _tensor(stored, dim, True),
-        )
+        alpha = next(stored)
+        Hp = _tensor(stored, self._dim, not self.finite_strain)
+        return alpha, Hp, _tensor(stored, self._dim, True)
 
-    def _variables(self, state: Any, dim: int) -> dict[str, Any]:
-        strain, _, back = self._unpack(state, dim)
-        return {"plastic_strain": strain, "back_stress": back}
+    def virgin(self) -> np.ndarray:
+        return np.array(self._packed(0.0, np.zeros((3, 3)), np.zeros((3, 3))))
 
-    def _update(self, H: Any, old: Any, dt: Any, dim: int, secant_blend: Any = 0) -> Update:
-        (mu, K), (alpha, Hp, back) = self._moduli(), self._unpack(old, dim)
+    def variables(self, state: Any) -> dict[str, Any]:
+        alpha, _, back = self._unpacked(state)
+        return {"plastic_strain": alpha, "back_stress": back}
+
+    def update(self, H: Any, old: Any, dt: Any, secant_blend: Any = 0) -> Update:
+        mu, K = self.moduli()
+        alpha, Hp, back = self._unpacked(old)
         if self.finite_strain:
             He = H + Hp + H * Hp
             strain = log1p(He + He.T + He.T * He) / 2
         else:
             strain = ufl.sym(H) + Hp
-        strain = _tensor((strain[i, j] for i, j in _entries(dim, True)), dim, True)
+        strain = _tensor((strain[i, j] for i, j in _entries(self._dim, True)), self._dim, True)
 
         shifted = 2 * mu * ufl.dev(strain) - back
         trial = ufl.sqrt(1.5 * ufl.inner(shifted, shifted))
         trial += secant_blend * (frozen(trial) - trial)
-        excess, increment = self.hardening(
-            trial - self.yield_stress, alpha, 3 * mu + self.kinematic
-        )
+        modulus = 3 * mu + self._kinematic
+        excess, increment = self._radial_return(trial - self._yield_stress, alpha, modulus)
         # The elastic branch is chosen whole, as the norm has no derivative at zero stress.
-        flowing = ufl.gt(excess, _YIELD_TOLERANCE * self.yield_stress)
+        flowing = ufl.gt(excess, _YIELD_TOLERANCE * self._yield_stress)
         flow = ufl.conditional(flowing, 1.5 * increment / trial, 0) * shifted
         stress = 2 * mu * (ufl.dev(strain) - flow) + K * ufl.tr(strain) * I
         alpha += ufl.conditional(flowing, increment, 0)
-        back += 2 / 3 * self.kinematic * flow
+        back += 2 / 3 * self._kinematic * flow
 
-        reach = 0
+        range_used = 0
         if self.finite_strain:
             # The stress belongs to the intermediate configuration. Fe turns it, and since the
             # two are coaxial but for a back stress, Fe's stretch cancels.
             Fe = I + He
             stress = ufl.sym(ufl.cofac(Fe) * stress * Fe.T) / ufl.det(Fe) ** 2
             Hp += (I + Hp) * expm1(-flow)
-            reach = ufl.sqrt(ufl.inner(strain, strain)) / STRAIN_RANGE
+            range_used = ufl.sqrt(ufl.inner(strain, strain)) / STRAIN_RANGE
         else:
             Hp -= flow
-        new = [alpha, *(Hp[i, j] for i, j in _entries(dim, not self.finite_strain))]
-        new += [back[i, j] for i, j in _entries(dim, True) if self._shifts]
-        flags = ufl.conditional(flowing, 1, 0), reach, shifted, excess / self.yield_stress
-        return Update(stress, ufl.as_vector(new), *flags)
+        return Update(
+            stress,
+            state=ufl.as_vector(self._packed(alpha, Hp, back)),
+            flowing=ufl.conditional(flowing, 1, 0),
+            range_used=range_used,
+            trial=shifted,
+            excess=excess / self._yield_stress,
+        )

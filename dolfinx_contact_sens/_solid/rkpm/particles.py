@@ -7,19 +7,54 @@ hold there as they do in the transformation method, and M stays sparse.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse
 
-from ..._assembly.cotangent import Cotangent
-from ..._assembly.fields import DiscreteField, Gather, Seeds, nodal
+from ..._assembly.derivatives import Cotangent, Seeds
+from ..._assembly.fields import DiscreteField, Gather, nodal
 from ..._assembly.form import Block
 from ..._common.halo import Halo
-from ..._equations.term import Arrays, Contributions, Scales, Term
+from ..._equations.term import (
+    Arrays,
+    Constrains,
+    Contributions,
+    Scales,
+    Term,
+    TermState,
+    Tie,
+    TypicalSizes,
+)
 from ..space import DisplacementSpace
 from .kernels import RKPM, Kernels
 
 
-class Particles(Term):
+class _Columns(NamedTuple):
+    """The entries of M whose coefficients come from one unknown.
+
+    Attributes:
+        copy: Those coefficients, whole on every rank.
+        pairs: The place of each entry among the kernels' values.
+        rows: Its tied node.
+        columns: Its node of the copy.
+    """
+
+    copy: DiscreteField
+    pairs: np.ndarray
+    rows: np.ndarray
+    columns: np.ndarray
+
+
+def _summed(terms: np.ndarray, places: np.ndarray, count: int) -> np.ndarray:
+    """The sum of the rows that belong to each of so many places."""
+    starts = np.arange(len(places) + 1)
+    return (
+        scipy.sparse.csc_array((np.ones(len(places)), places, starts), (count, len(places))) @ terms
+    )
+
+
+class Particles(Term[TermState], Constrains):
     """The ties, with a multiplier each. Every rank holds all the particles.
 
     Args:
@@ -32,78 +67,83 @@ class Particles(Term):
     """
 
     def __init__(self, space: DisplacementSpace, basis: RKPM, held: np.ndarray) -> None:
-        self._space, comm, dim, owned = space, space.comm, space.dim, space.halo.owned
-        vertices, held = space.vertices()[:owned], held[:owned]
-        self._tied, free = np.flatnonzero(~held), np.flatnonzero(vertices & ~held)
-        self._forces, self.coefficients = (
-            DiscreteField(space.mesh, len(nodes), (dim,), halo=Halo(comm, len(nodes)))
-            for nodes in (self._tied, free)
-        )
+        self._space = space
+        comm = space.comm
+        vertices = space.vertices()[: space.halo.owned]
+        held = held[: space.halo.owned]
+        free = np.flatnonzero(vertices & ~held)
+        self._tied = np.flatnonzero(~held)
+        self._forces = self._field(len(self._tied))
+        self.coefficients = self._field(len(free))
         self.nodes = {self._forces: self._tied, self.coefficients: free}
-        self.unknowns, self.auxiliary = list(self.nodes), [self._forces]
+        self.unknowns = list(self.nodes)
+        self.auxiliary = [self._forces]
 
         self._all = Gather(comm, np.flatnonzero(vertices), space.halo.size)
         X = space.first_positions()
-        numbers, fixed = self._all(space.halo.indices), self._all(held)
-        self._kernels = k = Kernels(
-            space, basis, self._tied, numbers, (X[self._tied], self._all(X))
-        )
-        # The coefficients come from two unknowns. Each has a whole copy, and its own pairs.
-        self._sources = []
-        for field, gather, members in (
-            (self.coefficients, Gather(comm, np.arange(len(free)), len(free)), ~fixed),
-            (space.u, Gather(comm, np.flatnonzero(vertices & held), space.halo.size), fixed),
-        ):
-            copy, pairs = (
-                DiscreteField(space.mesh, gather.size, (dim,)),
-                np.flatnonzero(members[k.columns]),
-            )
-            copy.source = field, gather
-            self._sources.append(
-                (copy, pairs, k.rows[pairs], (np.cumsum(members) - 1)[k.columns[pairs]])
-            )
+        numbers = self._all(space.halo.indices)
+        fixed = self._all(held)
+        self._kernels = Kernels(space, basis, self._tied, numbers, (X[self._tied], self._all(X)))
+        of_free = Gather(comm, np.arange(len(free)), len(free))
+        of_held = Gather(comm, np.flatnonzero(vertices & held), space.halo.size)
+        self._sources = [
+            self._columns(self.coefficients, of_free, ~fixed),
+            self._columns(space.u, of_held, fixed),
+        ]
+        # The design velocity of the last jvp, and the derivatives of M along it.
         self._rates: tuple[np.ndarray, np.ndarray] | None = None
 
-    def reset(self) -> dict[DiscreteField, Scales]:
-        space, X = self._space, self._space.positions()
+    def _field(self, size: int) -> DiscreteField:
+        space = self._space
+        return DiscreteField(space.mesh, size, (space.dim,), halo=Halo(space.comm, size))
+
+    def _columns(self, unknown: DiscreteField, gather: Gather, members: np.ndarray) -> _Columns:
+        kernels = self._kernels
+        copy = DiscreteField(self._space.mesh, gather.size, (self._space.dim,))
+        copy.copy_of = unknown, gather
+        pairs = np.flatnonzero(members[kernels.columns])
+        columns = (np.cumsum(members) - 1)[kernels.columns[pairs]]
+        return _Columns(copy, pairs, kernels.rows[pairs], columns)
+
+    def reset(self, typical: TypicalSizes) -> dict[DiscreteField, Scales]:
+        X = self._space.positions()
         self._kernels.rebuild(X[self._tied], self._all(X))
-        self._rates, forces = None, space.stiffness * space.length
+        self._rates = None
+        forces = typical.stiffness * typical.length
         return {
-            self._forces: Scales(forces[self._tied], space.length),
-            self.coefficients: Scales(space.length, forces[self.nodes[self.coefficients]]),
+            self._forces: Scales(forces[self._tied], typical.length),
+            self.coefficients: Scales(typical.length, forces[self.nodes[self.coefficients]]),
         }
+
+    def _copied(self, copy: DiscreteField) -> np.ndarray:
+        """The present values of some coefficients."""
+        return nodal({field: field.array for field in (self._space.u, self.coefficients)}, copy)
 
     def _products(self, values: np.ndarray) -> Contributions:
         """-M c and -M^T times the multipliers, for the entries (pairs, cases) of M."""
         shares: Contributions = []
         for copy, pairs, rows, columns in self._sources:
             sides = (
-                (self._forces, rows, copy.array[columns]),
+                (self._forces, rows, self._copied(copy)[columns]),
                 (copy, columns, self._forces.array[rows]),
             )
-            for field, places, other in sides:
-                shape, index = (len(field.array), len(pairs)), np.arange(len(pairs))
-                add = scipy.sparse.csc_array(
-                    (-np.ones(len(pairs)), places, np.append(index, len(pairs))), shape
-                )
-                terms = (other[:, :, None] * values[pairs, None]).reshape(
-                    len(pairs), field.width * values.shape[1]
-                )
-                shares.append((field, add @ terms))
+            for field, places, factors in sides:
+                terms = factors[:, :, None] * values[pairs, None]
+                terms = terms.reshape(len(pairs), field.width * values.shape[1])
+                shares.append((field, -_summed(terms, places, len(field.array))))
         return shares
 
-    def residual(self) -> Contributions:
-        u, arrays = self._space.u, {f: f.array for f in (self._space.u, self.coefficients)}
-        for copy, *_ in self._sources:
-            copy.array[:] = nodal(arrays, copy)
+    def evaluate(self) -> TermState:
+        u = self._space.u
         forces = np.zeros_like(u.array)
         forces[self._tied] = self._forces.array
         shares = self._products(self._kernels.values[:, None])
-        return [(u, forces), (self._forces, u.array[self._tied]), *shares]
+        return TermState([(u, forces), (self._forces, u.array[self._tied]), *shares])
 
-    def tangent(self) -> list[Block]:
+    def tangent(self, state: TermState) -> list[Block]:
         # Each component is tied on its own, but blocks are whole.
-        unit, own = np.eye(self._space.dim), np.arange(len(self._tied))
+        unit = np.eye(self._space.dim)
+        own = np.arange(len(self._tied))
         ties = [(self._space.u, own, self._tied, np.ones(len(own)))]
         ties += [
             (c, rows, columns, -self._kernels.values[p]) for c, p, rows, columns in self._sources
@@ -117,25 +157,25 @@ class Particles(Term):
             blocks.append(Block(field, field, each, each, np.zeros((len(each), *unit.shape))))
         return blocks
 
-    def ties(self) -> list[tuple[DiscreteField, np.ndarray, DiscreteField]]:
-        return [(self._space.u, self._tied, self._forces)]
+    def ties(self) -> list[Tie]:
+        return [Tie(self._space.u, self._tied, self._forces)]
 
-    def jvp(self, directions: Seeds) -> Contributions:
-        if directions.velocity is None:
+    def jvp(self, state: TermState, seeds: Seeds) -> Contributions:
+        if seeds.velocity is None:
             return []
-        if self._rates is None or self._rates[0] is not directions.velocity:
-            V = self._space.velocities(directions)
-            self._rates = directions.velocity, self._kernels.jvp(V[self._tied], self._all(V))
+        if self._rates is None or self._rates[0] is not seeds.velocity:
+            V = self._space.positions_jvp(seeds)
+            self._rates = seeds.velocity, self._kernels.jvp(V[self._tied], self._all(V))
         return self._products(self._rates[1])
 
-    def backward(self, multipliers: Arrays) -> Cotangent:
+    def vjp(self, state: TermState, multipliers: Arrays) -> Cotangent:
         own = multipliers[self._forces]
         weights = np.zeros((len(self._kernels.values), own.shape[2]))
         for copy, pairs, rows, columns in self._sources:
-            weights[pairs] -= np.einsum("pi,pik->pk", copy.array[columns], own[rows])
+            weights[pairs] -= np.einsum("pi,pik->pk", self._copied(copy)[columns], own[rows])
             theirs = nodal(multipliers, copy)[columns]
             weights[pairs] -= np.einsum("pi,pik->pk", self._forces.array[rows], theirs)
         by_nodes, by_particles = self._kernels.vjp(weights)
         whole = self._all.vjp(by_particles)
         whole[self._tied] += by_nodes
-        return self._space.pull_positions(whole)
+        return self._space.positions_vjp(whole)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import numbers
 import os
@@ -13,9 +14,10 @@ import numpy as np
 
 from ..._design.values import is_number
 from ..._errors import InputError, unknown
-from ..._problem import Problem, listed_times
+from ..._problem import Problem
 from ..._responses.responses import Response, as_response
 from ..._result import Result
+from ..reduced_functional import ReducedFunctional
 from .driver import OPTIONS
 from .journal import Journal
 from .optimum import Iteration, Optimum
@@ -24,6 +26,8 @@ from .search import Search
 from .study import Study
 
 _FOR_SOLVE = ["method", "output", "perturbation", "memory_budget"]
+# Between the optimum and a later solve of it: relative to its own numbers, and to their scales.
+_AGREEMENT, _NOISE = 1e-6, 1e-8
 _CHANGED = (
     "The callback changed the model, so the trials belong to different tasks. Optimise again from "
     "this design."
@@ -75,9 +79,10 @@ def optimize(
             The log of another task is refused.
         callback: Called on every rank with each entry of the history.
         **options: For ``problem.solve``, such as ``method``.
+
+    Returns:
+        The best design that was found, with the history of the search.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"optimize takes a Problem, not {problem!r}.")
     if not (log is None or isinstance(log, str | os.PathLike)):
         raise InputError(f"log must be a path, not {log!r}.")
     if callback is not None and not callable(callback):
@@ -89,27 +94,28 @@ def optimize(
     if wrong := sorted(options.keys() - _FOR_SOLVE):
         own = inspect.getfullargspec(optimize).kwonlyargs
         raise unknown("option of optimize:", wrong[0], [*own, *_FOR_SOLVE])
-    design, listed = problem.design, listed_times(times)
-    (names, box), (limited, limits) = read_bounds(problem, bounds), read_constraints(constraints)
+    names, box = read_bounds(bounds)
+    limited, limits = read_constraints(constraints)
     _check_settings(optimizer, limits, max_iterations, tolerance)
     named = {"objective": objective} | {f"constraint {k}": r for k, r in enumerate(limited)}
     responses = {name: as_response(response) for name, response in named.items()}
-    task = {"parameters": names, "times": listed, "optimizer": optimizer}
+    functional = ReducedFunctional(problem, times, responses, names, **options)
+    task = {"parameters": names, "times": functional.times, "optimizer": optimizer}
     for key, table in (("bounds", box), ("limits", limits)):
         task[key] = np.where(np.isfinite(table), table, None).T.tolist()  # type: ignore[call-overload]
-    journal = Journal(design.mesh.comm, None if log is None else Path(log), task)
-    study = Study(problem, listed, responses, names, options, journal, callback)
-    before = [design.parameters[name] for name in names]
+    journal = Journal(functional.comm, None if log is None else Path(log), task)
+    study = Study(functional, journal, callback)
+    before = functional.x
     start = np.clip(journal.trials[0].x if journal.trials else before, *box)
     final = before
     try:
-        study.move(start.tolist())
+        functional.move(start.tolist())
         sizes = box[1] - box[0]
         for j in np.flatnonzero(~np.isfinite(sizes)):
-            sizes[j] = design._size(names[j])
+            sizes[j] = functional.size(names[j])
         sizes[sizes == 0] = 1.0
         study.start(start.tolist(), sizes, limits)
-        with study.keeping_gauges():
+        with functional.keeping_evaluators():
             search = Search(study, box, sizes, optimizer, tolerance, max_iterations)
             verdict = search.run()
             solved = (
@@ -122,15 +128,15 @@ def optimize(
             final = study.best(journal.trials).x
         raise
     finally:
-        study.move(final)
-    state = design._state()
-    noise = 1e-8 * study.scaling.units
+        functional.move(final)
+    solve_best = functional.solver_for_present_design()
+    noise = _NOISE * study.scaling.units
 
+    @functools.cache
     def result() -> Result:
-        with design._at(state):
-            found = study.result(final)
+        found = Result(solve_best())
         if not np.allclose(
-            list(found.value.values()), [best.value, *best.constraints], 1e-6, noise
+            list(found.value.values()), [best.value, *best.constraints], _AGREEMENT, noise
         ):
             raise InputError(
                 "An input of the model has changed since the optimisation, so its result is lost. "
@@ -148,5 +154,5 @@ def optimize(
         evaluations=len(journal.trials),
         failures=sum(bool(trial.failure) for trial in journal.trials),
         _result=result,
-        _comm=design.mesh.comm,
+        _comm=functional.comm,
     )

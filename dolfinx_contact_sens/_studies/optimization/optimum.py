@@ -9,8 +9,9 @@ from mpi4py import MPI
 
 import numpy as np
 
+from ..._analysis.run import Fields
 from ..._io.canvas import publish
-from ..._result import Fields, Result
+from ..._result import Result
 
 _LOGARITHMIC = 30  # An objective that varies by more than this factor gets a logarithmic axis.
 _LONGEST_LEGEND = 10

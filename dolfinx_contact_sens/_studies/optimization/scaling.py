@@ -8,7 +8,6 @@ import numpy as np
 
 from ..._design.values import is_number
 from ..._errors import InputError
-from ..._problem import Problem
 from ..._responses.responses import Response
 from .journal import Trial
 
@@ -27,11 +26,11 @@ def _interval(pair: Any, label: str) -> tuple[float, float]:
     )
 
 
-def read_bounds(problem: Problem, bounds: Any) -> tuple[list[str], np.ndarray]:
+def read_bounds(bounds: Any) -> tuple[list[str], np.ndarray]:
     """The parameters' names, and (lower or upper, parameters)."""
     if not isinstance(bounds, Mapping) or not bounds:
         raise InputError(f"bounds must be {{parameter: (lower, upper)}}, not {bounds!r}.")
-    named = {problem._names([key])[0]: pair for key, pair in bounds.items()}
+    named: dict[Any, Any] = {getattr(key, "name", key): pair for key, pair in bounds.items()}
     return list(named), np.array([_interval(p, f"The bounds of {n!r}") for n, p in named.items()]).T
 
 
@@ -60,8 +59,10 @@ class Scaling:
     """
 
     def __init__(self, first: Trial, sizes: np.ndarray, limits: np.ndarray) -> None:
-        self._sizes, self._limits = sizes, limits
-        values, slopes = np.array(first.values), np.abs(first.gradients * sizes).max(axis=1)
+        self._sizes = sizes
+        self._limits = limits
+        values = np.array(first.values)
+        slopes = np.abs(first.gradients * sizes).max(axis=1)
         # A constraint is measured by how far the design can move it, unless its limit is smaller.
         largest = np.abs(np.where(np.isfinite(limits), limits, 0)).max(axis=0)
         span = np.maximum(slopes[1:], 1e-3 * np.abs(values[1:]))

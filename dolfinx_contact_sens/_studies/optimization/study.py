@@ -1,20 +1,14 @@
 """The collective side of an optimisation: its solves, its journal and its history."""
 
-import contextlib
 import logging
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
-from ..._common.parallel import anywhere, together, total
-from ..._contact.law import OPEN
+from ..._common.parallel import together
 from ..._errors import ConvergenceError, InputError
-from ..._model.fingerprint import fingerprint
-from ..._model.model import Model
-from ..._problem import Problem
-from ..._responses.responses import Response
-from ..._result import Result
+from ..reduced_functional import ReducedFunctional
 from .driver import FEASIBLE
 from .journal import Journal, Trial
 from .optimum import Iteration
@@ -29,11 +23,7 @@ class Study:
     """Solves designs, and remembers them. Every method is collective.
 
     Args:
-        problem: The problem.
-        times: The listed times.
-        responses: The objective, and then the constraints.
-        names: The parameters that may change.
-        options: For ``problem.solve``.
+        functional: The objective, and then the constraints, over the parameters that may change.
         journal: The trials so far.
         callback: The user's, for each iteration.
 
@@ -46,60 +36,29 @@ class Study:
 
     def __init__(
         self,
-        problem: Problem,
-        times: list[float],
-        responses: Mapping[str, Response],
-        names: list[str],
-        options: Mapping[str, Any],
+        functional: ReducedFunctional,
         journal: Journal,
         callback: Callable[[Iteration], Any] | None,
     ) -> None:
-        self.comm = problem.design.mesh.comm
-        self.names = names
+        self.comm = functional.comm
+        self.names = functional.names
+        self.has_contact = functional.has_contact
         self.journal = journal
         self.history: list[Iteration] = []
         self.accepted: list[Trial] = []
         self.changed = False
         self.refused = False
-        self._problem = problem
-        self._times = times
-        self._responses = responses
-        self._options = options
+        self._functional = functional
         self._callback = callback
         self._logged = len(journal.trials)
         self._solved: dict[tuple[float, ...], Trial] = {}  # In this run, unlike those of the log.
-        self._last: tuple[list[float], Result] | None = None
-
-    @property
-    def _model(self) -> Model:
-        return self._problem._model
-
-    @property
-    def has_contact(self) -> bool:
-        """Whether the model has any."""
-        return bool(self._model.contacts)
-
-    def keeping_gauges(self) -> contextlib.AbstractContextManager[None]:
-        """Build the responses once for a series of solves."""
-        return self._model.keeping_gauges()
-
-    def move(self, x: Sequence[float]) -> None:
-        """Update the design."""
-        self._problem.design.update(dict(zip(self.names, x, strict=True)))
-
-    def result(self, x: list[float]) -> Result:
-        """The solution at a design."""
-        if self._last is None or self._last[0] != x:
-            self.move(x)
-            solve = self._problem.solve
-            self._last = x, solve(self._times, self._responses, wrt=self.names, **self._options)
-        return self._last[1]
 
     def _solve(self, x: list[float]) -> Trial:
         if tuple(x) not in self._solved:
-            result = self.result(x)
-            rows = [list(row.values()) for row in result.gradient.values()]
-            self._solved[tuple(x)] = Trial(x, list(result.value.values()), rows)
+            self._functional.move(x)
+            run = self._functional.solve()
+            rows = [list(row.values()) for row in run.gradient.values()]
+            self._solved[tuple(x)] = Trial(x, list(run.value.values()), rows)
         return self._solved[tuple(x)]
 
     def attempt(self, x: list[float]) -> Trial:
@@ -111,20 +70,13 @@ class Study:
 
     def touching(self, x: list[float]) -> np.ndarray:
         """(times, contacts): whether each contact bears any force, at a design."""
-        counts = []
-
-        def count(_: Result) -> None:
-            counts.append([np.sum(term.status() != OPEN) for term in self._model.contacts])
-
-        self.move(x)
-        self._problem.solve(self._times, callback=count)
-        return total(self.comm, np.array(counts)) > 0
+        self._functional.move(x)
+        return self._functional.touching()
 
     def start(self, x: list[float], sizes: np.ndarray, limits: np.ndarray) -> None:
         """Solve the first design, which must work, and check any log against the task."""
         journal = self.journal
-        method = [self._options.get(name) for name in ("method", "perturbation")]
-        present = fingerprint(self._model, self._responses, method) if journal.path else None
+        present = self._functional.fingerprint() if journal.path else None
         first = self._solve(x)
         if not journal.trials:
             journal.trials.append(first)
@@ -192,14 +144,14 @@ class Study:
         if self.comm.rank == 0:
             message = "Iteration %d: objective %.8g, violation %.1e"
             _log.info(message, len(self.history) - 1, entry.value, entry.violation)
-        if self._callback:
-            before = self._model.bindings.inputs()
-            with together(self.comm):
-                self._callback(entry)
-            if anywhere(self.comm, before.data_has_changed()):
-                self.changed = True
-                self._solved.clear()
-                self._last = None
+        if self._callback and self._functional.is_changed_by(lambda: self._call_back(entry)):
+            self.changed = True
+            self._solved.clear()
+
+    def _call_back(self, entry: Iteration) -> None:
+        assert self._callback
+        with together(self.comm):
+            self._callback(entry)
 
     def rank(self, trial: Trial) -> tuple[float, float]:
         """A key that sorts the feasible trials first, and those by their objective."""

@@ -1,0 +1,71 @@
+"""What a solve is asked for."""
+
+import itertools
+import reprlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._common import limits
+from .._design.values import is_number
+from .._errors import InputError, unknown
+from .._nonlinear.stepping import Step
+from .._responses.record import Evaluators
+
+_METHODS = ["auto", "direct", "adjoint", "semi_analytical"]
+
+
+def listed_times(times: Any) -> list[float]:
+    """The times of a solve, checked."""
+    try:
+        many = isinstance(times, Iterable)
+        given = list(itertools.islice(times, limits.STEPS + 1)) if many else times
+        array = np.atleast_1d(np.asarray(given, float))
+    except (TypeError, ValueError):
+        array = np.zeros(0)
+    limits.check(len(array), limits.STEPS, "The times are at least", "List fewer.")
+    is_list = array.ndim == 1 and array.size and np.isfinite(array).all()
+    if not (is_list and (np.diff(array) > 0).all()):
+        raise InputError(
+            f"times must be finite numbers in increasing order, such as np.linspace(0, 1, 11), "
+            f"not {reprlib.repr(times)}."
+        )
+    return array.tolist()
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of ``Problem.solve``, and what the studies add to them.
+
+    Attributes:
+        histories: Whether the direct method is to differentiate at every listed time, and not only
+            where the final gradients need it.
+        replay: The steps of an earlier run, to be taken again.
+        evaluators: Those of earlier runs, to be used again.
+    """
+
+    times: list[float]
+    responses: Mapping[str, Any]
+    wrt: list[str]
+    method: str = "auto"
+    memory_budget: float = 2e9
+    output: Any = None
+    checkpoint: Any = None
+    perturbation: float = 1e-6
+    histories: bool = True
+    replay: Sequence[Step] | None = None
+    evaluators: Evaluators | None = None
+
+    def __post_init__(self) -> None:
+        if self.method not in _METHODS:
+            raise unknown("method", self.method, _METHODS)
+        if not (is_number(self.memory_budget) and self.memory_budget >= 0):
+            raise InputError(
+                f"memory_budget must be a number of bytes, not {self.memory_budget!r}."
+            )
+        if not (is_number(self.perturbation) and 0 < self.perturbation < 1):
+            raise InputError(
+                f"perturbation must lie between 0 and 1, unlike {self.perturbation!r}."
+            )

@@ -1,0 +1,97 @@
+"""What an analysis has found, as data."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._caveats.caveat import Caveat
+from .._model.snapshot import Snapshot
+from .._nonlinear.stepping import Step, StepReport
+from .._responses.record import Outcome
+from .request import Request
+
+
+class Fields(Mapping[str, Any]):
+    """Lets a dataclass be read as a dictionary too."""
+
+    def __getitem__(self, name: str) -> Any:
+        return self.__dict__[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.__dict__)
+
+    def __len__(self) -> int:
+        return len(self.__dict__)
+
+
+@dataclasses.dataclass(frozen=True)
+class Stats(Fields):
+    """The cost of a solve. Read it as attributes or as a dictionary.
+
+    The seconds include any compilation, and exclude output.
+    """
+
+    newton_iterations: int
+    factorizations: int
+    cutbacks: int
+    analysis_seconds: float
+    sensitivity_seconds: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Run:
+    """An analysis, up to the last listed time that it has reached.
+
+    Attributes:
+        request: What was asked, with the evaluators that were built for it.
+        method: The method that ran.
+        times: The listed times that were reached.
+        outcome: The responses.
+        has_histories: Whether the outcome has the gradients at every one of those times.
+        snapshot: The model at the last of them.
+        rates: The derivatives of the displacement there, if the method gives them.
+        caveats: What may mislead.
+        shape_caveats: What may mislead only in the shape gradient.
+        steps: The committed steps.
+        reports: How Newton's method fared in each.
+        active_sets: A checksum of the active sets of all steps.
+        touching: (times, contacts): whether each bears any force.
+        checksums: Those of this rank's inputs, at each listed time.
+    """
+
+    request: Request
+    method: str
+    times: list[float]
+    outcome: Outcome
+    has_histories: bool
+    snapshot: Snapshot
+    rates: np.ndarray | None
+    stats: Stats
+    caveats: list[Caveat]
+    shape_caveats: list[Caveat]
+    steps: list[Step]
+    reports: list[StepReport]
+    active_sets: int
+    touching: np.ndarray
+    checksums: list[dict[int | None, int]]
+
+    @property
+    def value(self) -> dict[str, float]:
+        """``{response: value at the last time}``."""
+        return self.outcome.final_values()
+
+    @property
+    def gradient(self) -> dict[str, dict[str, float]]:
+        """``{response: {parameter: derivative at the last time}}``."""
+        return self.outcome.final_gradients(self.request.wrt)
+
+
+class StoppedError(ArithmeticError):
+    """An analysis could not go on at some time. It has the run up to there."""
+
+    def __init__(self, message: str, run: Run, time: float) -> None:
+        super().__init__(message)
+        self.run = run
+        self.time = time

@@ -1,0 +1,174 @@
+"""The gap, the normal and the slip between points and a rigid tool."""
+
+import functools
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import ufl
+
+from ..._assembly.derivatives import Derived
+from ..._assembly.fields import DiscreteField
+from ..._assembly.form import Pointwise
+from ..._assembly.points import Points
+from ..._common.parallel import anywhere, largest, total
+from ..._equations.term import StepTooLargeError, Updates
+from ..._errors import InputError
+from ..._solid.space import DisplacementSpace
+from ..primary import ContactKinematics
+from .obstacles import Obstacle
+from .shapes import Shape
+
+# The slip of a step is a chord in the tool's frame, which needs a moderate turn.
+_LARGEST_TURN = 0.8
+_DEEP = 0.1  # Of a facet's width: a point that is further inside a tool is deep in it.
+_SHORT_WAY = 0.5  # Of a facet's width: on a shorter way no point can pass through a tool.
+_SAMPLES_PER_WIDTH = 4
+_MOST_SAMPLES = 200
+# The cosine between the normals below which a point faces the tool, and above which it does not.
+_FACING, _AVERTED = -0.3, -0.1
+_VOTING_TIMES = 30  # About so many listed times are looked at to choose a curve's side.
+
+
+class Tool(Protocol):
+    """What the kinematics need of a RigidSide."""
+
+    space: DisplacementSpace
+    obstacle: Obstacle
+    shape: Shape
+    rotation: Any
+    direction: Any
+    travel: DiscreteField | None
+    released: bool
+    epoch: int
+
+    def refresh(self) -> None: ...
+    def angles(self) -> np.ndarray: ...
+    def to_frame(self, x: Any) -> Any: ...
+    def tangents(self, normal: Any) -> Any: ...
+
+
+class _Probe(NamedTuple):
+    """What each point sees of the tool.
+
+    Attributes:
+        facing: The cosine between the two normals.
+        width: That of the point's facet.
+        normal_square: 1, unless the tool has no normal.
+        position: In the tool's frame.
+    """
+
+    gap: np.ndarray
+    facing: np.ndarray
+    width: np.ndarray
+    normal_square: np.ndarray
+    position: np.ndarray
+
+
+class RigidKinematics(ContactKinematics):
+    """A tool as seen from points. Slip is their motion in the tool's frame."""
+
+    def __init__(self, tool: Tool, points: Points) -> None:
+        space = tool.space
+        self._tool = tool
+        self._points = points
+        self._position = tool.to_frame(space.X + space.u.symbol)
+        view = tool.shape.view(points, self._position)
+        self.gap = view.gap
+        self.normal = view.normal
+        self._search = view.search
+        self._searched = -1, np.zeros(0)  # The tool's epoch and the positions of the last search.
+        self._positions = Pointwise(points, self._position, [space.u])
+        self._anchor = DiscreteField(space.mesh, points.size, (space.dim,))
+        self._angles = DiscreteField(space.mesh, len(tool.angles()), fixed=True)
+        self.guides = [self._angles]
+        self.history = [self._anchor]
+        self.moving = self.unknowns = [tool.travel] if tool.travel else []
+        self.motion = tool.travel.test * tool.direction if tool.travel else ufl.zero(space.dim)
+
+    def refresh(self) -> None:
+        if self._search is None:
+            return
+        positions = self._positions.values()
+        epoch, searched = self._searched
+        if epoch != self._tool.epoch or not np.array_equal(positions, searched):
+            self._search(positions)
+            self._searched = self._tool.epoch, positions
+
+    def slip(self) -> Any:
+        return self._tool.tangents(self.normal).T * (self._position - self._anchor.symbol)
+
+    def reset(self, length: float) -> float:
+        comm = self._tool.space.comm
+        if self._tool.shape.side is not None:
+            self._choose_side(length)
+        self._at_equilibrium = self._look()
+        if not anywhere(comm, self._at_equilibrium.normal_square > 0.5):
+            raise InputError("An obstacle has no normal. Is one of its directions zero?")
+        return largest(comm, np.abs(self._at_equilibrium.position))
+
+    def start_step(self, frictional: bool) -> None:
+        turn = np.linalg.norm(self._tool.angles() - self._angles.array[:, 0])
+        if frictional and not self._tool.released and turn > _LARGEST_TURN:
+            raise StepTooLargeError("A tool's rotation jumps. Let it turn gradually.")
+
+    @functools.cached_property
+    def _probe(self) -> Pointwise:
+        space = self._tool.space
+        area = space.area_vector(space.u.symbol)
+        facing = ufl.dot(self._tool.rotation * self.normal, area) / ufl.sqrt(ufl.dot(area, area))
+        width = self._points.density ** (1 / (space.dim - 1))
+        columns = [self.gap, facing, width, ufl.dot(self.normal, self.normal), *self._position]
+        return Pointwise(self._points, ufl.as_vector(columns))
+
+    def _look(self) -> _Probe:
+        self.refresh()
+        table = self._probe.values()
+        gap, facing, width, normal_square = table[:, :4].T
+        return _Probe(gap, facing, width, normal_square, table[:, 4:])
+
+    def check_step(self) -> None:
+        self._at_equilibrium = self._look()
+
+    def path_samples(self) -> int:
+        now = self._look()
+        before = self._at_equilibrium
+        way = np.linalg.norm(now.position - before.position, axis=1)
+        way = np.maximum(way, np.abs(now.gap - before.gap))
+        near = now.gap + before.gap < way + _DEEP * now.width
+        widths = largest(self._tool.space.comm, (way / now.width)[near])
+        return 1 if widths < _SHORT_WAY else int(min(_SAMPLES_PER_WIDTH * widths, _MOST_SAMPLES))
+
+    def is_tunnelled(self, offset: float) -> bool:
+        """Whether a point that faced the tool is now deep inside it, nearer to another side."""
+        now = self._look()
+        deep = now.gap + offset < -_DEEP * now.width
+        turned = (now.facing > _AVERTED) & (self._at_equilibrium.facing < _FACING)
+        return anywhere(self._tool.space.comm, deep & turned)
+
+    def next_history(self) -> Updates:
+        angles = Derived(self._tool.angles()[:, None])
+        return {self._anchor: self._positions.present(), self._angles: angles}
+
+    def _choose_side(self, length: float) -> None:
+        """Turn a curve's normal against that of the nearest part of these facets."""
+        space = self._tool.space
+        side = self._tool.shape.side
+        if (given := getattr(self._tool.obstacle, "side", None)) is not None:
+            side.value = 1.0 if given in ("left", "outside") else -1.0
+            return
+        side.value = 1.0
+        vote = 0.0
+        bindings = space.bindings
+        now = float(bindings.time)
+        # A tool may swing into place, so look at it until it first comes near.
+        for time in [now, *bindings.listed[:: 1 + len(bindings.listed) // _VOTING_TIMES]]:
+            bindings.set_time(time)
+            self._tool.refresh()
+            seen = self._look()
+            weights = seen.width ** (space.dim - 1) / (np.abs(seen.gap) + length) ** 4
+            vote += total(space.comm, np.sum(seen.facing * weights))
+            if anywhere(space.comm, np.abs(seen.gap) < 2 * length):
+                break
+        side.value = -1.0 if vote > 0 else 1.0
+        bindings.set_time(now)
+        self._tool.refresh()

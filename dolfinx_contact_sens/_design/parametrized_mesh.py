@@ -1,0 +1,258 @@
+"""The mesh nodes as a function X(p) of the parameters. It is what stands behind a Design."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import reprlib
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from .._assembly.derivatives import Seeds
+from .._common.parallel import anywhere, largest, smallest, together
+from .._errors import InputError, unknown
+from .parameter import Parameter, checked_value, overwrite
+from .regions import Regions
+from .values import is_sequence
+from .velocities.motion import Motion, inverted_cell
+
+ON_AXIS = 1e-9  # Of the mesh's extent: the radius that counts as zero.
+# A shape parameter's size is its value, but at least this share of what would move a node across
+# the whole mesh.
+_SMALLEST_SIZE = 1 / 20
+
+
+class DesignState(NamedTuple):
+    """A copy of the parameters' values, of the nodes, and of the nodes at the first values."""
+
+    values: dict[str, float]
+    nodes: np.ndarray
+    reference: np.ndarray
+
+
+class ParametrizedMesh:
+    """A mesh with its regions, its parameters and their motions.
+
+    Args:
+        mesh: The DOLFINx mesh, which is moved in place.
+        groups: Its tagged entities.
+        reference: Its nodes at the parameters' first values; by default the present ones.
+
+    Attributes:
+        parameters: By name.
+        motions: That of each parameter that moves the mesh.
+        axis: A mask of the nodes on the axis, once a problem is axisymmetric.
+        curved: Meshes its CAD again, at order 2; None without a CAD.
+    """
+
+    def __init__(self, mesh: Any, groups: Any, reference: np.ndarray | None = None) -> None:
+        self.mesh = mesh
+        self.groups = groups
+        self.parameters: dict[str, Parameter] = {}
+        self.motions: dict[str, Motion] = {}
+        self.axis: np.ndarray | None = None
+        self.curved: Callable[[], ParametrizedMesh] | None = None
+        self._reference = (self.X if reference is None else reference).copy()
+        self._placed = self.X.copy()  # Where the last update left the nodes.
+
+    def __getitem__(self, name: str) -> Parameter:
+        if not isinstance(name, str) or name not in self.parameters:
+            raise unknown("parameter", name, self.parameters)
+        return self.parameters[name]
+
+    @property
+    def values(self) -> dict[str, float]:
+        """A copy of ``{name: present value}``."""
+        return {name: float(parameter) for name, parameter in self.parameters.items()}
+
+    @property
+    def X(self) -> np.ndarray:
+        """The present nodes."""
+        return self.mesh.geometry.x[:, : self.mesh.geometry.dim]
+
+    @property
+    def reference(self) -> np.ndarray:
+        """The nodes at the parameters' first values, with any move that the user made directly."""
+        self._reference += self.X - self._placed
+        self._placed = self.X.copy()
+        return self._reference
+
+    def regions(self) -> Regions:
+        """The regions, as the present nodes place them."""
+        return Regions(self.mesh, self.groups)
+
+    def names(self, wrt: Any) -> list[str]:
+        """The names of one or more parameters, each given by name or as itself."""
+        single = isinstance(wrt, str) or hasattr(wrt, "name") or not isinstance(wrt, Iterable)
+        names = [getattr(item, "name", item) for item in ([wrt] if single else wrt)]
+        if isinstance(wrt, set):
+            names.sort(key=str)  # The same order on every rank.
+        return list(dict.fromkeys(self[name].name for name in names))
+
+    def add(self, name: str, value: float) -> Parameter:
+        """Add a parameter."""
+        self.parameters[name] = Parameter(self.mesh, name, value, self.update)
+        return self.parameters[name]
+
+    def add_motion(self, motion: Motion) -> None:
+        """Let some parameters move the mesh."""
+        if self.axis is not None:
+            motion.keep_axis(self.axis)
+        self.motions |= dict.fromkeys(motion.names, motion)
+
+    def update(self, values: Mapping[str, float]) -> None:
+        """Set parameters and move the mesh, or raise an InputError and change nothing."""
+        old = self.values
+        new = old | {self[name].name: checked_value(name, value) for name, value in values.items()}
+        X = self.X
+        if any(new[name] != old[name] for name in self.motions):
+            X = self._nodes_at(new)
+            if (place := inverted_cell(self.mesh, self._reference, X)) is not None:
+                raise InputError(
+                    f"The update {reprlib.repr(dict(values))} would invert the cell at ({place}), "
+                    "so the design is unchanged. Take a smaller step, or mesh it afresh."
+                )
+            self._placed = X
+        self._set(new, X)
+
+    def _nodes_at(self, values: Mapping[str, float]) -> np.ndarray:
+        X = self.reference.copy()
+        for motion in dict.fromkeys(self.motions.values()):
+            X += motion.motion(values)
+        return X
+
+    def _set(self, values: Mapping[str, float], X: np.ndarray) -> None:
+        self.X[:] = X
+        for name, value in values.items():
+            overwrite(self.parameters[name], value)
+
+    def state(self) -> DesignState:
+        """The present design."""
+        return DesignState(self.values, self.X.copy(), self.reference.copy())
+
+    def _go_to(self, state: DesignState) -> None:
+        self._set(state.values, state.nodes)
+        self._reference = state.reference.copy()
+        self._placed = state.nodes.copy()
+
+    @contextlib.contextmanager
+    def at(self, state: DesignState) -> Iterator[None]:
+        """Visit a design, and return to the present one to the last bit."""
+        present = self.state()
+        self._go_to(state)
+        try:
+            yield
+        finally:
+            self._go_to(present)
+
+    def nodes_on_axis(self, X: np.ndarray | None = None) -> np.ndarray:
+        """A mask of the nodes with x = 0, at the present design or at given places."""
+        return np.abs((self.X if X is None else X)[:, 0]) < ON_AXIS * self.extent()
+
+    def keep_axis(self) -> None:
+        """Let the package's own velocities keep x = 0 in place, from the first design on."""
+        if self.axis is not None:
+            return
+        self.axis = self.nodes_on_axis(self.reference)
+        for motion in dict.fromkeys(self.motions.values()):
+            motion.keep_axis(self.axis)
+        if anywhere(self.mesh.comm, self.axis & ~self.nodes_on_axis()):
+            self._placed = self._nodes_at(self.values)
+            self._set({}, self._placed)
+
+    def shape_parameters(self, names: Sequence[str]) -> list[str]:
+        """Those of some parameters that move the mesh."""
+        return [name for name in names if name in self.motions]
+
+    def _by_motion(self, names: Sequence[str]) -> dict[Motion, list[str]]:
+        groups: dict[Motion, list[str]] = {}
+        for name in self.shape_parameters(names):
+            groups.setdefault(self.motions[name], []).append(name)
+        return groups
+
+    def seeds(self, names: Sequence[str]) -> Seeds:
+        """The seeds of differentiation by some parameters, with their design velocities."""
+        parameters = [self[name] for name in names]
+        values = self.values
+        fields: dict[str, np.ndarray] = {}
+        for motion, own in self._by_motion(names).items():
+            fields |= motion.velocities(values, own)
+        if not fields:
+            return Seeds(parameters, None)
+        zero = np.zeros(self.X.shape)
+        return Seeds(parameters, np.stack([fields.get(name, zero) for name in names], axis=2))
+
+    def vjp(self, names: Sequence[str], shares: np.ndarray) -> np.ndarray:
+        """Map a rank's share of derivatives (nodes, dim, scalars) to one of (names, scalars)."""
+        values = self.values
+        rows = {name: j for j, name in enumerate(names)}
+        result = np.zeros((len(names), shares.shape[2]))
+        for motion, own in self._by_motion(names).items():
+            result[[rows[name] for name in own]] = motion.vjp(values, own, shares)
+        return result
+
+    def extent(self) -> float:
+        """The largest side of the mesh's bounding box."""
+        comm = self.mesh.comm
+        return max(largest(comm, x, -np.inf) - smallest(comm, x) for x in self.X.T)
+
+    def size(self, name: str) -> float:
+        """A change of a parameter that would alter the model a great deal."""
+        value = abs(float(self[name]))
+        velocity = self.seeds([name]).velocity
+        speed = 0.0 if velocity is None else largest(self.mesh.comm, np.abs(velocity))
+        if not speed:
+            return value or 1.0
+        across_the_mesh = self.extent() / speed
+        return min(max(value, _SMALLEST_SIZE * across_the_mesh), across_the_mesh)
+
+    @functools.cached_property
+    def node_space(self) -> tuple[Any, np.ndarray]:
+        """The function space of the mesh nodes, and the node of that space for each of them."""
+        space = fem.functionspace(self.mesh, self.mesh.ufl_domain().ufl_coordinate_element())
+        order = np.zeros(len(self.X), dtype=int)
+        order[self.mesh.geometry.dofmaps[0]] = space.dofmap.list
+        return space, order
+
+    def function(self, nodal: np.ndarray, name: str) -> Any:
+        """Vectors at the mesh nodes as a ``fem.Function``."""
+        space, order = self.node_space
+        function = fem.Function(space, name=name)
+        function.x.array.reshape(-1, nodal.shape[1])[order] = nodal
+        return function
+
+    def nodal(self, field: Any, label: str, needed: Any = slice(None)) -> np.ndarray:
+        """A user's vector field at the mesh nodes. It must be finite where it is needed."""
+        if isinstance(field, fem.Function):
+            values = self._interpolated(field, label)
+        else:
+            with together(self.mesh.comm):
+                values = self._called(field, label)
+        if anywhere(self.mesh.comm, ~np.isfinite(values[needed])):
+            raise InputError(f"{label} is not finite everywhere.")
+        return values
+
+    def _interpolated(self, function: Any, label: str) -> np.ndarray:
+        space, order = self.node_space
+        dim = self.X.shape[1]
+        if function.ufl_shape != (dim,) or function.function_space.mesh is not self.mesh:
+            raise InputError(f"{label} must be a Function of shape ({dim},) on design.mesh.")
+        copy = fem.Function(space)
+        copy.interpolate(function)
+        copy.x.scatter_forward()
+        return copy.x.array.reshape(-1, dim)[order]
+
+    def _called(self, field: Any, label: str) -> np.ndarray:
+        count, dim = self.X.shape
+        plain = callable(field) and not isinstance(field, ufl.core.expr.Expr)
+        rows = field(self.mesh.geometry.x.T.copy()) if plain else field
+        if not is_sequence(rows) or len(rows) != dim:
+            raise InputError(
+                f"{label} must be a fem.Function, or a callable that maps coordinates x of "
+                f"shape (3, n) to an array of shape ({dim}, n)."
+            )
+        return np.column_stack([np.broadcast_to(row, count) for row in rows]).astype(float)

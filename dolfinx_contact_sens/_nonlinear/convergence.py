@@ -1,0 +1,134 @@
+"""The convergence test of Newton's method, which says why an iteration ends."""
+
+import enum
+from typing import NamedTuple
+
+import numpy as np
+
+from .._equations.system import System, SystemState
+from .settings import NewtonSettings
+
+ROUND_OFF = 1e-14  # A residual that no iteration could lower.
+_STEP_OVER_ERROR = 100  # The error after a step is far smaller than the step.
+# Round-off can keep the steps from shrinking to less than half, once they are this small.
+_NOISY_STEP = 1e-6
+_FORCE_BALANCE = 1e-6  # The largest residual that large displacements excuse, against the forces.
+_PROGRESS = 0.9  # A residual below this share of the best so far is progress.
+_MOST_IDLE = 9  # Iterations without progress.
+_MOST_INVERSIONS = 3  # Steps that had to be shortened, as they inverted cells.
+_CYCLE = 0.5  # An active set that returns with more than this share of its residual is a cycle.
+
+
+class Reason(enum.Enum):
+    """Why an iteration has ended. The value is what a result reports."""
+
+    RESIDUAL = "residual at round-off"
+    ERROR = "error below tolerance"
+    STEP = "step below tolerance"
+    NOISE = "step at round-off"
+    CHECKPOINT = "checkpoint"
+    CYCLE = "active set cycles"
+    NO_PROGRESS = "no progress"
+    INVERSIONS = "cells invert"
+
+    @property
+    def converged(self) -> bool:
+        """Whether it is a success."""
+        return self not in (Reason.CYCLE, Reason.NO_PROGRESS, Reason.INVERSIONS)
+
+
+class Progress(NamedTuple):
+    """What one iteration has done.
+
+    Attributes:
+        state: Where it has led.
+        size: The largest entry of Newton's step.
+        complete: Whether that step was taken in full, with no load left unresisted.
+        inverted: Whether it had to be shortened, as it inverted cells.
+        error: An estimate of the error that is left; infinite if there is none.
+    """
+
+    state: SystemState
+    size: float
+    complete: bool
+    inverted: bool
+    error: float
+
+
+class ConvergenceTest:
+    """Follows one attempt from its first guess. Every method is collective.
+
+    Args:
+        system: The system.
+        settings: The tolerances.
+        guess: The first guess.
+        displacements: A mask of those among the unknowns.
+        largest: The largest unknown in the earlier steps.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        settings: NewtonSettings,
+        guess: SystemState,
+        displacements: np.ndarray,
+        largest: float,
+    ) -> None:
+        self._system = system
+        self._peak = system.unknowns.peak
+        self._settings = settings
+        self._displacements = displacements
+        self._largest = largest
+        self._first_norm = guess.norm
+        self._best_norm = np.inf
+        self._last_size = np.inf
+        self._idle = 0
+        self._inversions = 0
+        self._visited: dict[int, float] = {}  # The residual with which each active set was met.
+
+    def at_round_off(self, state: SystemState) -> bool:
+        """Whether a state needs no step at all."""
+        return self._peak(state.residual) <= ROUND_OFF
+
+    def cycles(self, prepared: SystemState, norm: float, changed: bool) -> bool:
+        """Whether the active set has changed back to an earlier one, with a residual no smaller."""
+        key = self._system.checksum(prepared)
+        before = _CYCLE * self._visited.get(key, np.inf)
+        # The first guess has the residual of the new load, which says nothing of its active set.
+        self._visited[key] = norm if self._visited else np.inf
+        return changed and norm > before > self._settings.residual_tolerance
+
+    def check(self, progress: Progress) -> Reason | None:
+        """The reason to stop after an iteration, if there is one."""
+        reason = self._convergence(progress) if progress.complete else None
+        self._last_size = progress.size
+        return reason or self._divergence(progress)
+
+    def _convergence(self, progress: Progress) -> Reason | None:
+        reference = max(self._peak(progress.state.z), self._largest)
+        allowed = self._settings.tolerance * reference
+        if progress.error <= allowed:
+            reason = Reason.ERROR
+        elif progress.size < _STEP_OVER_ERROR * max(allowed, ROUND_OFF):
+            reason = Reason.STEP
+        elif self._last_size / 2 < progress.size < _NOISY_STEP * reference:
+            reason = Reason.NOISE
+        else:
+            return None
+        return reason if self._is_balanced(progress.state, reference) else None
+
+    def _is_balanced(self, state: SystemState, reference: float) -> bool:
+        """Whether the residual is small. A body that flows away cannot excuse a large one."""
+        tolerance = self._settings.residual_tolerance
+        forces = max(self._peak(state.z * ~self._displacements), self._first_norm)
+        excused = min(tolerance * reference, _FORCE_BALANCE * forces)
+        return self._peak(state.residual) < tolerance + excused
+
+    def _divergence(self, progress: Progress) -> Reason | None:
+        norm = progress.state.norm
+        self._idle = 0 if norm < _PROGRESS * self._best_norm else self._idle + 1
+        self._best_norm = min(self._best_norm, norm)
+        self._inversions += progress.inverted
+        if self._inversions > _MOST_INVERSIONS:
+            return Reason.INVERSIONS
+        return Reason.NO_PROGRESS if self._idle > _MOST_IDLE else None

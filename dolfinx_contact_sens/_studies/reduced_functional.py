@@ -1,0 +1,146 @@
+"""A problem's responses as a function of its parameters alone: J(p) = J(z(p), p).
+
+The checks and the optimiser know a problem only through this.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+import dataclasses
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._analysis.request import Request, listed_times
+from .._analysis.run import Run
+from .._analysis.runner import Runner
+from .._common.parallel import anywhere
+from .._design.subdivision import InheritedRegions, subdivide
+from .._errors import InputError
+from .._model.fingerprint import fingerprint
+from .._problem import Problem, on_results, runner_of
+from .._responses.record import Evaluators
+from .._responses.responses import Response
+from .._result import with_partial_result
+
+
+class ReducedFunctional:
+    """Some responses of a problem at some times, over some parameters. Its methods are collective.
+
+    Args:
+        problem: The problem.
+        times: The times.
+        responses: ``{name: response}``.
+        wrt: The parameters.
+        **options: As for ``Problem.solve``.
+
+    Attributes:
+        names: Those of the parameters, in the order of a vector x.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        times: Iterable[float],
+        responses: Mapping[str, Response],
+        wrt: Any,
+        **options: Any,
+    ) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError(f"A study takes a Problem as its first argument, not {problem!r}.")
+        self._runner = runner_of(problem)
+        self._design = self._runner.model.description.design
+        self._callback = on_results(options.pop("callback", None))
+        self._evaluators: Evaluators | None = None
+        self.comm = self._design.mesh.comm
+        self.names = self._design.names(wrt)
+        self.times = listed_times(times)
+        self._request = Request(self.times, responses, self.names, **options)
+
+    @property
+    def x(self) -> list[float]:
+        """The present values of the parameters."""
+        return [float(self._design[name]) for name in self.names]
+
+    @property
+    def has_contact(self) -> bool:
+        """Whether the problem has any."""
+        return bool(self._runner.model.contacts)
+
+    def size(self, name: str) -> float:
+        """A change of a parameter that would alter the model a great deal."""
+        return self._design.size(name)
+
+    def move(self, x: Sequence[float]) -> None:
+        """Update the design."""
+        self._design.update(dict(zip(self.names, x, strict=True)))
+
+    def solve(self, histories: bool = False) -> Run:
+        """The values and the final gradients at the present design, or also all earlier ones."""
+        request = dataclasses.replace(
+            self._request, histories=histories, evaluators=self._evaluators
+        )
+        with with_partial_result():
+            return self._runner.run(request, self._callback)
+
+    def solve_nearby(self, base: Run, changes: Mapping[str, float]) -> Run:
+        """The values at a design near that of a run, over the same steps. The design stays."""
+        evaluators = base.request.evaluators
+        request = Request(
+            self.times, self._request.responses, [], replay=base.steps, evaluators=evaluators
+        )
+        values = base.snapshot.design.values
+        with self._design.at(self._design.state()), with_partial_result():
+            self._design.update({name: values[name] + change for name, change in changes.items()})
+            return self._runner.run(request)
+
+    def touching(self) -> np.ndarray:
+        """(times, contacts): whether each contact bears any force, at the present design."""
+        with with_partial_result():
+            return self._runner.run(Request(self.times, {}, [])).touching
+
+    def solver_for_present_design(self) -> Callable[[], Run]:
+        """A function that solves this design in full, wherever the design has moved by then."""
+        state = self._design.state()
+
+        def solve() -> Run:
+            with self._design.at(state):
+                return self.solve(histories=True)
+
+        return solve
+
+    @contextlib.contextmanager
+    def keeping_evaluators(self) -> Iterator[None]:
+        """Call the responses' functions once in a series of solves, and not in each."""
+        self._evaluators = {}
+        try:
+            yield
+        finally:
+            self._evaluators = None
+
+    def fingerprint(self) -> str | None:
+        """A digest of the task at the present design; None if it cannot be read."""
+        request = self._request
+        return fingerprint(
+            self._runner.model, request.responses, request.method, request.perturbation
+        )
+
+    def is_changed_by(self, action: Callable[[], Any]) -> bool:
+        """Do something, and tell whether it has changed a Function or a Constant of the model."""
+        before = self._runner.model.bindings.inputs()
+        action()
+        return anywhere(self.comm, before.data_has_changed())
+
+    def refined(self) -> ReducedFunctional:
+        """The same function on a mesh whose cells are halved along every edge."""
+        description = self._runner.model.description
+        design = subdivide(self._design, self.names)
+        regions = InheritedRegions(design.mesh, description.regions)
+        finer = copy.copy(self)
+        finer._design = design
+        finer._runner = Runner(
+            dataclasses.replace(description, design=design, regions=regions), self.times
+        )
+        return finer
