@@ -6,6 +6,7 @@ import pytest
 from helpers import BOTTOM, TOP, box
 
 import dolfinx_contact_sens as cs
+from dolfinx_contact_sens._contact.rigid import creases
 
 DOWN = {"translation": (0, cs.Ramp({0: 0, 1: -0.02}), 0)}
 
@@ -106,3 +107,51 @@ def test_a_fan_of_thin_triangles():
     corners = np.stack([0 * rim[1:] + [1, 1, 0], rim[:-1], rim[1:]], axis=1).reshape(-1, 3)
     fan = cs.TriangulatedSurface((corners, np.arange(len(corners)).reshape(-1, 3)), **DOWN)
     assert force(fan) == pytest.approx(force(PLANE), rel=1e-9)
+
+
+def meshed(draw, size):
+    """The vertices and the triangles of gmsh's own mesh of a surface."""
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
+        gmsh.option.setNumber("General.Terminal", 0)
+        gmsh.option.setNumber("Mesh.MeshSizeMax", size)
+        draw(gmsh.model.occ)
+        gmsh.model.occ.synchronize()
+        gmsh.model.mesh.generate(2)
+        tags, x, _ = gmsh.model.mesh.getNodes()
+        nodes = gmsh.model.mesh.getElementsByType(2)[1]
+    finally:
+        gmsh.finalize()
+    order = np.argsort(tags)
+    return x.reshape(-1, 3), order[np.searchsorted(tags[order], nodes)].reshape(-1, 3)
+
+
+def test_a_meshed_ball_is_round_at_its_pole():
+    def pressed(tool):
+        contact, base = cs.Contact(TOP, tool), cs.Displacement(BOTTOM, 0, 0, 0)
+        design = box("hexahedron", (12, 2, 12), low=(-1, 0, -1), high=(1, 1, 1))
+        material = cs.LinearElastic(1, 0.3)
+        problem = cs.Problem(design, material, supports=[base], contacts=[contact], degree=1)
+        centre = cs.PointValue(lambda s: s.pressure, (0, 1, 0))
+        return problem.solve([1], {"F": cs.ContactForce(contact, "y"), "p": centre}).value
+
+    vertices, triangles = meshed(lambda occ: occ.addSphere(0, 0, 11, 10), 0.6)
+    ours = pressed(cs.TriangulatedSurface((vertices[:, [1, 2, 0]], triangles), **DOWN))
+    exact = pressed(cs.Sphere((0, 11, 0), 10, **DOWN))
+    assert ours["F"] == pytest.approx(exact["F"], rel=5e-3)
+    assert ours["p"] == pytest.approx(exact["p"], rel=2e-2)
+
+
+@pytest.mark.parametrize("size", [0.035, 0.06, 0.1])
+def test_a_meshed_fillet_has_no_crease(size):
+    def draw(occ):
+        occ.addBox(0, 0, 0, 1.4, 1, 2)
+        along = [tag for _, tag in occ.getEntities(1) if abs(occ.getMass(1, tag) - 2) < 1e-6]
+        occ.fillet([1], along, [0.3])
+
+    vertices, triangles = meshed(draw, size)
+    triangles = creases.oriented(triangles)
+    x = vertices[triangles]
+    sharp = creases.smoothing(x, creases.neighbours(triangles), 0.7).beyond < 0
+    heights = x[:, creases.EDGES, 2].mean(axis=2)
+    assert np.abs(heights[sharp] - 1) == pytest.approx(1)  # They lie on the two ends.

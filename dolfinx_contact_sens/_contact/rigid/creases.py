@@ -19,6 +19,9 @@ _FLAT_ANGLE = 1e-3  # No larger kink is round-off, however thin the triangles ar
 _LARGE = 5.0
 # Where a fillet leaves a face, it kinks by half as much as between its own facets.
 _TANGENT = 1.5
+# A piece is one triangle wide if its width squared is under this many of its largest triangle.
+_ROW = 3.0
+_SHORT = 0.05  # Of the longest edge at a vertex: a shorter one's direction may be round-off.
 
 
 def neighbours(triangles: np.ndarray) -> np.ndarray:
@@ -55,12 +58,13 @@ class Smoothing(NamedTuple):
     Attributes:
         beyond: (triangles, edges): the triangle across each edge, or -1 at a crease or a border.
         fans: For each corner, a label for the corners that share its normal.
-        leading: For each corner, whether its own triangle's normal counts in that.
+        weights: For each corner, what its own triangle's normal counts in that, per unit of the
+            triangle's area and of the corner's angle.
     """
 
     beyond: np.ndarray
     fans: np.ndarray
-    leading: np.ndarray
+    weights: np.ndarray
 
 
 def smoothing(x: np.ndarray, twins: np.ndarray, crease: float) -> Smoothing:
@@ -77,7 +81,9 @@ def smoothing(x: np.ndarray, twins: np.ndarray, crease: float) -> Smoothing:
     heights = np.abs(np.sum((x[theirs, their_edge] - x[mine, EDGES[edge, 0]]) * normals[mine], 1))
     flat = (heights < _COPLANAR * np.abs(x).max()) & (kinks < _FLAT_ANGLE)
     pieces = components(len(x), mine[flat], theirs[flat])
-    piece_areas = np.bincount(pieces, areas)
+    inner = np.zeros(twins.shape, dtype=bool)
+    inner[mine[flat], edge[flat]] = True
+    piece_areas = _piece_areas(x, areas / 2, pieces, inner)
     smooth = kinks < crease
     curved = smooth & (pieces[mine] != pieces[theirs])
     smooth[curved] = _continues(
@@ -88,11 +94,47 @@ def smoothing(x: np.ndarray, twins: np.ndarray, crease: float) -> Smoothing:
     second = 3 * theirs + EDGES[their_edge, 1]
     fans = components(3 * len(x), first[smooth], second[smooth])
     sizes = np.repeat(piece_areas[pieces], 3)
-    largest = np.zeros(len(fans))
-    np.maximum.at(largest, fans, sizes)
+    leading = _LARGE * sizes > _largest(fans, sizes)[fans]
     beyond = np.full(twins.shape, -1)
     beyond[mine[smooth], edge[smooth]] = theirs[smooth]
-    return Smoothing(beyond, fans, _LARGE * sizes > largest[fans])
+    return Smoothing(beyond, fans, leading * _corner_weights(x, fans, leading))
+
+
+def _largest(labels: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The largest of the values, none of them negative, that have each label."""
+    largest = np.zeros(labels.max() + 1)
+    np.maximum.at(largest, labels, values)
+    return largest
+
+
+def _piece_areas(
+    x: np.ndarray, areas: np.ndarray, pieces: np.ndarray, inner: np.ndarray
+) -> np.ndarray:
+    """The area by which each flat piece is compared with its neighbours.
+
+    A mesher lays rows of coplanar triangles along a cylinder. However long, such a row is no flat
+    face, so it counts as two of its triangles. ``inner`` marks the edges within a piece.
+    """
+    lengths = np.linalg.norm(x[:, EDGES[:, 1]] - x[:, EDGES[:, 0]], axis=2)
+    perimeters = np.bincount(pieces, np.sum(lengths * ~inner, axis=1))
+    whole = np.bincount(pieces, areas)
+    largest = _largest(pieces, areas)
+    is_row = (2 * whole) ** 2 < _ROW * largest * perimeters**2
+    return np.where(is_row, np.minimum(whole, 2 * largest), whole)
+
+
+def _corner_weights(x: np.ndarray, fans: np.ndarray, leading: np.ndarray) -> np.ndarray:
+    """The weights that give a sphere's own normal at a vertex, however uneven its triangles are.
+
+    Each triangle counts by its area over the squares of the two edges that meet at the vertex.
+    """
+    arms = (x[:, EDGES] - x[:, :, None]).reshape(-1, 2, 3)
+    sines = np.linalg.norm(np.cross(arms[:, 0], arms[:, 1]), axis=1)
+    angles = np.arctan2(sines, np.sum(arms[:, 0] * arms[:, 1], axis=1))
+    lengths = np.linalg.norm(arms, axis=2)
+    longest = _largest(fans, leading * lengths.max(axis=1))[fans]
+    shares = np.maximum(lengths / longest[:, None], _SHORT)
+    return 1 / (angles * shares.prod(axis=1) ** 2)
 
 
 def _continues(a: np.ndarray, b: np.ndarray, kinks: np.ndarray, areas: np.ndarray) -> np.ndarray:
@@ -107,6 +149,8 @@ def _continues(a: np.ndarray, b: np.ndarray, kinks: np.ndarray, areas: np.ndarra
     like_neighbours = np.bincount(pairs // count, minlength=count)
     curvature = np.zeros(count)
     np.maximum.at(curvature, a[alike], kinks[alike])
+    # A triangle with an edge on the fillet's border may lie level with both its neighbours.
+    np.maximum.at(curvature, a[alike], curvature[b[alike]])
     smaller = np.where(areas[a] < areas[b], a, b)
     among_facets = np.maximum(like_neighbours[a], like_neighbours[b]) > 1
     return np.where(alike, among_facets, kinks < _TANGENT * curvature[smaller])
