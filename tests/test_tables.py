@@ -243,3 +243,43 @@ def test_names_stay_text_in_a_spreadsheet(tmp_path):
     assert cs.read_table(tmp_path / "r.csv", ["time", "-F"]) == pytest.approx(
         np.array([[1, 3], [2, 3]])
     )
+
+
+@pytest.mark.parametrize("start", [0.0001, 0.002, 0.005])
+def test_a_flow_curve_may_start_at_a_proof_stress(start, tmp_path):
+    added = stretched([(0, 0), (start, 0), (0.2, 80)]).value
+    (path := tmp_path / "steel.csv").write_text(f"e,s\n{start},250\n0.2,330\n")
+    for flow in (path, [(start, 250), (0.2, 330)], {start: 250, 0.2: 330}):
+        assert stretched(flow).value == pytest.approx(added, rel=1e-12)
+
+
+@pytest.mark.parametrize("rows", [[(0.1, 250)], [(0.002, 10), (0.2, 80)], [(0.02, 250), (1, 300)]])
+def test_added_stresses_may_start_late(rows):
+    assert stretched(rows).value == stretched([(0, 0), *rows]).value
+
+
+def test_a_late_flow_curve_keeps_its_meaning_as_the_yield_stress_changes():
+    design = box("quadrilateral", (1, 1))
+    stress = design.parameter("Y", 250.0)
+    material = cs.J2Plasticity(200e3, 0.3, stress, [(0.002, 250), (0.01, 300)], finite_strain=False)
+    supports = [cs.Roller(LEFT), cs.Roller(BOTTOM), cs.Displacement(TOP, y=0.1)]
+    problem = cs.Problem(design, material, supports=supports, degree=1)
+    responses = {"s": cs.PointValue(lambda s: s.von_mises, (1, 0.5))}
+    for value in (250, 280, 500):
+        design.update({"Y": value})
+        assert problem.solve([1], responses).value["s"] == pytest.approx(value + 50)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("e,s\n0,0\n0.00125,250\n0.1,330\n", "over the total strain"),
+        ("e,s\n0.0005,100\n0.001,200\n0.002,245\n0.004,255\n0.1,330\n", "over the total strain"),
+        ("Total strain,Stress\n0.00125,250\n0.1,330\n", "lists total strains"),
+        ("e,s\n0.002,253\n0.1,330\n", "but the yield stress is 250"),
+    ],
+)
+def test_a_test_curve_is_no_hardening_table(text, message, tmp_path):
+    (path := tmp_path / "steel.csv").write_text(text)
+    with pytest.raises(cs.InputError, match=message):
+        stretched(path)

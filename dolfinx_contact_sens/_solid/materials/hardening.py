@@ -14,7 +14,7 @@ import ufl
 
 from ..._common.parallel import together
 from ..._compiler.symbolic import Number, frozen
-from ..._design.binding import Bindings
+from ..._design.binding import Bindings, evaluate, is_uniform
 from ..._design.values import (
     NOT_NEGATIVE,
     POSITIVE,
@@ -33,6 +33,16 @@ Return = Callable[[Any, Any, Any], tuple[Any, Any]]
 
 _ITERATIONS = 7
 _ROWS = 100
+_SAME_STRESS = 1e-3  # The share by which a table's first stress may miss the yield stress.
+_PROOF_STRAIN = 0.005  # A flow curve may start this late, as at Rp0.2 or Rp0.5.
+_NEAR = 1.5  # A stress within this factor of the yield stress may be meant as that.
+_ELASTIC_STRAIN = 0.015  # A metal's tensile curve has all but reached the yield stress by then.
+_ALMOST = 0.9  # Of the yield stress.
+_BEYOND = 3.0  # Times the strain at which it does so: where such a curve has levelled off.
+_TO_PLASTIC = (
+    "Subtract stress / E from each total strain, and start the table with the row "
+    "(0, yield stress)."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +142,8 @@ def from_file(path: Path) -> list[tuple[float, float]]:
         raise InputError(f"{path} has {values.shape[1]} columns of numbers, not 2. {remedy}")
     if "%" in first or "stress" in first or values[:, 0].max() > 20:
         raise InputError(f"The first column of {path} is in percent, or is no strain. {remedy}")
+    if "total" in first and "plastic" not in first:
+        raise InputError(f"{path} lists total strains, not plastic strains. {_TO_PLASTIC}")
     return [(e, stress) for e, stress in values.tolist()]
 
 
@@ -147,8 +159,54 @@ def _thinned(rows: list[tuple[float, Value]]) -> list[tuple[float, Value]]:
     return [rows[i] for i in kept]
 
 
-def table(hardening: Any) -> list[tuple[float, Value]] | None:
-    """The checked rows (plastic strain, added stress) from (0, 0) on, or None if it is no table."""
+def _present(value: Any) -> float:
+    """The number that a value is at the present design, or NaN if it varies in space or time."""
+    if is_number(value):
+        return float(value)
+    if isinstance(value, ufl.classes.Expr) and not value.ufl_shape and is_uniform(value):
+        return evaluate(value, "A stress of J2Plasticity")[0]
+    return np.nan
+
+
+def _unbound(bindings: Bindings, bound: Any) -> Any:
+    """The value behind a bound scalar, which itself holds no number until a time is set."""
+    [items] = [item.read(None) for item in bindings._bindings if item.expression is bound]
+    return items[0][1] if len(items) == 1 else None
+
+
+def _stress_at_zero(strain: float, stress: Value, yield_stress: Value) -> Value:
+    """The stress at no plastic strain, for a table whose first row comes later."""
+    if strain > _PROOF_STRAIN:
+        return 0.0
+    first, expected = _present(stress), _present(yield_stress)
+    if stress is yield_stress or abs(first - expected) <= _SAME_STRESS * abs(first):
+        return stress
+    if expected / _NEAR < first < expected * _NEAR:
+        raise InputError(
+            f"A hardening table starts with the stress {first:g} at the strain {strain:g}, but "
+            f"the yield stress is {expected:g}. Start it with the row (0, 0), if it lists added "
+            "stresses, or with (0, yield stress), if it lists flow stresses."
+        )
+    return 0.0
+
+
+def _refuse_total_strains(rows: list[tuple[float, Value]], yield_stress: float) -> None:
+    """Raise if a table rises from zero to the yield stress as an elastic line does, then bends."""
+    strains, stresses = np.array([(e, _present(stress)) for e, stress in rows]).T
+    if stresses[0] != 0 or not stresses[-1] >= _ALMOST * yield_stress:
+        return
+    onset = np.interp(_ALMOST * yield_stress, stresses, strains)
+    later = np.interp(_BEYOND * onset, strains, stresses)
+    if onset <= _ELASTIC_STRAIN and later < _NEAR * yield_stress:
+        raise InputError(
+            f"A hardening table rises from 0 to about the yield stress by the strain {onset:.2g}, "
+            f"as a test curve over the total strain does. {_TO_PLASTIC} If it does list added "
+            "stresses, add the yield stress to each."
+        )
+
+
+def table(hardening: Any, yield_stress: Value) -> list[tuple[float, Value]] | None:
+    """The checked rows (plastic strain, stress) from strain 0 on, or None if it is no table."""
     if isinstance(hardening, Mapping):
         hardening = list(hardening.items())
     if not is_sequence(hardening):
@@ -164,17 +222,20 @@ def table(hardening: Any) -> list[tuple[float, Value]] | None:
             f"The plastic strains of a hardening table must increase from 0 or more, but row "
             f"{i + 1} has {strains[i]:g}. Sort the table."
         )
-    return [(0.0, 0.0)] * int(strains[0] > 0) + [(float(e), stress) for e, stress in rows]
+    rows = [(float(e), stress) for e, stress in rows]
+    if strains[0] > 0:
+        rows.insert(0, (0.0, _stress_at_zero(strains[0], rows[0][1], yield_stress)))
+    return rows
 
 
 def check_table(hardening: Any, yield_stress: Value) -> None:
     """Raise if a table is not a hardening curve that starts at the yield stress."""
-    if (rows := table(hardening)) is None:
+    if (rows := table(hardening, yield_stress)) is None:
         return
     first = rows[0][1]
     if is_number(first) and first != 0 and first is not yield_stress:
-        plain = is_number(yield_stress) or isinstance(yield_stress, ufl.Constant)
-        if not plain or abs(first - float(yield_stress)) > 1e-3 * abs(first):
+        miss = abs(first - _present(yield_stress))
+        if not miss <= _SAME_STRESS * abs(first):
             raise InputError(
                 f"A hardening table starts with the stress {first:g}. Valid choices: 0, if it "
                 "lists added stresses, or the yield stress, if it lists flow stresses."
@@ -184,6 +245,7 @@ def check_table(hardening: Any, yield_stress: Value) -> None:
         raise InputError(
             "The stresses of a hardening table must not fall. Sort it, and use true stresses."
         )
+    _refuse_total_strains(rows, _present(yield_stress))
 
 
 def _from_table(rows: list[tuple[float, Value]], bindings: Bindings) -> tuple[Return, list[Any]]:
@@ -208,7 +270,7 @@ def _from_function(function: Callable[[Any], Any], bindings: Bindings) -> Callab
 
 def bind(hardening: Any, bindings: Bindings, yield_stress: Any) -> tuple[Return, list[Any]]:
     """The return for any kind of hardening, and what must not be negative in it."""
-    if (rows := table(hardening)) is not None:
+    if (rows := table(hardening, _unbound(bindings, yield_stress))) is not None:
         return _from_table(_thinned(rows), bindings)
     failed = Number(bindings.mesh, np.nan)
     if isinstance(hardening, Voce | Swift):
