@@ -154,6 +154,35 @@ def test_a_press_fit_on_facets(order, counts, sound):
     assert (abs(ratio - 1) < 0.05) == sound
 
 
+@pytest.mark.parametrize(
+    ("order", "count", "cure"),
+    [(1, 8, "order=2"), (2, 2, "Refine"), (2, 3, "Refine"), (2, 8, None)],
+)
+def test_a_bore_of_few_facets_on_a_rigid_shaft(order, count, cure):
+    def hub(_):
+        geo = gmsh.model.geo
+        _, curves = add_quarter_ring(geo.addPoint(0, 0, 0), 10, 20, 5)
+        geo.mesh.setTransfiniteCurve(curves[3], count + 1)
+        geo.synchronize()
+        gmsh.model.addPhysicalGroup(1, [curves[3]], name="bore")
+
+    contact = cs.Contact("bore", cs.Circle((0, 0), 10.01))
+    problem = cs.Problem(
+        cs.Design.from_gmsh(hub, order=order),
+        cs.LinearElastic(2e5, 0.3),
+        plane_stress=True,
+        supports=[cs.Roller(lambda x, i=i: np.abs(x[i]) < 1e-9) for i in (0, 1)],
+        contacts=[contact],
+    )
+    result = problem.solve([1], {"p": cs.Integral(lambda s: s.pressure, contact=contact)})
+    ratio = result.value["p"] / (5 * np.pi) / (200 / (5 / 3 + 0.3))
+    assert (abs(ratio - 1) < 0.05) == (cure is None)
+    assert kinds(result) == (["faceted"] if cure else [])
+    for caveat in result.warnings:
+        assert cure in caveat.message
+        assert ("order=2" in caveat.message) == (order == 1)
+
+
 def test_matching_facets_cancel_their_errors():
     found, ratio = press_fit(1, (20, 20))
     assert not found

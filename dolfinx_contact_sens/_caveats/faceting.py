@@ -1,6 +1,7 @@
 """Finds contact on facets whose chord error rivals the interference or the indentation.
 
-A mesh need have no CAD, so the true surface is estimated from the kinks between the facets.
+A mesh need have no CAD, so the true surface is estimated from the kinks between the facets,
+and from the bulge of those that are curved.
 """
 
 import functools
@@ -18,6 +19,7 @@ from .._contact.deformable.side import DeformableSide
 from .._contact.surface import Surface
 from .._contact.term import ContactTerm
 from .._design.velocities.extension import facet_normals
+from .._solid.space import DisplacementSpace
 from .._solid.zone import MaterialZone
 from .caveat import Caveat, Check, Findings, Moment
 
@@ -27,11 +29,30 @@ _CORNER = 0.5  # Radians between a facet and the mean at its vertex: beyond this
 _MATCHING = 0.1  # Of a facet: the distance within which two facets lie on each other.
 
 
+def _order(space: DisplacementSpace) -> int:
+    """The degree of the mesh's geometry."""
+    return space.mesh.ufl_domain().ufl_coordinate_element().degree
+
+
+def _arc_errors(cell: basix.CellType, x: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    """How far a circle lies outside each edge of quadratic facets with nodes x.
+
+    A parabola with a chord c and a rise s misses the circle through its nodes by s^3 / c^2.
+    """
+    corners, edges = basix.topology(cell)[:2]
+    start, end = np.transpose(edges)
+    middle = len(corners) + np.arange(len(edges))
+    bulges = x[:, middle] - (x[:, start] + x[:, end]) / 2
+    rises = np.sum(bulges * normals[:, middle], axis=2)
+    return rises**3 / np.sum((x[:, end] - x[:, start]) ** 2, axis=2)
+
+
 def chord_errors(surface: Surface) -> np.ndarray:
     """How far the smooth surface lies outside each facet, in the order of the surface's points.
 
     An edge of length h whose ends turn by an angle a from the smooth surface lies h a / 4 below
-    it. Both ends must turn the same way, so a single kink counts for nothing.
+    it. Both ends must turn the same way, so a single kink counts for nothing. A curved edge
+    shows its error without a neighbour, as it must beside a plane of symmetry.
     """
     space = surface.space
     X = space.mesh.geometry.x[:, : space.dim]
@@ -50,6 +71,8 @@ def chord_errors(surface: Surface) -> np.ndarray:
     at_start = -np.sum(turns[:, start] * edges, axis=2)
     at_end = np.sum(turns[:, end] * edges, axis=2)
     heights = np.median([at_start, at_end, np.zeros_like(at_end)], axis=0) / 4
+    if _order(space) == 2:
+        heights = np.hstack([heights, _arc_errors(facet_type(space.mesh), X[nodes], normals)])
     highest = np.abs(heights).argmax(axis=1)
     return heights[np.arange(len(heights)), highest]
 
@@ -127,9 +150,13 @@ class Faceting(Check):
         indentation = work / self._largest_force
         if not error > _RIVAL * indentation:
             return None
+        if _order(self._term.space) == 1:
+            advice = "is that of a polygon. Load the geometry with order=2, or refine it"
+        else:
+            advice = "follows the facets. Refine the mesh along that surface"
         message = (
             f"the facets in the contact of {self._term.contact._title} miss its curved surface "
             f"by about {error:.2g}, against an interference or indentation of {indentation:.2g}, "
-            "so its pressure is that of a polygon. Load the geometry with order=2, or refine it."
+            f"so its pressure {advice}."
         )
         return Caveat("faceted", time, message)
