@@ -205,6 +205,35 @@ def test_a_faceted_shaft_in_a_rigid_bore_in_3d(order, expected):
     assert kinds(problem.solve([1])) == expected
 
 
+@pytest.mark.parametrize("symmetry", [cs.Roller(LEFT), cs.Displacement(LEFT, x=0)])
+@pytest.mark.parametrize(("cell", "counts"), [("triangle", (12, 4)), ("hexahedron", (8, 2, 2))])
+def test_a_contact_region_that_runs_on_to_a_plane_of_symmetry(symmetry, cell, counts):
+    def found(region, x):
+        flat = len(counts) == 2
+        centre = (x, 4) if flat else (x, 4, 0)
+        moving = {"translation": (0, cs.Ramp({0: 0, 1: -0.03}), 0)[: len(counts)]}
+        tool = cs.Circle(centre, 3, **moving) if flat else cs.Sphere(centre, 3, **moving)
+        supports = [cs.Displacement(BOTTOM, *[0] * len(counts)), symmetry]
+        contacts = [cs.Contact(region, tool)]
+        problem = cs.Problem(box(cell, counts), RUBBER, supports=supports, contacts=contacts)
+        return kinds(problem.solve([1]))
+
+    assert found([TOP, LEFT], 0) == ["contact on a support"]
+    assert not found(TOP, 0)
+    assert not found([TOP, LEFT, BOTTOM], 1.5)
+
+
+def test_a_support_along_the_contact_is_sound():
+    def found(region, supports, **options):
+        contacts = [cs.Contact(region, cs.Circle((0, 3), 2, **down(0.03)))]
+        design = box("triangle", (12, 4))
+        problem = cs.Problem(design, RUBBER, supports=supports, contacts=contacts, **options)
+        return kinds(problem.solve([1]))
+
+    assert not found(TOP, [BASE, cs.Displacement(TOP, x=0)])
+    assert not found([TOP, LEFT], [BASE], axisymmetric=True)
+
+
 def test_a_tuple_that_could_be_a_point_or_tags():
     def solve(place):
         supports = [cs.Displacement(BOTTOM, 0, 0), cs.Displacement(place, y=-0.01)]

@@ -9,10 +9,10 @@ class Caveat:
     """A reason to be careful with a result's values or gradients.
 
     Args:
-        kind: About values: "buried", "no contact", "penetration", "faceted", "small strain",
-            "free motion", "point or tags" or "changed design". About gradients: "contact edge",
-            "slip edge", "yield edge", "singular", "coarse contact", "jump", "idle parameter",
-            "axis" or "geometric terms".
+        kind: About values: "buried", "no contact", "penetration", "faceted",
+            "contact on a support", "small strain", "free motion", "point or tags" or
+            "changed design". About gradients: "contact edge", "slip edge", "yield edge",
+            "singular", "coarse contact", "jump", "idle parameter", "axis" or "geometric terms".
         time: The first time at which it applies.
         message: What was found, and what to do.
     """

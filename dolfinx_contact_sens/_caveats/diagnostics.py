@@ -11,6 +11,7 @@ from .kinks import ContactEdges, FlowEdges
 from .placement import Penetration, Placement
 from .singular import SoftMode
 from .small_strain import SmallStrain
+from .supported import SupportedFacets
 
 
 class Diagnostics:
@@ -68,6 +69,7 @@ def _checks_of_values(model: Model, record: Record) -> list[Check]:
         PointOrTags(model),
         FreeMotion(model.tangent, record),
         Penetration(model),
+        SupportedFacets(model),
     ]
     checks += [SmallStrain(part) for part in parts if not part.material.finite_strain]
     for contact in model.description.contacts:

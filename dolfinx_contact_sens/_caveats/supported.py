@@ -1,0 +1,64 @@
+"""Finds a contact region that runs on to a supported face, beside the loaded zone.
+
+A node's gap is an average over its facets. One that turns the corner on to a plane of symmetry
+adds its own large gap, so the node at the corner stays open and its neighbours take its load.
+"""
+
+import numpy as np
+
+from .._common.parallel import total
+from .._contact.law import OPEN
+from .._contact.term import ContactTerm
+from .._design.velocities.extension import facet_normals
+from .._model.model import Model
+from .caveat import Caveat, Check, Findings, Moment
+
+_HELD = 0.999  # The squared share of a unit normal that must lie in the constrained directions.
+_INDEPENDENT = 1e-6  # Of the largest eigenvalue of a node's constraints: a smaller one is zero.
+
+
+def _supported_facets(term: ContactTerm, held: np.ndarray) -> np.ndarray:
+    """The nodes of those facets of a contact that supports hold everywhere along their normal."""
+    space, facets = term.space, term.surface.facets
+    nodes = space.facet_nodes(facets)
+    constraints = held.reshape(-1, space.dim, space.dim)[nodes]
+    candidates = constraints.any(axis=(2, 3)).all(axis=1)
+    constraints = constraints[candidates]
+    X = space.mesh.geometry.x[:, : space.dim]
+    normals = facet_normals(space.mesh, X, facets[candidates])[1]
+    projectors = constraints @ np.linalg.pinv(constraints, _INDEPENDENT, hermitian=True)
+    shares = np.einsum("fpi,fnij,fpj->fpn", normals, projectors, normals)
+    return nodes[candidates][(shares > _HELD).all(axis=(1, 2))]
+
+
+def _loaded_zone(term: ContactTerm) -> np.ndarray:
+    """A mask of the nodes of all facets that have a closed node."""
+    space = term.space
+    closed = np.zeros(space.halo.size, dtype=bool)
+    closed[term.surface.mask] = term.status() != OPEN
+    nodes = space.facet_nodes(term.surface.facets)
+    return space.halo.mark(nodes[closed[nodes].any(axis=1)].ravel())
+
+
+class SupportedFacets(Check):
+    """Looks at the contacts whose regions hold supported facets."""
+
+    def __init__(self, model: Model) -> None:
+        self._comm = model.space.comm
+        held = model.supports.held.array
+        found = {term: _supported_facets(term, held) for term in model.contacts}
+        self._facets = {term: rows for term, rows in found.items() if total(self._comm, len(rows))}
+
+    def observe(self, moment: Moment) -> Findings:
+        if moment.index is None:
+            return
+        for term, nodes in self._facets.items():
+            adjoining = _loaded_zone(term)[nodes].any(axis=1)
+            if count := int(total(self._comm, adjoining.sum())):
+                message = (
+                    f"the contact of {term.contact._title} includes {count} facet(s) beside its "
+                    "loaded zone that a support holds along their normal, as on a plane of "
+                    "symmetry. The pressure there is wrong. Leave the supported face out of the "
+                    "contact's region."
+                )
+                yield term.contact, Caveat("contact on a support", moment.time, message)
