@@ -58,6 +58,22 @@ def test_a_step_in_a_load_matters_only_if_it_moves(design):
         assert not found(0.1 * continuous, ["w", "L"])
 
 
+def test_a_step_that_is_written_with_abs(design):
+    def z():
+        return design["w"] - ufl.SpatialCoordinate(design.mesh)[0]
+
+    def found(integrand, wrt="w"):
+        return jumps(design, [wrt], response=cs.Integral(lambda s: integrand))
+
+    for sign in (z() / abs(z()), abs(z()) / z(), z() * abs(z()) ** -1):
+        [message] = found((1 + sign) / 2)
+        assert "abs(" in message
+        assert jumps(design, ["w"], loads=[cs.Traction(TOP, (0, 0.1 * sign))])
+    assert not found(z() / abs(z()), "E")
+    for continuous in (abs(z()) / 2, z() / (0.1 + abs(z())), z() ** 2 / abs(z())):
+        assert not found(continuous)
+
+
 def test_a_shape_gradient_that_is_read_later(design):
     X = ufl.SpatialCoordinate(design.mesh)
     material = cs.LinearElastic(design["E"] * ufl.conditional(X[0] < 0.9, 1, 2), 0.3)

@@ -95,6 +95,30 @@ def _marked(node: Any, description: str) -> Any:
     return rebuilt(node, [u.Variable(first, Switch(description)), *rest])
 
 
+def _divisors(expression: Any) -> list[Any]:
+    """What an expression divides by, or raises to a negative power."""
+    divisors = []
+    for node in nodes_of(expression):
+        if isinstance(node, u.Division):
+            divisors.append(node.ufl_operands[1])
+        elif isinstance(node, u.Power):
+            base, exponent = node.ufl_operands
+            if isinstance(exponent, u.RealValue) and float(exponent) < 0:
+                divisors.append(base)
+    return divisors
+
+
+def _possible_steps(expression: Any, names: Mapping[int, str]) -> set[int]:
+    """The id of each scalar abs(z) whose z is in a divisor, as in z / abs(z) and abs(z) / z."""
+    kinks = [node for node in nodes_of(expression) if isinstance(node, u.Abs)]
+    kinks = [node for node in kinks if not (node.ufl_shape or node.ufl_free_indices)]
+    if not kinks:
+        return set()
+    # Two copies of z may hold different constants of the same value, so their texts are compared.
+    dividing = {text(node, names) for node in nodes_of(*_divisors(expression))}
+    return {id(node) for node in kinks if text(node.ufl_operands[0], names) in dividing}
+
+
 def mark_switches(
     expression: Any,
     owner: str,
@@ -116,13 +140,18 @@ def mark_switches(
         isinstance(node, u.Derivative) and id(node) not in ours for node in nodes_of(expression)
     )
     kinks = (u.Abs, u.MinValue, u.MaxValue) if differentiated else ()
+    steps = _possible_steps(expression, names)
 
     def rebuild(node: Any, operands: list[Any]) -> Any:
-        if not isinstance(node, (u.Conditional, *kinks)):
+        if id(node) not in steps and not isinstance(node, (u.Conditional, *kinks)):
             return rebuilt(node, operands)
         description = f"{text(node, names)} in {owner}"
         if isinstance(node, u.Conditional):
             return rebuilt(node, [_marked(operands[0], description), *operands[1:]])
+        if id(node) in steps:
+            # A switch counts only if the kernel makes its comparison, which abs alone does not.
+            positive = _marked(u.GT(operands[0], u.Zero()), description)
+            return u.Conditional(positive, operands[0], rebuilt(node, operands))
         return _marked(rebuilt(node, operands), description)
 
     return rewrite(expression, lambda node: node if id(node) in ours else None, rebuild)
