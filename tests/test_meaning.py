@@ -208,17 +208,18 @@ def test_a_faceted_shaft_in_a_rigid_bore_in_3d(order, expected):
 @pytest.mark.parametrize("symmetry", [cs.Roller(LEFT), cs.Displacement(LEFT, x=0)])
 @pytest.mark.parametrize(("cell", "counts"), [("triangle", (12, 4)), ("hexahedron", (8, 2, 2))])
 def test_a_contact_region_that_runs_on_to_a_plane_of_symmetry(symmetry, cell, counts):
-    def found(region, x):
+    def found(region, x, **options):
         flat = len(counts) == 2
         centre = (x, 4) if flat else (x, 4, 0)
         moving = {"translation": (0, cs.Ramp({0: 0, 1: -0.03}), 0)[: len(counts)]}
         tool = cs.Circle(centre, 3, **moving) if flat else cs.Sphere(centre, 3, **moving)
         supports = [cs.Displacement(BOTTOM, *[0] * len(counts)), symmetry]
-        contacts = [cs.Contact(region, tool)]
+        contacts = [cs.Contact(region, tool, **options)]
         problem = cs.Problem(box(cell, counts), RUBBER, supports=supports, contacts=contacts)
         return kinds(problem.solve([1]))
 
     assert found([TOP, LEFT], 0) == ["contact on a support"]
+    assert found([TOP, LEFT], 0, penalty=1e4) == ["contact on a support"]
     assert not found(TOP, 0)
     assert not found([TOP, LEFT, BOTTOM], 1.5)
 

@@ -6,7 +6,7 @@ adds its own large gap, so the node at the corner stays open and its neighbours 
 
 import numpy as np
 
-from .._common.parallel import total
+from .._common.parallel import anywhere, total
 from .._contact.law import OPEN
 from .._contact.term import ContactTerm
 from .._design.velocities.extension import facet_normals
@@ -18,26 +18,31 @@ _INDEPENDENT = 1e-6  # Of the largest eigenvalue of a node's constraints: a smal
 
 
 def _supported_facets(term: ContactTerm, held: np.ndarray) -> np.ndarray:
-    """The nodes of those facets of a contact that supports hold everywhere along their normal."""
+    """A mask of a contact's facets that supports hold everywhere along their normal."""
     space, facets = term.space, term.surface.facets
-    nodes = space.facet_nodes(facets)
-    constraints = held.reshape(-1, space.dim, space.dim)[nodes]
+    constraints = held.reshape(-1, space.dim, space.dim)[space.facet_nodes(facets)]
     candidates = constraints.any(axis=(2, 3)).all(axis=1)
     constraints = constraints[candidates]
     X = space.mesh.geometry.x[:, : space.dim]
     normals = facet_normals(space.mesh, X, facets[candidates])[1]
     projectors = constraints @ np.linalg.pinv(constraints, _INDEPENDENT, hermitian=True)
     shares = np.einsum("fpi,fnij,fpj->fpn", normals, projectors, normals)
-    return nodes[candidates][(shares > _HELD).all(axis=(1, 2))]
+    supported = np.zeros(len(facets), dtype=bool)
+    supported[candidates] = (shares > _HELD).all(axis=(1, 2))
+    return supported
 
 
-def _loaded_zone(term: ContactTerm) -> np.ndarray:
-    """A mask of the nodes of all facets that have a closed node."""
+def _adjoining(term: ContactTerm, supported: np.ndarray) -> np.ndarray:
+    """A mask of the supported facets that share a node with a loaded facet."""
     space = term.space
     closed = np.zeros(space.halo.size, dtype=bool)
     closed[term.surface.mask] = term.status() != OPEN
     nodes = space.facet_nodes(term.surface.facets)
-    return space.halo.mark(nodes[closed[nodes].any(axis=1)].ravel())
+    loaded = closed[nodes].any(axis=1)
+    if term.contact._penalties[0] is not None:
+        loaded &= ~supported  # A penalty gives a pressure to a face that is itself pressed in.
+    zone = space.halo.mark(nodes[loaded].ravel())
+    return supported & zone[nodes].any(axis=1)
 
 
 class SupportedFacets(Check):
@@ -47,14 +52,13 @@ class SupportedFacets(Check):
         self._comm = model.space.comm
         held = model.supports.held.array
         found = {term: _supported_facets(term, held) for term in model.contacts}
-        self._facets = {term: rows for term, rows in found.items() if total(self._comm, len(rows))}
+        self._facets = {term: mask for term, mask in found.items() if anywhere(self._comm, mask)}
 
     def observe(self, moment: Moment) -> Findings:
         if moment.index is None:
             return
-        for term, nodes in self._facets.items():
-            adjoining = _loaded_zone(term)[nodes].any(axis=1)
-            if count := int(total(self._comm, adjoining.sum())):
+        for term, supported in self._facets.items():
+            if count := int(total(self._comm, _adjoining(term, supported).sum())):
                 message = (
                     f"the contact of {term.contact._title} includes {count} facet(s) beside its "
                     "loaded zone that a support holds along their normal, as on a plane of "
