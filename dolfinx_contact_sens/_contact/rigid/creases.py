@@ -22,6 +22,7 @@ _TANGENT = 1.5
 # A piece is one triangle wide if its width squared is under this many of its largest triangle.
 _ROW = 3.0
 _SHORT = 0.05  # Of the longest edge at a vertex: a shorter one's direction may be round-off.
+_LEVELS = 8  # The values to which a corner's weight is rounded, in each factor of two.
 
 
 def neighbours(triangles: np.ndarray) -> np.ndarray:
@@ -127,6 +128,8 @@ def _corner_weights(x: np.ndarray, fans: np.ndarray, leading: np.ndarray) -> np.
     """The weights that give a sphere's own normal at a vertex, however uneven its triangles are.
 
     Each triangle counts by its area over the squares of the two edges that meet at the vertex.
+    The weights stay as they are when the vertices move. They are rounded, so that a tool which is
+    loaded at a nearby design has the same ones.
     """
     arms = (x[:, EDGES] - x[:, :, None]).reshape(-1, 2, 3)
     sines = np.linalg.norm(np.cross(arms[:, 0], arms[:, 1]), axis=1)
@@ -134,7 +137,8 @@ def _corner_weights(x: np.ndarray, fans: np.ndarray, leading: np.ndarray) -> np.
     lengths = np.linalg.norm(arms, axis=2)
     longest = _largest(fans, leading * lengths.max(axis=1))[fans]
     shares = np.maximum(lengths / longest[:, None], _SHORT)
-    return 1 / (angles * shares.prod(axis=1) ** 2)
+    weights = 1 / (angles * shares.prod(axis=1) ** 2)
+    return 2 ** (np.rint(_LEVELS * np.log2(weights)) / _LEVELS)
 
 
 def _continues(a: np.ndarray, b: np.ndarray, kinks: np.ndarray, areas: np.ndarray) -> np.ndarray:
