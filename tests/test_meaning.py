@@ -154,6 +154,35 @@ def test_a_press_fit_on_facets(order, counts, sound):
     assert (abs(ratio - 1) < 0.05) == sound
 
 
+@pytest.mark.parametrize(
+    ("order", "count", "cure"),
+    [(1, 8, "order=2"), (2, 2, "Refine"), (2, 3, "Refine"), (2, 8, None)],
+)
+def test_a_bore_of_few_facets_on_a_rigid_shaft(order, count, cure):
+    def hub(_):
+        geo = gmsh.model.geo
+        _, curves = add_quarter_ring(geo.addPoint(0, 0, 0), 10, 20, 5)
+        geo.mesh.setTransfiniteCurve(curves[3], count + 1)
+        geo.synchronize()
+        gmsh.model.addPhysicalGroup(1, [curves[3]], name="bore")
+
+    contact = cs.Contact("bore", cs.Circle((0, 0), 10.01))
+    problem = cs.Problem(
+        cs.Design.from_gmsh(hub, order=order),
+        cs.LinearElastic(2e5, 0.3),
+        plane_stress=True,
+        supports=[cs.Roller(lambda x, i=i: np.abs(x[i]) < 1e-9) for i in (0, 1)],
+        contacts=[contact],
+    )
+    result = problem.solve([1], {"p": cs.Integral(lambda s: s.pressure, contact=contact)})
+    ratio = result.value["p"] / (5 * np.pi) / (200 / (5 / 3 + 0.3))
+    assert (abs(ratio - 1) < 0.05) == (cure is None)
+    assert kinds(result) == (["faceted"] if cure else [])
+    for caveat in result.warnings:
+        assert cure in caveat.message
+        assert ("order=2" in caveat.message) == (order == 1)
+
+
 def test_matching_facets_cancel_their_errors():
     found, ratio = press_fit(1, (20, 20))
     assert not found
@@ -174,6 +203,36 @@ def test_a_faceted_shaft_in_a_rigid_bore_in_3d(order, expected):
         contacts=[cs.Contact(lambda x: np.hypot(x[0], x[1]) > 0.999, bore)],
     )
     assert kinds(problem.solve([1])) == expected
+
+
+@pytest.mark.parametrize("symmetry", [cs.Roller(LEFT), cs.Displacement(LEFT, x=0)])
+@pytest.mark.parametrize(("cell", "counts"), [("triangle", (12, 4)), ("hexahedron", (8, 2, 2))])
+def test_a_contact_region_that_runs_on_to_a_plane_of_symmetry(symmetry, cell, counts):
+    def found(region, x, **options):
+        flat = len(counts) == 2
+        centre = (x, 4) if flat else (x, 4, 0)
+        moving = {"translation": (0, cs.Ramp({0: 0, 1: -0.03}), 0)[: len(counts)]}
+        tool = cs.Circle(centre, 3, **moving) if flat else cs.Sphere(centre, 3, **moving)
+        supports = [cs.Displacement(BOTTOM, *[0] * len(counts)), symmetry]
+        contacts = [cs.Contact(region, tool, **options)]
+        problem = cs.Problem(box(cell, counts), RUBBER, supports=supports, contacts=contacts)
+        return kinds(problem.solve([1]))
+
+    assert found([TOP, LEFT], 0) == ["contact on a support"]
+    assert found([TOP, LEFT], 0, penalty=1e4) == ["contact on a support"]
+    assert not found(TOP, 0)
+    assert not found([TOP, LEFT, BOTTOM], 1.5)
+
+
+def test_a_support_along_the_contact_is_sound():
+    def found(region, supports, **options):
+        contacts = [cs.Contact(region, cs.Circle((0, 3), 2, **down(0.03)))]
+        design = box("triangle", (12, 4))
+        problem = cs.Problem(design, RUBBER, supports=supports, contacts=contacts, **options)
+        return kinds(problem.solve([1]))
+
+    assert not found(TOP, [BASE, cs.Displacement(TOP, x=0)])
+    assert not found([TOP, LEFT], [BASE], axisymmetric=True)
 
 
 def test_a_tuple_that_could_be_a_point_or_tags():
