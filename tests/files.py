@@ -8,6 +8,7 @@ from helpers import ROOT
 import dolfinx_contact_sens as cs
 from dolfinx_contact_sens._assembly.form import Pointwise
 from dolfinx_contact_sens._assembly.points import Points
+from dolfinx_contact_sens._design.design import core_of
 
 FOLDER = ROOT / "tests" / "gmsh_cases"
 PLAIN = {None: 2, "top": 2, "bottom": 2}
@@ -41,7 +42,7 @@ OUTCOMES = {path.name: PLAIN for path in sorted(FOLDER.iterdir())} | {
 
 def size(design, region):
     cells = region in (None, "body", "steel")
-    regions, mesh = design._regions(), design.mesh
+    regions, mesh = core_of(design).regions(), design.mesh
     if cells:
         points = Points.in_cells(mesh, regions.cells(region, "a test"), 4)
     else:

@@ -8,6 +8,7 @@ import numpy as np
 from files import size
 
 import dolfinx_contact_sens as cs
+from dolfinx_contact_sens._design.design import core_of
 
 RECTANGLE = """Point(1) = {0, 0, 0}; Point(2) = {W, 0, 0}; Point(3) = {W, H, 0};
 Point(4) = {0, H, 0}; Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 4}; Line(4) = {4, 1};
@@ -42,13 +43,13 @@ def assert_same(design, other):
     x = np.sort(design.mesh.geometry.x, axis=0)
     np.testing.assert_allclose(x, np.sort(other.mesh.geometry.x, axis=0), 0, 1e-12 * np.ptp(x))
     for dim in range(4):
-        assert design._regions().names(dim) == other._regions().names(dim)
-    for name in design._regions().names(design.mesh.topology.dim - 1):
+        assert core_of(design).regions().names(dim) == core_of(other).regions().names(dim)
+    for name in core_of(design).regions().names(design.mesh.topology.dim - 1):
         np.testing.assert_allclose(size(design, name), size(other, name), 1e-12)
 
 
 def nodal_velocity(design, name):
     """The nodes, and a parameter's velocity at each."""
     dim = design.mesh.geometry.dim
-    velocity = design.velocity(name).x.array.reshape(-1, dim)[design._space[1]]
+    velocity = design.velocity(name).x.array.reshape(-1, dim)[core_of(design).node_space[1]]
     return design.mesh.geometry.x[:, :dim], velocity

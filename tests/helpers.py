@@ -127,7 +127,9 @@ def gradient_error(model, step=1e-5, histories=False, fourth_order=False, **opti
         for multiple, weight in weights.items():
             problem, times, responses = model(Study({name: multiple * step * size}))
             rebuilt = problem.solve(times, responses)
-            assert rebuilt._branches == result._branches, f"a status changes with {name}"
+            assert rebuilt._run.active_sets == result._run.active_sets, (
+                f"a status changes with {name}"
+            )
             for response, value in (rebuilt.history if histories else rebuilt.value).items():
                 row = differences[response]
                 row[name] = row.get(name, 0) + weight * value / (step * size)

@@ -40,7 +40,7 @@ def from_cad():
     contact = cs.Contact("top", tool, friction=design.parameter("mu", 0.3))
     supports = [cs.Displacement("bottom", 0, 0), cs.Roller("left")]
     problem = cs.Problem(design, cs.NeoHookean(10, 0.49), supports=supports, contacts=[contact])
-    idle = COMM.allreduce(len(problem._model.contacts[0].surface.facets) == 0)
+    idle = COMM.allreduce(len(problem._runner.model.contacts[0].surface.facets) == 0)
     assert idle > 0 or COMM.size == 1
     responses = {
         "drag": cs.ContactForce(contact, "x"),

@@ -7,8 +7,9 @@ adds its own large gap, so the node at the corner stays open and its neighbours 
 import numpy as np
 
 from .._common.parallel import anywhere, total
+from .._contact.contact import penalties_of
 from .._contact.law import OPEN
-from .._contact.term import ContactTerm
+from .._contact.term import ContactState, ContactTerm
 from .._design.velocities.extension import facet_normals
 from .._model.model import Model
 from .caveat import Caveat, Check, Findings, Moment
@@ -19,7 +20,8 @@ _INDEPENDENT = 1e-6  # Of the largest eigenvalue of a node's constraints: a smal
 
 def _supported_facets(term: ContactTerm, held: np.ndarray) -> np.ndarray:
     """A mask of a contact's facets that supports hold everywhere along their normal."""
-    space, facets = term.space, term.surface.facets
+    space = term.space
+    facets = term.surface.facets
     constraints = held.reshape(-1, space.dim, space.dim)[space.facet_nodes(facets)]
     candidates = constraints.any(axis=(2, 3)).all(axis=1)
     constraints = constraints[candidates]
@@ -32,14 +34,14 @@ def _supported_facets(term: ContactTerm, held: np.ndarray) -> np.ndarray:
     return supported
 
 
-def _adjoining(term: ContactTerm, supported: np.ndarray) -> np.ndarray:
+def _adjoining(term: ContactTerm, state: ContactState, supported: np.ndarray) -> np.ndarray:
     """A mask of the supported facets that share a node with a loaded facet."""
     space = term.space
     closed = np.zeros(space.halo.size, dtype=bool)
-    closed[term.surface.mask] = term.status() != OPEN
+    closed[term.surface.mask] = state.active_set != OPEN
     nodes = space.facet_nodes(term.surface.facets)
     loaded = closed[nodes].any(axis=1)
-    if term.contact._penalties[0] is not None:
+    if penalties_of(term.contact)[0] is not None:
         loaded &= ~supported  # A penalty gives a pressure to a face that is itself pressed in.
     zone = space.halo.mark(nodes[loaded].ravel())
     return supported & zone[nodes].any(axis=1)
@@ -58,9 +60,10 @@ class SupportedFacets(Check):
         if moment.index is None:
             return
         for term, supported in self._facets.items():
-            if count := int(total(self._comm, _adjoining(term, supported).sum())):
+            adjoining = _adjoining(term, moment.state.of(term), supported)
+            if count := int(total(self._comm, adjoining.sum())):
                 message = (
-                    f"the contact of {term.contact._title} includes {count} facet(s) beside its "
+                    f"the contact of {term.title} includes {count} facet(s) beside its "
                     "loaded zone that a support holds along their normal, as on a plane of "
                     "symmetry. The pressure there is wrong. Leave the supported face out of the "
                     "contact's region."

@@ -5,14 +5,12 @@ The solution does not depend on these choices, but the number of iterations does
 
 import numpy as np
 
-from .._common.parallel import anywhere, largest
+from .._common.parallel import largest
 from .law import OPEN, SLIP, STICK
 from .surface import Surface
 
 # Of a fresh overlap, the part that is deeper than this share of its depth closes at first.
 _DEEP = 0.45
-# After so many safeguarded iterations in which no node opens again, the body is taken to be stout.
-_STREAK = 5
 
 
 class ActiveSetStrategy:
@@ -29,7 +27,6 @@ class ActiveSetStrategy:
         self._stiffness = stiffness
         self._noise = noise
         self._comm = surface.space.comm
-        self._streak = 0
         self._closed = np.zeros(len(noise), dtype=bool)
         self._slipped = np.zeros((len(noise), 1))  # The trial shear of nodes that last slipped.
 
@@ -38,22 +35,18 @@ class ActiveSetStrategy:
         trial: np.ndarray,
         active: np.ndarray,
         pressure: np.ndarray,
-        opposed: np.ndarray,
         safeguarded: bool,
     ) -> np.ndarray:
         """The branches for the first step from a guess, given its pressures."""
-        self._streak = 0
         unloaded = pressure <= self._noise
         if safeguarded:
             return self._noted(trial, self._only_peaks(trial, active, unloaded))
-        touching = (active == OPEN) & (trial[:, 0] > -self._noise) & opposed
-        active = np.where(touching, np.where(trial[:, 1] > 0, STICK, SLIP), active)
         # Of an overlap, only the deeper half ends up in contact, if it is Hertz's. The rest would
         # have to come off again ring by ring, in more iterations the finer the mesh is.
         fresh = unloaded & (trial[:, 0] > self._noise)
         depth = self._depths(trial, fresh)
-        active[fresh & (depth < _DEEP * largest(self._comm, depth))] = OPEN
-        return self._noted(trial, active)
+        shallow = fresh & (depth < _DEEP * largest(self._comm, depth))
+        return self._noted(trial, np.where(shallow, OPEN, active))
 
     def proceed(self, trial: np.ndarray, active: np.ndarray, safeguarded: bool) -> np.ndarray:
         """The branches for a later step."""
@@ -61,9 +54,7 @@ class ActiveSetStrategy:
         # the iteration would jump to and fro. So a node whose shear would reverse sticks first.
         reverses = np.sum(trial[:, 2:] * self._slipped, axis=1) < 0
         active = np.where((active == SLIP) & reverses, STICK, active)
-        reopens = anywhere(self._comm, self._closed & (active == OPEN))
-        self._streak = 0 if reopens else self._streak + 1
-        if safeguarded and self._streak < _STREAK:
+        if safeguarded:
             active = self._only_peaks(trial, active, ~self._closed)
         return self._noted(trial, active)
 

@@ -18,7 +18,6 @@ _ATTEMPTS = 8
 _ENERGY_ATTEMPTS = 5  # Among the first so many, an overshoot shortens the step.
 _OVERSHOOT = 1.5  # The work of the missed forces that is allowed, less the length, in energies.
 _SHORTENING = (0.25, 0.8)  # The range of the factor by which an overshoot shortens the step.
-_SHORTEST_IN_A_CYCLE = 0.2
 
 
 class Search(NamedTuple):
@@ -65,17 +64,14 @@ class LineSearch:
         evaluate: Callable[[np.ndarray], SystemState],
         start: SystemState,
         step: np.ndarray,
-        bound: float,
     ) -> Search:
-        """Search along a step, for a residual below a bound."""
+        """Search along a step."""
         length = 1.0
         inverted = False
         for attempt in range(_ATTEMPTS):
             trial = evaluate(start.z + length * step)
             if trial.norm == np.inf:
                 inverted = True
-                factor = 0.5
-            elif trial.norm >= bound and length > _SHORTEST_IN_A_CYCLE:
                 factor = 0.5
             elif self._system.softens and attempt < _ENERGY_ATTEMPTS:
                 factor = self._against_overshoot(start, step, trial, length)

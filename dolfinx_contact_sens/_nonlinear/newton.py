@@ -113,8 +113,7 @@ class Newton:
             norm = state.norm
             state = _damped(self, system.prepare_step(state, iteration == 0, safeguarded), damping)
             changed = not tangent.has_active_set_of(state)
-            cycling = test.cycles(state, norm, changed)
-            if cycling and not through_cycles:
+            if not through_cycles and test.cycles(state, norm, changed):
                 break
 
             self.iterations += 1
@@ -128,7 +127,7 @@ class Newton:
             if approach.loaded:
                 failure = Failure.UNHELD
 
-            search = self._line_search(evaluate, state, step, norm if cycling else np.inf)
+            search = self._line_search(evaluate, state, step)
             state = search.state
             size = system.unknowns.peak(step)
             _log.debug(

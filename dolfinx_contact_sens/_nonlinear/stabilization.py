@@ -21,8 +21,6 @@ _FIRST_VISCOSITY = 1e-4
 _LARGEST_VISCOSITY = 10
 _THICKENING = 5  # After a failure.
 _THINNING = 3  # After a success.
-_FAST_THINNING = 10
-_FEW_ITERATIONS = 3
 
 
 def stabilize(newton: Newton, z: np.ndarray, budget: int, through_cycles: bool) -> Solution | None:
@@ -33,7 +31,6 @@ def stabilize(newton: Newton, z: np.ndarray, budget: int, through_cycles: bool) 
     end = newton.iterations + budget
     last_active_set = None
     while newton.iterations < end and viscosity < _LARGEST_VISCOSITY:
-        before = newton.iterations
         try:
             damping = Damping(viscosity * moving, z)
             state = newton.solve(system.evaluate(z), True, through_cycles, damping).state
@@ -42,7 +39,7 @@ def stabilize(newton: Newton, z: np.ndarray, budget: int, through_cycles: bool) 
             continue
         _log.debug("viscosity %.1e", viscosity)
         z = state.z
-        viscosity /= _FAST_THINNING if newton.iterations - before <= _FEW_ITERATIONS else _THINNING
+        viscosity /= _THINNING
         same = last_active_set is not None and np.array_equal(state.active_set, last_active_set)
         last_active_set = state.active_set
         if not anywhere(system.comm, not same):

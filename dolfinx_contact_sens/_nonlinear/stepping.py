@@ -12,7 +12,7 @@ from .failures import Failure, NoEquilibriumError
 from .increment import IncrementSolver
 from .newton import Newton, Solution
 
-_JUMP_AFTER = (3, 8)  # After so many failed increments in one step, a jump is assumed.
+_JUMP_AFTER = 3  # After so many failed increments in one step, a jump is assumed.
 _FEW_ITERATIONS = 8  # After an increment with no more, the next is twice as large.
 _SMALLEST_FIRST_SHARE = 1 / 16  # Of a step, for its first increment.
 _FOREIGN = 10  # Times the residual's tolerance: a saved state beyond it is no equilibrium.
@@ -217,7 +217,7 @@ class Stepper:
             here, there = (_between(start, target, s) for s in (done, share))
             before = self._newton.iterations
             try:
-                solution = self._take(here, there, (share - done) * span, failures in _JUMP_AFTER)
+                solution = self._take(here, there, (share - done) * span, failures == _JUMP_AFTER)
             except (NoEquilibriumError, StepTooLargeError) as error:
                 self.cutbacks += 1
                 failures += 1

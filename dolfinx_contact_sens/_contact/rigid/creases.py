@@ -125,20 +125,15 @@ def _piece_areas(
 
 
 def _corner_weights(x: np.ndarray, fans: np.ndarray, leading: np.ndarray) -> np.ndarray:
-    """The weights that give a sphere's own normal at a vertex, however uneven its triangles are.
+    """Factors that keep a corner with a very short edge from ruling the normal at its vertex.
 
-    Each triangle counts by its area over the squares of the two edges that meet at the vertex.
-    The weights stay as they are when the vertices move. They are rounded, so that a tool which is
-    loaded at a nearby design has the same ones.
+    They are 1 elsewhere, and stay as they are when the vertices move. They are rounded, so that a
+    tool which is loaded at a nearby design has the same ones.
     """
-    arms = (x[:, EDGES] - x[:, :, None]).reshape(-1, 2, 3)
-    sines = np.linalg.norm(np.cross(arms[:, 0], arms[:, 1]), axis=1)
-    angles = np.arctan2(sines, np.sum(arms[:, 0] * arms[:, 1], axis=1))
-    lengths = np.linalg.norm(arms, axis=2)
+    lengths = np.linalg.norm(x[:, EDGES] - x[:, :, None], axis=3).reshape(-1, 2)
     longest = _largest(fans, leading * lengths.max(axis=1))[fans]
-    shares = np.maximum(lengths / longest[:, None], _SHORT)
-    weights = 1 / (angles * shares.prod(axis=1) ** 2)
-    return 2 ** (np.rint(_LEVELS * np.log2(weights)) / _LEVELS)
+    factors = np.minimum(lengths / (_SHORT * longest[:, None]), 1).prod(axis=1) ** 2
+    return 2 ** (np.rint(_LEVELS * np.log2(factors)) / _LEVELS)
 
 
 def _continues(a: np.ndarray, b: np.ndarray, kinks: np.ndarray, areas: np.ndarray) -> np.ndarray:

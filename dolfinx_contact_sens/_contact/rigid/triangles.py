@@ -36,22 +36,22 @@ def _vectors(numbers: Any, count: int) -> list[Any]:
 
 
 def _weighted_normals(numbers: Any) -> Any:
-    """A triangle's normal times its area and each corner's angle."""
+    """A triangle's area vector, over the squares of the two edges at each corner (Max 1999).
+
+    Summed around a vertex, these give a sphere's own normal, however uneven the triangles are.
+    """
     x = _vectors(numbers, 3)
     area = ufl.cross(x[1] - x[0], x[2] - x[0])
-    sine = ufl.sqrt(ufl.dot(area, area))
-    angles = [ufl.atan2(sine, ufl.dot(x[j] - x[i], x[k] - x[i])) for i, (j, k) in enumerate(EDGES)]
-    return ufl.as_vector([angle * area[i] for angle in angles for i in range(3)])
+    squares = [ufl.dot(x[k] - x[j], x[k] - x[j]) for j, k in EDGES]  # Opposite each corner.
+    return ufl.as_vector([area[i] / (squares[j] * squares[k]) for j, k in EDGES for i in range(3)])
 
 
 def _patch(piece: Any, place: Any) -> tuple[Any, Any]:
     """The point and the unit normal at a place (xi, eta, ...) on a patch."""
     vectors = _vectors(piece, 6)
-    x, n, weights = (
-        vectors[:3],
-        [_unit(v) for v in vectors[3:]],
-        [1 - place[0] - place[1], place[0], place[1]],
-    )
+    x = vectors[:3]
+    n = [_unit(v) for v in vectors[3:]]
+    weights = [1 - place[0] - place[1], place[0], place[1]]
     point = sum((w * corner for w, corner in zip(weights, x, strict=True)), ufl.zero(3))
     for i, j in EDGES:
         edge = x[j] - x[i]
@@ -90,10 +90,10 @@ class Triangles(Shape):
         self._comm = mesh.comm
 
         twins = neighbours(self._triangles)
-        self._beyond, fans, leading = smoothing(surface.start[self._triangles], twins, crease)
+        self._beyond, fans, weights = smoothing(surface.start[self._triangles], twins, crease)
         corners = np.arange(len(fans))
         self._sharing = scipy.sparse.csr_array((np.ones(len(fans)), (corners, fans)))
-        self._summing = scipy.sparse.csr_array((1.0 * leading, (fans, corners)))
+        self._summing = scipy.sparse.csr_array((weights, (fans, corners)))
 
     def _pieces(self, corners: np.ndarray, weighted: np.ndarray) -> np.ndarray:
         """Each triangle's corners, and then the normals there."""

@@ -168,12 +168,6 @@ def _present(value: Any) -> float:
     return np.nan
 
 
-def _unbound(bindings: Bindings, bound: Any) -> Any:
-    """The value behind a bound scalar, which itself holds no number until a time is set."""
-    [items] = [item.read(None) for item in bindings._bindings if item.expression is bound]
-    return items[0][1] if len(items) == 1 else None
-
-
 def _stress_at_zero(strain: float, stress: Value, yield_stress: Value) -> Value:
     """The stress at no plastic strain, for a table whose first row comes later."""
     if strain > _PROOF_STRAIN:
@@ -268,9 +262,14 @@ def _from_function(function: Callable[[Any], Any], bindings: Bindings) -> Callab
     return lambda strain: ufl.replace(stress, {e: strain})
 
 
-def bind(hardening: Any, bindings: Bindings, yield_stress: Any) -> tuple[Return, list[Any]]:
-    """The return for any kind of hardening, and what must not be negative in it."""
-    if (rows := table(hardening, _unbound(bindings, yield_stress))) is not None:
+def bind(
+    hardening: Any, bindings: Bindings, given: Value, yield_stress: Any
+) -> tuple[Return, list[Any]]:
+    """The return for any kind of hardening, and what must not be negative in it.
+
+    The yield stress comes both as the user has given it, and bound to the model.
+    """
+    if (rows := table(hardening, given)) is not None:
         return _from_table(_thinned(rows), bindings)
     failed = Number(bindings.mesh, np.nan)
     if isinstance(hardening, Voce | Swift):

@@ -76,7 +76,7 @@ class InelasticLaw(HistoryLaw):
             raise InputError("update(F, old, dt) must return a 3 x 3 stress and a dictionary.")
         entries = [stress[index] for index in np.ndindex(3, 3)]
         for name, first in self._first.items():
-            value: Any = new.get(name)
+            value = new.get(name, "missing")
             if is_number(value):
                 value = ufl.as_ufl(float(value))
             if getattr(value, "ufl_shape", None) != np.shape(first):

@@ -98,7 +98,9 @@ class J2Law(HistoryLaw):
             path = Path(curve)
             curve = on_root(bindings.mesh.comm, lambda: hardening.from_file(path))
             hardening.check_table(curve, material.yield_stress)
-        self._radial_return, self._slopes = hardening.bind(curve, bindings, self._yield_stress)
+        self._radial_return, self._slopes = hardening.bind(
+            curve, bindings, material.yield_stress, self._yield_stress
+        )
 
     def moduli(self) -> tuple[Any, Any]:
         return self._mu, self._K

@@ -12,7 +12,9 @@ import dolfinx_contact_sens as cs
 def solved(model, method, **settings):
     study = Study()
     problem, times, responses = model(study)
-    problem._model.description = dataclasses.replace(problem._model.description, **settings)
+    problem._runner.model.description = dataclasses.replace(
+        problem._runner.model.description, **settings
+    )
     return problem.solve(times, responses, wrt=study.sizes, method=method), study.sizes, problem
 
 

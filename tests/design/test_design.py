@@ -9,6 +9,7 @@ from helpers import BOTTOM, LEFT, RIGHT, ROOT, TOP, box, bulge
 
 import dolfinx_contact_sens as cs
 from dolfinx_contact_sens._compiler import libraries
+from dolfinx_contact_sens._design.design import core_of
 
 
 def integral(form):
@@ -89,7 +90,7 @@ def blade(p):
 )
 def test_velocity_is_the_derivative_of_update_away_from_the_start(source, start, moved):
     design = cs.Design.from_gmsh(source, start, order=2)
-    X0, order = design.mesh.geometry.x.copy(), design._space[1]
+    X0, order = design.mesh.geometry.x.copy(), core_of(design).node_space[1]
     dim = design.mesh.geometry.dim
     for name, value in moved.items():
         design.update(moved)

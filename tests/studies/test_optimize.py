@@ -8,6 +8,7 @@ import scipy.optimize
 from helpers import BOTTOM, LEFT, RIGHT, ROOT, TOP, box
 
 import dolfinx_contact_sens as cs
+from dolfinx_contact_sens._analysis.runner import Runner
 
 
 def bar(length=1.0, force=1.0):
@@ -125,8 +126,8 @@ def test_an_interrupted_run_resumes(tmp_path, monkeypatch):
     stored = json.loads(log.read_text())
     assert stored["history"] == [dict(entry) for entry in whole.history[:4]]
 
-    solves, solve = [], cs.Problem.solve
-    monkeypatch.setattr(cs.Problem, "solve", lambda *a, **k: solves.append(1) or solve(*a, **k))
+    solves, solve = [], Runner.run
+    monkeypatch.setattr(Runner, "run", lambda *a, **k: solves.append(1) or solve(*a, **k))
     resumed = cs.optimize(*positional, **keywords, log=log)
     assert resumed.history == whole.history
     assert len(solves) == 1 + whole.evaluations - len(stored["trials"])

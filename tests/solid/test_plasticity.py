@@ -404,5 +404,5 @@ def test_a_step_beyond_the_range_of_the_logarithm_is_divided():
         box("quadrilateral", (1, 1)), material, supports=supports, degree=1, axisymmetric=True
     )
     result = problem.solve([1], {"F": cs.Reaction(pull, "y") / (4 * np.pi)})
-    assert len(result._steps) > 1
+    assert len(result.steps) > 1
     assert result.value["F"] == pytest.approx((YIELD + 12 * np.log(5)) / (1 + 12 / E) / 5, rel=1e-9)

@@ -11,6 +11,7 @@ from files import size
 from gmsh_program import RECTANGLE, write
 
 import dolfinx_contact_sens as cs
+from dolfinx_contact_sens._design.design import core_of
 from dolfinx_contact_sens._design.gmsh import gmsh_mesh
 from dolfinx_contact_sens._design.gmsh.gmsh_source import builder
 
@@ -55,13 +56,13 @@ def test_a_part_with_regions(suffix, ending, tmp_path):
     assert size(design, None) == pytest.approx(2 - np.pi / 16, rel=1e-4)
     areas = sorted(size(design, tag) for tag in range(1, 8))
     assert areas == pytest.approx([1, 1, np.pi / 2, *[2 - np.pi / 16] * 2, 2, 2], rel=1e-4)
-    assert design._regions().names(3) == [1]
+    assert core_of(design).regions().names(3) == [1]
 
 
 def test_iges_faces_close_into_solids_with_cavities(tmp_path):
     design = cs.Design.from_gmsh(exported(tmp_path / "a.igs", hollow_and_ball), order=2, size=0.5)
     assert size(design, None) == pytest.approx(26 + 4 * np.pi / 3, rel=1e-3)
-    assert len(design._regions().names(3)) == 2
+    assert len(core_of(design).regions().names(3)) == 2
 
 
 def test_flat_faces_are_a_2d_body(tmp_path):
@@ -78,7 +79,9 @@ def test_names_in_a_step_file(tmp_path):
     path.write_text(re.sub(r"Open CASCADE STEP translator [^']*", "steel", path.read_text()))
     design = cs.Design.from_gmsh(path)
     assert size(design, "steel") == pytest.approx(2)
-    assert len(design._regions().cells(1, "")) == len(design._regions().cells("steel", ""))
+    assert len(core_of(design).regions().cells(1, "")) == len(
+        core_of(design).regions().cells("steel", "")
+    )
 
 
 @pytest.mark.parametrize("scaling", ["OCCScaling = 1e-3", "OCCTargetUnit = 'M'"])
@@ -106,7 +109,7 @@ def test_size_replaces_that_of_a_script(rest, wanted, tmp_path):
     path = write(tmp_path, {"m.geo": f"W = 2; H = 1;\n{RECTANGLE}{rest}{scale}\n"})
     design = cs.Design.from_gmsh(path, {"H": 1}, size=wanted)
     assert median_edge(design) == pytest.approx(wanted, rel=0.2)
-    assert median_edge(design._curved()) == pytest.approx(median_edge(design))
+    assert median_edge(core_of(design).curved()) == pytest.approx(median_edge(design))
 
 
 def test_what_has_no_meaning_is_refused(tmp_path):

@@ -11,6 +11,7 @@ from dolfinx_contact_sens._assembly.fields import DiscreteField
 from dolfinx_contact_sens._assembly.form import Pointwise
 from dolfinx_contact_sens._assembly.points import Points
 from dolfinx_contact_sens._design.binding import Bindings
+from dolfinx_contact_sens._design.design import core_of
 
 SMOOTH = [ufl.sin, ufl.cos, ufl.tanh, ufl.atan, ufl.erf, abs]
 OF_BOUNDED = [ufl.exp, ufl.tan, ufl.sinh, ufl.cosh, ufl.asin, ufl.acos]
@@ -141,18 +142,18 @@ def test_values_and_derivatives_match_ffcx(seed):
     # A user's function, such as an energy or a response.
     bindings = Bindings(mesh)
     ours = bindings.adopt(Generator(seed, field.symbol, X, p).vector(), "a test", {})
-    form, seeds = Pointwise(points, ours, [field]), design._directions(["p"])
+    form, seeds = Pointwise(points, ours, [field]), core_of(design).seeds(["p"])
     assert form.values() == close(value)
-    assert form.jvp(seeds)[0][:, :, 0] == close(by_p)
-    seeds[field] = du.x.array.reshape(-1, 2, 1)
-    assert form.jvp(seeds)[0][:, :, 0] == close(by_u + by_p)
-    assert form.vjp(np.ones(value.shape)).along(seeds) == close(np.sum(by_u + by_p))
+    assert form.derivation().jvp(seeds)[:, :, 0] == close(by_p)
+    seeds = seeds.with_rates({field: du.x.array.reshape(-1, 2, 1)})
+    assert form.derivation().jvp(seeds)[:, :, 0] == close(by_u + by_p)
+    assert form.derivation().vjp(np.ones(value.shape)).along(seeds) == close(np.sum(by_u + by_p))
 
     # A value, such as a load, whose uniform parts are evaluated apart.
     form = Pointwise(points, bindings.vector(list(Generator(seed, u, X, p).vector()), 8, "a test"))
     bindings.set_time(0.0)
     assert form.values() == close(value)
-    assert form.jvp(design._directions(["p"]))[0][:, :, 0] == close(by_p)
+    assert form.derivation().jvp(core_of(design).seeds(["p"]))[:, :, 0] == close(by_p)
 
 
 @pytest.mark.parametrize(

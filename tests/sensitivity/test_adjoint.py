@@ -81,7 +81,7 @@ def test_after_cutbacks_and_from_disk(monkeypatch):
     )
     (direct, sizes), held = solve(model, method="direct"), solve(model, method="adjoint")[0]
     assert held.stats.cutbacks > 0
-    assert len(held._steps) > 3
+    assert len(held.steps) > 3
     assert adjoint_error(held, direct, sizes) < 1e-9
     assert not files
     for budget in (0, 5000):
@@ -173,9 +173,18 @@ def test_derivatives_that_are_not_defined():
         problem.solve([1], cusp, wrt=["E"], method="adjoint")
 
 
-def test_a_callback_cannot_read_derivatives_of_the_adjoint_method():
-    with pytest.raises(cs.InputError, match="no derivatives before the last time"):
-        solve(models.resting("triangle"), method="adjoint", callback=lambda r: r.gradient_history)
+def test_a_callback_can_read_derivatives_of_the_adjoint_method():
+    seen = []
+    model = models.resting("triangle")
+    direct, sizes = solve(model, method="direct")
+    held = solve(model, method="adjoint", callback=lambda r: seen.append(r.gradient_history))[0]
+    assert adjoint_error(held, direct, sizes) < 1e-9
+    assert len(seen) == len(direct.times)
+    for count, histories in enumerate(seen, 1):
+        for name, rows in histories.items():
+            for parameter, row in rows.items():
+                expected = direct.gradient_history[name][parameter]
+                assert row == pytest.approx(expected[:count], abs=1e-9 * np.abs(expected).max())
 
 
 @pytest.mark.parametrize("cell", ["triangle", "hexahedron"])

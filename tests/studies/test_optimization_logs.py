@@ -9,6 +9,7 @@ from helpers import BOTTOM, ROOT, TOP, box
 from test_optimize import arguments, bar
 
 import dolfinx_contact_sens as cs
+from dolfinx_contact_sens._analysis.runner import Runner
 
 SETTINGS = {"weight": 0.0}
 FITTED = 20.0  # The modulus at which the force is 4.
@@ -47,8 +48,8 @@ def fit(log, change=None):
 @pytest.fixture
 def solves(monkeypatch):
     calls = []
-    solve = cs.Problem.solve
-    monkeypatch.setattr(cs.Problem, "solve", lambda *a, **k: calls.append(1) or solve(*a, **k))
+    solve = Runner.run
+    monkeypatch.setattr(Runner, "run", lambda *a, **k: calls.append(1) or solve(*a, **k))
     return calls
 
 

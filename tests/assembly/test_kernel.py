@@ -10,6 +10,7 @@ import dolfinx_contact_sens as cs
 from dolfinx_contact_sens._assembly.fields import DiscreteField
 from dolfinx_contact_sens._assembly.form import PointForm
 from dolfinx_contact_sens._assembly.points import Points
+from dolfinx_contact_sens._design.design import core_of
 
 
 def functions(u, X):
@@ -48,7 +49,7 @@ def three_by_three(u, X):
 def test_values_and_derivatives(integrand, on_facets):
     design = box("quadrilateral", (3, 2), warp=lambda x: 0.2 * np.array(bulge(x)))
     design.parameter("shape", 0, velocity=lambda x: bulge(x)[:2])
-    mesh, regions, X = design.mesh, design._regions(), ufl.SpatialCoordinate(design.mesh)
+    mesh, regions, X = design.mesh, core_of(design).regions(), ufl.SpatialCoordinate(design.mesh)
     space = fem.functionspace(mesh, ("Lagrange", 2, (2,)))
     u, direction, field = fem.Function(space), fem.Function(space), DiscreteField.on(space)
     u.interpolate(lambda x: 0.2 * np.array(bulge(x))[:2] + 0.01)
@@ -73,15 +74,19 @@ def test_values_and_derivatives(integrand, on_facets):
     def expected(form):
         return pytest.approx(fem.assemble_vector(fem.form(form)).array, rel=1e-11, abs=1e-11)
 
-    assert form.evaluate()[0].ravel() == expected(reference)
-    seeds = design._directions(["shape"])
-    assert form.jvp(seeds)[0].ravel() == expected(
+    state = form.sample()
+    field.array[:] = np.nan  # A state holds all that the linearisations read.
+    assert form.sums(state)[0].ravel() == expected(reference)
+    seeds = core_of(design).seeds(["shape"])
+    assert form.jvp(state, seeds)[0].ravel() == expected(
         cs.forms.fictitious_load(reference, design.velocity("shape"))
     )
-    block, product = form.blocks()[0], np.zeros_like(field.array)
+    block, product = form.blocks(state)[0], np.zeros_like(field.array)
     nodal = direction.x.array.reshape(-1, 2)
     np.add.at(product, block.rows, np.einsum("eij,ej->ei", block.values, nodal[block.columns]))
     assert product.ravel() == expected(ufl.derivative(reference, u, direction))
-    seeds[field] = nodal[:, :, None]
-    forward = np.sum(form.jvp(seeds)[0][:, :, 0] * nodal[::-1])
-    assert form.vjp({field: nodal[::-1, :, None]}).along(seeds) == pytest.approx(forward, rel=1e-12)
+    seeds = seeds.with_rates({field: nodal[:, :, None]})
+    forward = np.sum(form.jvp(state, seeds)[0][:, :, 0] * nodal[::-1])
+    assert form.vjp(state, {field: nodal[::-1, :, None]}).along(seeds) == pytest.approx(
+        forward, rel=1e-12
+    )

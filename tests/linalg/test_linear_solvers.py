@@ -61,7 +61,7 @@ def test_a_lack_of_memory_causes_no_cutback():
     problem = cs.Problem(design, cs.NeoHookean(10, 0.3), petsc_options=limit, **options)
     with pytest.raises(MemoryError, match=r"out of memory.*MUMPS"):
         problem.solve([1])
-    assert problem._model.system.factorizations == 1
+    assert problem._runner.model.stiffness.factorizations == 1
 
 
 def test_an_iteration_that_does_not_converge_is_not_called_singular():

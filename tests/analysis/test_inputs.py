@@ -242,28 +242,26 @@ def test_response_arithmetic_and_undefined_entries():
     assert result.history["ratio"].tolist() == pytest.approx([None, 1, 0.5])
 
 
-def test_frictionless_sensitivities_are_solved_only_where_needed(monkeypatch):
+def test_a_study_solves_frictionless_sensitivities_only_where_needed(monkeypatch):
     design = box("triangle", (8, 4))
     contact = cs.Contact(
         TOP, cs.Circle((1, 3), design.parameter("R", 2.0), translation=(0, lambda t: -0.02 * t))
     )
     model = problem(design, supports=[cs.Displacement(BOTTOM, 0, 0)], contacts=[contact])
-    tangent, solves = model._model.tangent, []
+    tangent, solves = model._runner.model.tangent, []
     monkeypatch.setattr(
         tangent,
         "solve_exactly",
-        lambda b, solve=tangent.solve_exactly: solves.append(1) or solve(b),
+        lambda *given, solve=tangent.solve_exactly: solves.append(1) or solve(*given),
     )
     force = cs.ContactForce(contact, "y")
-    arguments = np.arange(1.0, 9), {"F": force - force.at(3)}
-    lazy = model.solve(*arguments, wrt=["R"])
+    times, response = np.arange(1.0, 9), force - force.at(3)
+    gradient = cs.value_and_gradient(model, times, response, ["R"])([2.0])[1]
     assert len(solves) == 2
-    full = model.solve(*arguments, wrt=["R"], method="direct")
+    full = model.solve(times, {"F": response}, wrt=["R"])
+    assert len(full.gradient_history["F"]["R"]) == 8
     assert len(solves) == 10
-    design.update({"R": 2.1})
-    assert lazy.gradient["F"] == pytest.approx(full.gradient["F"], rel=1e-10)
-    assert lazy.gradient_history["F"]["R"] == pytest.approx(full.gradient_history["F"]["R"])
-    assert design.parameters == {"R": 2.1}
+    assert gradient[0] == pytest.approx(full.gradient["F"]["R"], rel=1e-10)
 
 
 def test_a_norm_that_vanishes_in_places_has_a_gradient():
