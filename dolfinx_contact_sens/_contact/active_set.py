@@ -50,13 +50,19 @@ class ActiveSetStrategy:
 
     def proceed(self, trial: np.ndarray, active: np.ndarray, safeguarded: bool) -> np.ndarray:
         """The branches for a later step."""
-        # Between slipping one way and slipping the other lies a narrow range of stick, over which
-        # the iteration would jump to and fro. So a node whose shear would reverse sticks first.
-        reverses = np.sum(trial[:, 2:] * self._slipped, axis=1) < 0
-        active = np.where((active == SLIP) & reverses, STICK, active)
+        active = self._stick_before_reversal(trial, active)
         if safeguarded:
             active = self._only_peaks(trial, active, ~self._closed)
         return self._noted(trial, active)
+
+    def _stick_before_reversal(self, trial: np.ndarray, active: np.ndarray) -> np.ndarray:
+        """Let a node whose shear would reverse stick first.
+
+        Between slipping one way and slipping the other lies a narrow range of stick, over which
+        the iteration would jump to and fro.
+        """
+        reverses = np.sum(trial[:, 2:] * self._slipped, axis=1) < 0
+        return np.where((active == SLIP) & reverses, STICK, active)
 
     def _depths(self, trial: np.ndarray, mask: np.ndarray) -> np.ndarray:
         return np.where(mask, trial[:, 0] / self._stiffness, 0)

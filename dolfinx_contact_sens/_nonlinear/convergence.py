@@ -9,7 +9,8 @@ from .._equations.system import System, SystemState
 from .settings import NewtonSettings
 
 ROUND_OFF = 1e-14  # A residual that no iteration could lower.
-_STEP_OVER_ERROR = 100  # The error after a step is far smaller than the step.
+# After a step below this share of the unknowns, or below the second number, no error is left.
+_TINY_STEP, _TINY_ANYWAY = 1e-10, 1e-12
 # Round-off can keep the steps from shrinking to less than half, once they are this small.
 _NOISY_STEP = 1e-6
 _FORCE_BALANCE = 1e-6  # The largest residual that large displacements excuse, against the forces.
@@ -109,7 +110,7 @@ class ConvergenceTest:
         allowed = self._settings.tolerance * reference
         if progress.error <= allowed:
             reason = Reason.ERROR
-        elif progress.size < _STEP_OVER_ERROR * max(allowed, ROUND_OFF):
+        elif progress.size < max(allowed, _TINY_STEP * reference, _TINY_ANYWAY):
             reason = Reason.STEP
         elif self._last_size / 2 < progress.size < _NOISY_STEP * reference:
             reason = Reason.NOISE

@@ -219,14 +219,14 @@ class Stepper:
             try:
                 solution = self._take(here, there, (share - done) * span, failures == _JUMP_AFTER)
             except (NoEquilibriumError, StepTooLargeError) as error:
-                self.cutbacks += 1
                 failures += 1
                 size = (share - done) / 2
                 refused = isinstance(error, StepTooLargeError)
+                if size < smallest and not done:
+                    raise StuckError(there.time, error) from None
+                self.cutbacks += 1
                 if size >= smallest and not (refused and done):
                     continue
-                if not done:
-                    raise StuckError(there.time, error) from None
                 self._increment = (done if refused else size / _SMALLEST_FIRST_SHARE) * span
                 return here, self._return_to(here, reason)
             done = share

@@ -1,0 +1,88 @@
+"""A switch for each heuristic of Newton's method, and the case that needs it."""
+
+from typing import Any, NamedTuple
+from unittest import mock
+
+import net
+import numpy as np
+
+import dolfinx_contact_sens as cs
+from dolfinx_contact_sens._contact import active_set
+from dolfinx_contact_sens._nonlinear import convergence, increment, line_search, newton, stepping
+from dolfinx_contact_sens._solid import solid
+
+
+class Heuristic(NamedTuple):
+    """An attribute, what switches the heuristic off in its place, and a case of the net's kind."""
+
+    owner: Any
+    attribute: str
+    off: Any
+    case: str
+
+    def switched_off(self):
+        return mock.patch.object(self.owner, self.attribute, self.off)
+
+
+def _safeguarded_only(solver, guess, through_cycles):
+    return solver.newton.solve(guess, True, through_cycles)
+
+
+def _rest(stepper, increment):
+    return stepper._system.evaluate(stepper._z)
+
+
+def _extrapolate(stepper, increment):
+    rate = 0 if stepper._rate is None else stepper._rate
+    return stepper._system.evaluate(stepper._z + increment * rate)
+
+
+def _unchanged(strategy, trial, active, *_):
+    return active
+
+
+def _no_blend(trial, *_):
+    return np.zeros(len(trial))
+
+
+Strategy, Stepper = active_set.ActiveSetStrategy, stepping.Stepper
+HEURISTICS = {
+    "extrapolation": Heuristic(Stepper, "_predict", _rest, "viscoelastic"),
+    "choice of guess": Heuristic(Stepper, "_predict", _extrapolate, "seed 76"),
+    "full steps first": Heuristic(
+        increment.IncrementSolver, "_undamped", _safeguarded_only, "hertz"
+    ),
+    "deeper half": Heuristic(active_set, "_DEEP", 0, "hertz"),
+    "peaks only": Heuristic(Strategy, "_only_peaks", _unchanged, "seed 195"),
+    "stick before reversal": Heuristic(Strategy, "_stick_before_reversal", _unchanged, "wiper"),
+    "secant blend": Heuristic(solid, "secant_blend", _no_blend, "seed 138"),
+    "stronger blend": Heuristic(solid, "_SAFEGUARDED_BLEND", 1, "seed 65"),
+    "energy line search": Heuristic(line_search, "_ENERGY_ATTEMPTS", 0, "seed 195"),
+    "chord step": Heuristic(newton, "_QUADRATIC", 0, "viscoelastic"),
+    "stop at a cycle": Heuristic(convergence, "_CYCLE", np.inf, "seed 8"),
+    "stop without progress": Heuristic(convergence, "_MOST_IDLE", np.inf, "seed 99"),
+    "stop at inversions": Heuristic(convergence, "_MOST_INVERSIONS", np.inf, "seed 180"),
+    "brief stabilisation": Heuristic(increment, "_BRIEF_STABILIZATION", 0, "seed 8"),
+    "long stabilisation": Heuristic(stepping, "_JUMP_AFTER", -1, "seed 99"),
+    "rough damped steps": Heuristic(newton, "_DAMPED_ENOUGH", 0, "cantilevers"),
+    "growth after few iterations": Heuristic(stepping, "_FEW_ITERATIONS", np.inf, "seed 32"),
+    "remembered increment": Heuristic(stepping, "_SMALLEST_FIRST_SHARE", 1, "seed 182"),
+}
+
+
+def iterations(problem, times):
+    """Infinite if it fails."""
+    try:
+        return problem.solve(times).stats.newton_iterations
+    except cs.ConvergenceError:
+        return np.inf
+
+
+def with_and_without(case, names):
+    """The iterations of a case with all heuristics, and without each of some."""
+    problem, times, *_ = net.problem_of(case)
+    without = {}
+    for name in names:
+        with HEURISTICS[name].switched_off():
+            without[name] = iterations(problem, times)
+    return iterations(problem, times), without
