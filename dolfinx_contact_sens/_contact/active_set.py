@@ -35,12 +35,14 @@ class ActiveSetStrategy:
         trial: np.ndarray,
         active: np.ndarray,
         pressure: np.ndarray,
+        opposed: np.ndarray,
         safeguarded: bool,
     ) -> np.ndarray:
         """The branches for the first step from a guess, given its pressures."""
         unloaded = pressure <= self._noise
         if safeguarded:
             return self._noted(trial, self._only_peaks(trial, active, unloaded))
+        active = self._close_touching(trial, active, opposed)
         # Of an overlap, only the deeper half ends up in contact, if it is Hertz's. The rest would
         # have to come off again ring by ring, in more iterations the finer the mesh is.
         fresh = unloaded & (trial[:, 0] > self._noise)
@@ -54,6 +56,16 @@ class ActiveSetStrategy:
         if safeguarded:
             active = self._only_peaks(trial, active, ~self._closed)
         return self._noted(trial, active)
+
+    def _close_touching(
+        self, trial: np.ndarray, active: np.ndarray, opposed: np.ndarray
+    ) -> np.ndarray:
+        """Close the nodes whose gap is zero to round-off.
+
+        Of two passes on matching meshes, one would otherwise take the whole load.
+        """
+        touching = (active == OPEN) & (trial[:, 0] > -self._noise) & opposed
+        return np.where(touching, np.where(trial[:, 1] > 0, STICK, SLIP), active)
 
     def _stick_before_reversal(self, trial: np.ndarray, active: np.ndarray) -> np.ndarray:
         """Let a node whose shear would reverse stick first.

@@ -2,7 +2,7 @@
 
 With the weighted gap g and slip s of a node, each including the compliance of a penalty, the trial
 tractions are p - r g and t - r s. The law says that (p, t) is their projection onto p >= 0,
-|t| <= mu p. Its solution does not depend on r. The status of all nodes is the active set.
+|t| <= mu p. Its solution does not depend on r. The branches of all nodes are the active set.
 
 Arrays have a row for each node. A trial is (pressure, friction coefficient, shear...).
 """
@@ -23,7 +23,7 @@ _SHEAR = slice(1, None)
 
 
 def classify(trial: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """The active set: each node's status. ``noise`` is the round-off in its trial tractions."""
+    """The active set: each node's branch. ``noise`` is the round-off in its trial tractions."""
     pressure = trial[:, _TRIAL_PRESSURE]
     limit = trial[:, _TRIAL_FRICTION] * pressure
     shear = np.linalg.norm(trial[:, _TRIAL_SHEAR], axis=1)
@@ -32,7 +32,7 @@ def classify(trial: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return np.where(closed, np.where(stick, STICK, SLIP), OPEN).astype(np.int8)
 
 
-def project(trial: np.ndarray, status: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def project(trial: np.ndarray, active_set: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The tractions (pressure, shear...) for an active set, and their derivatives by the trial."""
     pressure = trial[:, _TRIAL_PRESSURE]
     friction = trial[:, _TRIAL_FRICTION]
@@ -41,16 +41,16 @@ def project(trial: np.ndarray, status: np.ndarray) -> tuple[np.ndarray, np.ndarr
     traction = np.zeros((count, 1 + k))
     slope = np.zeros((count, 1 + k, 2 + k))
 
-    closed = status != OPEN
+    closed = active_set != OPEN
     traction[closed, _PRESSURE] = pressure[closed]
     slope[closed, _PRESSURE, _TRIAL_PRESSURE] = 1.0
 
-    stick = status == STICK
+    stick = active_set == STICK
     traction[stick, _SHEAR] = shear[stick]
     slope[stick, _SHEAR, _TRIAL_SHEAR] = np.eye(k)
 
     # In slip the shear returns to Coulomb's cone: t = mu p t_trial / |t_trial|.
-    slip = status == SLIP
+    slip = active_set == SLIP
     size = np.linalg.norm(shear[slip], axis=1, keepdims=True)
     inverse = np.divide(1, size, out=np.zeros_like(size), where=size > 0)
     direction = shear[slip] * inverse

@@ -364,7 +364,10 @@ class ContactTerm(
             return state
         if first:
             pressure = self.traction.array[:, 0]
-            chosen = self._strategy.begin(state.trials, state.active_set, pressure, safeguarded)
+            opposed = self._normals(state).any(axis=1)
+            chosen = self._strategy.begin(
+                state.trials, state.active_set, pressure, opposed, safeguarded
+            )
         else:
             chosen = self._strategy.proceed(state.trials, state.active_set, safeguarded)
         projection, slope = law.project(state.trials, chosen)

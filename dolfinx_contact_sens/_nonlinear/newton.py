@@ -138,6 +138,7 @@ class Newton:
             if complete and tangent.has_active_set_of(state):
                 if damping and state.norm < _DAMPED_ENOUGH * first_norm:
                     return Solution(state, Reason.ERROR)
+                error = size * state.norm / norm
                 if state.norm < _QUADRATIC * norm:
                     state, error = self._chord_step(evaluate, state, size)
 
