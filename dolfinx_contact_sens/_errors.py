@@ -26,6 +26,11 @@ class InputError(ValueError):
 class ConvergenceError(RuntimeError):
     """No equilibrium was found. Raised on every rank.
 
+    Args:
+        message: The time, the likely cause and what to try.
+        result: The result so far.
+        time: The time at which the analysis stopped.
+
     Attributes:
         result: The result for the listed times that did converge. After pickling, as by
             ``multiprocessing``, only its numbers are left, without fields or methods.

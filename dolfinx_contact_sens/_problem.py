@@ -154,6 +154,9 @@ class Problem:
             memory_budget: The bytes of states that each rank may hold for the adjoint method.
                 The rest go to a temporary file.
 
+        Returns:
+            The values of the responses, their derivatives by ``wrt``, and the displacement.
+
         Raises:
             InputError: If an input is wrong.
             ConvergenceError: If no equilibrium is found.

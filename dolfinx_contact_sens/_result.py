@@ -48,6 +48,9 @@ class Result:
     ``shape_gradient`` to the adjoint method. After the other, the first read of one solves again.
     That read is collective, and is logged.
 
+    Args:
+        run: The record of an analysis. ``Problem.solve`` supplies it, and returns the result.
+
     Attributes:
         times: The listed times that were reached.
         parameters: ``{name: value}`` of the design that was solved.
@@ -163,12 +166,21 @@ class Result:
             fixed: A region whose nodes stay.
             sliding: A boundary that keeps its shape, such as a plane of symmetry.
             length: The length over which it is smoothed; by default a tenth of the model's size.
+
+        Returns:
+            A vector ``fem.Function``, for ``Design.parameter(velocity=)``. The response falls as
+            that parameter grows.
         """
         nodal = self._descent(response, fixed, sliding, length)
         return self._space.design.function(nodal, f"descent of {response}")
 
     def save(self, path: str | os.PathLike) -> None:
-        """Write the numbers to a .json file, or the histories to a .csv file."""
+        """Write the numbers to a .json file, or the histories to a .csv file.
+
+        Args:
+            path: The file, whose suffix chooses the format. It holds the gradients' histories only
+                if the direct method has run.
+        """
         names = ("times", "parameters", "value", "history", "gradient", "stats")
         content = {name: getattr(self, name) for name in names}
         run = self._second_runs.get("direct", self._run)
@@ -190,13 +202,26 @@ class Result:
         plots.deformed(self._snapshot, path, colour, outline._snapshot if outline else None)
 
     def plot_pressure(self, path: str | os.PathLike, contact: Any = None) -> None:
-        """Draw the tractions at the last time, of one contact or of all."""
+        """Draw the contact tractions at the last time, per undeformed area.
+
+        The pressure is positive in compression. In 3D it is drawn without the shear.
+
+        Args:
+            path: The picture's file.
+            contact: One of the problem's Contacts. By default each gets a panel.
+        """
         plots.pressure(self._snapshot, path, contact)
 
     def plot_shape_gradient(
         self, path: str | os.PathLike, response: str, *, fixed: Region | None = None
     ) -> None:
-        """Draw where to add material and where to remove it, in order to lower a response."""
+        """Draw where to add material and where to remove it, in order to lower a response.
+
+        Args:
+            path: The picture's file.
+            response: The response's name.
+            fixed: A region whose nodes stay.
+        """
         shape_plot.draw(
             self._snapshot,
             path,
@@ -207,7 +232,14 @@ class Result:
     def plot_history(
         self, path: str | os.PathLike, response: str, wrt: Sequence[str] | None = None
     ) -> None:
-        """Draw the history of a response, and of its derivatives by all or some parameters."""
+        """Draw the history of a response, and of its derivatives by all or some parameters.
+
+        Args:
+            path: The picture's file.
+            response: The response's name.
+            wrt: The names of the parameters to show; by default all that were in the solve's
+                ``wrt``.
+        """
         if response not in self.history:
             raise unknown("response", response, self.history)
         rates = self.gradient_history[response]

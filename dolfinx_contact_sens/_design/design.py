@@ -92,6 +92,9 @@ class Design:
                 or BREP file by default gets a size that follows its curvature.
             comm: The communicator.
             allow_shell: Lets a .geo file run its shell commands.
+
+        Returns:
+            The design, with the physical groups as its regions.
         """
         if parameters is not None and not isinstance(parameters, Mapping):
             raise InputError(
@@ -129,13 +132,16 @@ class Design:
         return self._core.values
 
     def parameter(self, name: str, value: float, *, velocity: Any = None) -> Parameter:
-        """Add a parameter, and return it as a UFL scalar.
+        """Add a parameter.
 
         Args:
             name: Its name.
             value: Its present value p0.
             velocity: A ``fem.Function``, or a callable as for ``Function.interpolate``. With
                 it, the parameter moves the mesh: X = X0 + (p - p0) V.
+
+        Returns:
+            The parameter, a UFL scalar that may stand for a number in the model.
         """
         value = checked_value(name, value)
         if name in self:
@@ -168,6 +174,9 @@ class Design:
             direction: The direction of motion. By default it is the outward normal.
             fixed: A region whose nodes stay. Control points that would move it are left out.
             free_ends: Whether the ends move too; in 3D, the sides of the bounding rectangle.
+
+        Returns:
+            The names of the new parameters, for ``wrt`` and ``update``. Each parameter is a length.
         """
         arguments = name, region, count, direction, fixed, free_ends
         return self._add(boundary_spline(self._core.regions(), *arguments))
@@ -192,6 +201,9 @@ class Design:
             box: (low corner, high corner). By default it is the mesh's bounding box.
             components: The directions in which they move, such as "y". By default, all.
             fixed: A region whose nodes stay. Control points that would move it are left out.
+
+        Returns:
+            The names of the new parameters, for ``wrt`` and ``update``. Each parameter is a length.
         """
         return self._add(free_form_box(self._core.regions(), name, counts, box, components, fixed))
 
@@ -204,7 +216,15 @@ class Design:
         return list(motion.names)
 
     def velocity(self, name: str) -> Any:
-        """The design velocity dX/dp of a parameter at the present design, as a ``fem.Function``."""
+        """The design velocity dX/dp of a parameter at the present design.
+
+        Args:
+            name: The parameter's name.
+
+        Returns:
+            A vector ``fem.Function``, in length per unit of the parameter. It is zero if the
+            parameter does not move the mesh.
+        """
         core = self._core
         field = core.seeds([name]).velocity
         return core.function(np.zeros(core.X.shape) if field is None else field[:, :, 0], name)
@@ -217,6 +237,9 @@ class Design:
         Args:
             motions: ``{region: motion}``, each a vector or a callable as for ``velocity``.
             fixed: A region whose nodes do not move at all.
+
+        Returns:
+            A vector ``fem.Function`` in the unit of the motions, for ``parameter(velocity=)``.
         """
         if not isinstance(motions, Mapping) or not motions:
             raise InputError(f"extend takes a dictionary {{region: motion}}, not {motions!r}.")
@@ -237,11 +260,27 @@ class Design:
         return velocity
 
     def dx(self, region: Region | None = None, **options: Any) -> Any:
-        """The UFL measure of a region's cells. ``options`` are those of ``ufl.Measure``."""
+        """The UFL measure of a region's cells.
+
+        Args:
+            region: A region of cells; by default the whole body.
+            **options: Those of ``ufl.Measure``, such as ``metadata``.
+
+        Returns:
+            A ``ufl.Measure`` on the undeformed mesh, without the factor 2 pi r of axisymmetry.
+        """
         return self._measure("dx", self._core.regions().cells(region, "dx"), options)
 
     def ds(self, region: Region | None = None, **options: Any) -> Any:
-        """The UFL measure of a region's facets. ``options`` are those of ``ufl.Measure``."""
+        """The UFL measure of a region's facets.
+
+        Args:
+            region: A region of the boundary; by default all of it.
+            **options: Those of ``ufl.Measure``, such as ``metadata``.
+
+        Returns:
+            A ``ufl.Measure`` on the undeformed mesh, without the factor 2 pi r of axisymmetry.
+        """
         return self._measure("ds", self._core.regions().facets(region, "ds"), options)
 
     def _measure(self, kind: str, entities: np.ndarray, options: dict) -> Any:
@@ -256,6 +295,9 @@ class Design:
 
     def update(self, values: Mapping[str, float]) -> None:
         """Set parameters, and move the mesh in place.
+
+        Args:
+            values: ``{name: new value}``. Parameters that are left out keep their values.
 
         Raises:
             InputError: If a cell would be inverted, or the CAD cannot be followed. The design

@@ -141,6 +141,9 @@ def summands(
         time: The time. None gives every entry of a ramp, and nothing of a function.
         label: The value's name in error messages.
         component: For a vector, the index that is wanted and the expected length.
+
+    Returns:
+        The terms, each as (weight, number or UFL scalar).
     """
     if isinstance(value, Ramp):
         pairs = [(1.0, v) for v in entries(value)] if time is None else value._weights(time)

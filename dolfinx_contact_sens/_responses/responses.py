@@ -30,7 +30,14 @@ class Response:
     __array_ufunc__ = None
 
     def at(self, time: float) -> Response:
-        """This response, read at one of the listed times."""
+        """This response, read at one of the listed times.
+
+        Args:
+            time: One of the times that ``solve`` is given.
+
+        Returns:
+            A new response, which combines with others as in ``tip.at(2) - tip.at(1)``.
+        """
         if not is_number(time) or not math.isfinite(time):
             raise InputError(f"A response is read at a listed time, not at {time!r}.")
         return _At(self, float(time))
@@ -181,7 +188,14 @@ def _check_function(response: Any) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Reaction(Reading):
-    """A component, "x", "y" or "z", of the force that a support exerts on the body."""
+    """A component of the force that a support exerts on the body.
+
+    In axisymmetry it is the total on the circle, and otherwise in 2D it is per unit thickness.
+
+    Args:
+        support: One of the problem's Displacements or Rollers.
+        component: "x", "y" or "z". The response is positive along that axis.
+    """
 
     support: Any
     component: str
@@ -192,7 +206,14 @@ class Reaction(Reading):
 
 @dataclass(frozen=True, eq=False)
 class ContactForce(Reading):
-    """A component, "x", "y" or "z", of the force on a contact's first region."""
+    """A component of the force on a contact's first region.
+
+    In axisymmetry it is the total on the circle, and otherwise in 2D it is per unit thickness.
+
+    Args:
+        contact: One of the problem's Contacts.
+        component: "x", "y" or "z". The response is positive along that axis.
+    """
 
     contact: Contact
     component: str
@@ -203,7 +224,12 @@ class ContactForce(Reading):
 
 @dataclass(frozen=True, eq=False)
 class ToolDisplacement(Reading):
-    """A component, "x", "y" or "z", of an obstacle's translation and of what a Drive adds to it."""
+    """A component of an obstacle's translation, with what a Drive adds to it.
+
+    Args:
+        obstacle: The obstacle of one of the problem's Contacts.
+        component: "x", "y" or "z". The response is positive along that axis.
+    """
 
     obstacle: Any
     component: str
@@ -216,8 +242,15 @@ class ToolDisplacement(Reading):
 class PointValue(Reading):
     """``f(s)`` at a material point; between cells, the mean over those that meet there.
 
-    ``contact`` says whose gap and tractions are meant, where the point lies on several.
-    ``cells`` says which body or material is meant, where several meet there.
+    Args:
+        f: Maps the state ``s`` to a UFL scalar. ``s`` has the undeformed position ``X``, ``u``,
+            ``F``, the Cauchy ``stress`` (positive in tension), ``von_mises`` and the material's
+            internal variables, such as ``plastic_strain``. On a contact it also has ``gap``
+            (positive when open), ``pressure`` (positive in compression, per undeformed area),
+            ``shear`` and ``shear_norm``.
+        point: Its undeformed coordinates, or a Point.
+        contact: The Contact whose gap and tractions are meant, where the point lies on several.
+        cells: The region of the body or material that is meant, where several meet at the point.
     """
 
     f: Callable[[Any], Any]
@@ -251,6 +284,12 @@ class Integral(OverRegion):
 
     By default it covers the whole body. With both ``facets`` and ``contact``, it covers that
     part of the contact's region.
+
+    Args:
+        f: Maps the state ``s`` to a UFL scalar, as for a PointValue.
+        cells: A region of cells. It excludes ``facets`` and ``contact``.
+        facets: A region of the boundary.
+        contact: A Contact, for its first region, with its gap and tractions in ``s``.
     """
 
 
@@ -260,6 +299,13 @@ class SmoothMax(OverRegion):
 
     It is ln(mean(exp(k f))) / k, with k = ``sharpness`` / rms(f). It lies between the mean and
     the maximum, is exact for a constant, and scales with the unit of f.
+
+    Args:
+        f: Maps the state ``s`` to a UFL scalar, as for a PointValue.
+        cells: A region of cells. It excludes ``facets`` and ``contact``.
+        facets: A region of the boundary.
+        contact: A Contact, for its first region, with its gap and tractions in ``s``.
+        sharpness: A positive number without a unit. A larger one comes closer to the maximum.
     """
 
     _: KW_ONLY

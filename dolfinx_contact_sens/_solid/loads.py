@@ -50,7 +50,12 @@ def load_terms(load: Load, space: DisplacementSpace, zones: Sequence[MaterialZon
 
 @dataclass(frozen=True, eq=False)
 class Traction(Load):
-    """A dead force per undeformed area."""
+    """A dead force per undeformed area.
+
+    Args:
+        region: A region of the boundary.
+        vector: The force on the body per undeformed area, along the fixed axes.
+    """
 
     region: Region
     vector: Value
@@ -63,9 +68,13 @@ class Traction(Load):
 
 @dataclass(frozen=True, eq=False)
 class Pressure(Load):
-    """A pressure that follows the surface. A positive one pushes in.
+    """A pressure, which by default follows the surface.
 
-    With ``follower=False`` it acts on the undeformed surface, as in linear elasticity.
+    Args:
+        region: A region of the boundary.
+        p: The force per area. A positive one pushes in.
+        follower: Whether it acts on the deformed surface. Otherwise it acts on the undeformed one,
+            as in linear elasticity.
     """
 
     region: Region
@@ -87,7 +96,12 @@ class Pressure(Load):
 
 @dataclass(frozen=True, eq=False)
 class BodyForce(Load):
-    """A force per undeformed volume, on a region or on the whole body."""
+    """A force per undeformed volume, on a region or on the whole body.
+
+    Args:
+        vector: The force on the body per undeformed volume, along the fixed axes.
+        region: A region of cells; by default the whole body.
+    """
 
     vector: Value
     region: Region | None = None
@@ -100,7 +114,13 @@ class BodyForce(Load):
 
 @dataclass(frozen=True, eq=False)
 class Force(Load):
-    """A dead force at a material point. In axisymmetry it is the total on the circle."""
+    """A dead force at a material point. In axisymmetry it is the total on the circle.
+
+    Args:
+        point: Its undeformed coordinates, or a Point.
+        vector: The force on the body, along the fixed axes. In plane strain and plane stress it is
+            per unit thickness.
+    """
 
     point: Point
     vector: Value

@@ -13,6 +13,12 @@ class Displacement:
     """Prescribes components of the displacement on a region, or at a node given as a Point.
 
     Where supports overlap, the one that is listed last holds, and takes the reaction.
+
+    Args:
+        region_or_point: A region, or a Point at a node.
+        x: The displacement along x, a length that is positive along the axis. None leaves it free.
+        y: The same along y.
+        z: The same along z, in 3D.
     """
 
     region_or_point: Region | Point
@@ -27,6 +33,10 @@ class Displacement:
 
 @dataclass(frozen=True, eq=False)
 class Roller:
-    """Keeps a flat face, at any angle, in its plane: a frictionless guide or a symmetry plane."""
+    """Keeps a flat face, at any angle, in its plane: a frictionless guide or a symmetry plane.
+
+    Args:
+        region: A flat part of the boundary.
+    """
 
     region: Region

@@ -30,6 +30,10 @@ class MeshCheck(list[Row]):
     A change is relative to the larger of the two numbers. For a derivative that all but vanishes,
     it is relative to a thousandth of the value over the parameter's size.
 
+    Args:
+        iterable: The rows, each with ``response``, ``parameter`` (None for a value), ``coarse``,
+            ``fine`` and ``change``. ``check_mesh`` supplies them.
+
     Attributes:
         results: The result on each mesh.
     """

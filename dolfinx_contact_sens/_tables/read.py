@@ -32,6 +32,9 @@ def load(
         delimiter: What separates cells, if that is known.
         decimal: The decimal mark, if that is known.
         keys: The columns that will be wanted, which can settle a doubt. By default, a curve's two.
+
+    Returns:
+        The table, with its headers.
     """
     data = read_bytes(path, limits.TEXT_BYTES)
     if data.startswith(_ARCHIVES):

@@ -32,9 +32,12 @@ def _check_direction(label: str, vector: Value) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Drive:
-    """Lets an obstacle slide along a ``direction``, and pushes it that way with a ``force``.
+    """Lets an obstacle slide along a direction, and pushes it that way with a force.
 
-    In axisymmetry the force is the total on the circle.
+    Args:
+        direction: A vector of any length but zero.
+        force: Positive along the direction. In axisymmetry it is the total on the circle, and
+            otherwise in 2D it is per unit thickness.
     """
 
     direction: Value
@@ -79,6 +82,12 @@ class Obstacle:
         """The signed distance of the UFL point x, for use with ``forms``.
 
         The obstacle's values must be numbers or UFL expressions, and it must not turn.
+
+        Args:
+            x: A UFL vector, such as the deformed position.
+
+        Returns:
+            A UFL scalar: a length, positive on the side of the body and negative in the obstacle.
         """
         formula, values = self._formula()
         moved = [] if self.translation is None else [self.translation]
@@ -105,7 +114,17 @@ def vector_of(obstacle: Obstacle, bindings: Bindings, name: str, size: int) -> A
 
 @dataclass(frozen=True, eq=False)
 class Plane(Obstacle):
-    """A half-space, through ``point``, with the ``normal`` towards the body."""
+    """A rigid half-space.
+
+    Args:
+        point: A point on its surface.
+        normal: A vector of any length but zero, out of the obstacle and towards the body.
+        translation: Its displacement, a vector, which is applied after the rotation.
+        rotation: In radians, anticlockwise. In 3D, a rotation vector or an angle about z.
+        pivot: The centre of rotation; by default ``point``.
+        drive: A Drive, whose force moves it further, as far as the body lets it.
+        release: The time after which it no longer touches anything.
+    """
 
     point: Value
     normal: Value
@@ -152,7 +171,18 @@ class _Ball(_Round):
 
 
 class Circle(_Ball):
-    """A disc in 2D, or with ``inside=True`` a bore. In axisymmetry, a sphere or a torus."""
+    """A disc in 2D, or with ``inside=True`` a bore. In axisymmetry, a sphere or a torus.
+
+    Args:
+        center: Its centre (x, y).
+        radius: A positive length.
+        inside: Whether the body lies inside it.
+        translation: Its displacement, a vector, which is applied after the rotation.
+        rotation: In radians, anticlockwise.
+        pivot: The centre of rotation; by default ``center``.
+        drive: A Drive, whose force moves it further, as far as the body lets it.
+        release: The time after which it no longer touches anything.
+    """
 
     def _shape(self, bindings: Bindings, dim: int) -> Shape:
         if dim == 3:
@@ -161,12 +191,35 @@ class Circle(_Ball):
 
 
 class Sphere(_Ball):
-    """A ball, or with ``inside=True`` a cavity. In axisymmetry its centre is (0, y)."""
+    """A ball, or with ``inside=True`` a cavity. In axisymmetry its centre is (0, y).
+
+    Args:
+        center: Its centre.
+        radius: A positive length.
+        inside: Whether the body lies inside it.
+        translation: Its displacement, a vector, which is applied after the rotation.
+        rotation: In radians, anticlockwise. In 3D, a rotation vector or an angle about z.
+        pivot: The centre of rotation; by default ``center``.
+        drive: A Drive, whose force moves it further, as far as the body lets it.
+        release: The time after which it no longer touches anything.
+    """
 
 
 @dataclass(frozen=True, eq=False)
 class Cylinder(_Round):
-    """An endless cylinder through ``point`` along ``axis``, or with ``inside=True`` a bore."""
+    """An endless cylinder in 3D, or with ``inside=True`` a bore.
+
+    Args:
+        point: A point on its axis.
+        axis: The direction of its axis, a vector of any length but zero.
+        radius: A positive length.
+        inside: Whether the body lies inside it.
+        translation: Its displacement, a vector, which is applied after the rotation.
+        rotation: In radians: a rotation vector, or an angle about ``axis``, anticlockwise.
+        pivot: The centre of rotation; by default ``point``.
+        drive: A Drive, whose force moves it further, as far as the body lets it.
+        release: The time after which it no longer touches anything.
+    """
 
     point: Value
     axis: Value
@@ -233,6 +286,11 @@ class Profile(_Drawn):
         radii: One radius for all corners, or one for each corner, or one for each point.
         side: The side on which the body lies, "left" or "right" of the way through the points.
             By default, the side that the nearest part of the contact surface faces.
+        translation: Its displacement, a vector, which is applied after the rotation.
+        rotation: In radians, anticlockwise. In 3D, a rotation vector or an angle about z.
+        pivot: The centre of rotation; by default the origin.
+        drive: A Drive, whose force moves it further, as far as the body lets it.
+        release: The time after which it no longer touches anything.
     """
 
     radii: Value = None
@@ -257,9 +315,19 @@ class Profile(_Drawn):
 
 
 class Spline(_Drawn):
-    """The cubic spline through ``points``, extruded along z in 3D.
+    """The natural cubic spline through some points, by chord length, extruded along z in 3D.
 
-    Its ends and its ``side`` are as for a Profile.
+    It is closed if the last point is the first, and otherwise runs on straight beyond both ends.
+
+    Args:
+        points: Two or more points (x, y).
+        side: The side on which the body lies, "left" or "right" of the way through the points. By
+            default, the side that the nearest part of the contact surface faces.
+        translation: Its displacement, a vector, which is applied after the rotation.
+        rotation: In radians, anticlockwise. In 3D, a rotation vector or an angle about z.
+        pivot: The centre of rotation; by default the origin.
+        drive: A Drive, whose force moves it further, as far as the body lets it.
+        release: The time after which it no longer touches anything.
     """
 
     def _shape(self, bindings: Bindings, dim: int) -> Shape:
@@ -271,6 +339,15 @@ class LevelSet(Obstacle):
 
     The function may use parameters. It must be smooth near the contact. Its value is the gap, so
     with a penalty it should be a true distance.
+
+    Args:
+        distance: Maps a UFL point, in the frame of the unmoved obstacle, to a UFL scalar: a length.
+        **motion: The keywords below, which every obstacle takes.
+        translation: Its displacement, a vector, which is applied after the rotation.
+        rotation: In radians, anticlockwise. In 3D, a rotation vector or an angle about z.
+        pivot: The centre of rotation; by default the origin.
+        drive: A Drive, whose force moves it further, as far as the body lets it.
+        release: The time after which it no longer touches anything.
     """
 
     _function: Callable[[Any], Any]
@@ -325,6 +402,11 @@ class TriangulatedSurface(Obstacle):
             anticlockwise, or else "inside". By default it is found as for a Profile.
         size: The target size of the triangles that gmsh makes. By default it is the source's own,
             and for a STEP, IGES or BREP file it follows the curvature.
+        translation: Its displacement, a vector, which is applied after the rotation.
+        rotation: In radians: a rotation vector, or an angle about z, anticlockwise.
+        pivot: The centre of rotation; by default the origin.
+        drive: A Drive, whose force moves it further, as far as the body lets it.
+        release: The time after which it no longer touches anything.
     """
 
     source: Any

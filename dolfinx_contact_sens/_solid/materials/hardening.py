@@ -47,7 +47,13 @@ _TO_PLASTIC = (
 
 @dataclass(frozen=True, eq=False)
 class Voce:
-    """Adds ``saturation`` (1 - exp(-``rate`` e)) + ``modulus`` e to the yield stress."""
+    """Adds ``saturation`` (1 - exp(-``rate`` e)) + ``modulus`` e to the yield stress.
+
+    Args:
+        saturation: The stress that the exponential part adds in the end; zero or more.
+        rate: How fast it does so, per unit of the equivalent plastic strain e; zero or more.
+        modulus: The slope of the linear part, a stress; zero or more.
+    """
 
     saturation: Value
     rate: Value
@@ -69,6 +75,10 @@ class Swift:
     """Multiplies the yield stress by (1 + e / ``strain``) ** ``exponent``.
 
     For the law K (e0 + e)^n, the yield stress is K e0^n.
+
+    Args:
+        strain: The positive offset e0 of the equivalent plastic strain e.
+        exponent: The exponent n, without a unit; zero or more.
     """
 
     strain: Value
@@ -265,9 +275,12 @@ def _from_function(function: Callable[[Any], Any], bindings: Bindings) -> Callab
 def bind(
     hardening: Any, bindings: Bindings, given: Value, yield_stress: Any
 ) -> tuple[Return, list[Any]]:
-    """The return for any kind of hardening, and what must not be negative in it.
+    """Bind any kind of hardening to a model.
 
     The yield stress comes both as the user has given it, and bound to the model.
+
+    Returns:
+        The radial return, and the UFL scalars that must not be negative.
     """
     if (rows := table(hardening, given)) is not None:
         return _from_table(_thinned(rows), bindings)

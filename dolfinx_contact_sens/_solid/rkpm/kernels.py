@@ -91,8 +91,9 @@ def _monomials(r: Any, order: int) -> list[Any]:
 def _edge_operators(ends: np.ndarray, count: int, dim: int) -> tuple[Any, Any]:
     """Two sparse matrices, from the particles at each edge's two ends.
 
-    The first maps positions to edge vectors. The second gives each particle dim times the mean
-    over its edges, so that edges of length h have a second moment of h^2 I.
+    Returns:
+        The first maps positions to edge vectors. The second gives each particle dim times the mean
+        over its edges, so that edges of length h have a second moment of h^2 I.
     """
     edges = np.arange(len(ends))
     tails = _pattern(edges, ends[:, 0], (len(ends), count)) * 1.0
