@@ -18,8 +18,8 @@ ROOT = Path(__file__).parent.parent
 sys.path[:0] = [str(ROOT / "benchmarks" / "peers"), str(ROOT / "tests")]
 # The functions in which compiled code runs, by what they do. The rest is Python and NumPy.
 KINDS = {
-    "factorisation or set-up": r"linear.py.*'factor|multigrid.py.*'(setUp|_co|_cr|_part)",
-    "linear solves": r"linear.py.*'_?solve|matrix.py.*'multiply|multigrid.py.*'(_cycle|apply)",
+    "factorisation or set-up": r"ksp.py.*'factor|multigrid.py.*'(setUp|_co|_cr|_part)",
+    "linear solves": r"ksp.py.*'_?solve|matrix.py.*'multiply|multigrid.py.*'(_cycle|apply)",
     "assembly": r"loops.py.*'call'|kernel.py.*'_run'|matrix.py.*'(assemble|__init)",
 }
 
