@@ -16,6 +16,7 @@ import dolfinx_contact_sens as cs
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = r"^```(\w+)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?"
+PATH = r"(?<![\w./*{}-])(?:[\w.-]+/)*\w+\.(?:py|c|sh)\b"
 NUMBER = r"[-+]?\d+\.?\d*(?:e[-+]\d+)?"
 
 
@@ -46,3 +47,20 @@ def test_examples(page, tmp_path, monkeypatch):
 def test_the_reference_lists_every_public_name():
     reference = (ROOT / "docs" / "api.md").read_text()
     assert set(cs.__all__) <= set(re.findall(r"^\.\. auto\w+:: (?:\w+\.)*(\w+)$", reference, re.M))
+
+
+def test_every_source_file_that_is_named_exists():
+    """A path starts at the root, in the package or beside its text. A bare name may be anywhere."""
+    package = ROOT / "dolfinx_contact_sens"
+    scripts = [*(ROOT / "scripts").glob("*.sh"), *(ROOT / "benchmarks").rglob("*.py")]
+    folders = [package, *(ROOT / name for name in ("benchmarks", "demos", "scripts", "tests"))]
+    names = {path.name for folder in folders for path in folder.rglob("*.*")}
+    missing = [
+        f"{text.relative_to(ROOT)}: {path}"
+        for text in [*PAGES, ROOT / "CONTRIBUTING.md", *scripts]
+        for path in re.findall(PATH, text.read_text())
+        if path not in names
+        and path != "demos/NAME.py"
+        and not any((start / path).exists() for start in (ROOT, package, text.parent))
+    ]
+    assert not missing
