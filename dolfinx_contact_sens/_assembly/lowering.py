@@ -78,7 +78,10 @@ def _expand(node: Any) -> Any:
 
 def _terminals(expression: Any) -> tuple[set[Any], set[Any]]:
     """The terminals whose values occur, and those whose gradients occur."""
-    values, gradients, seen, stack = set(), set(), set(), [expression]
+    values = set()
+    gradients = set()
+    seen = set()
+    stack = [expression]
     while stack:
         node = stack.pop()
         if id(node) in seen:
@@ -122,8 +125,10 @@ class Lowered:
     """
 
     def __init__(self, points: Points, integrand: Any, tests: list[DiscreteField]) -> None:
-        self._points, mesh = points, points.mesh
-        domain, dim = mesh.ufl_domain(), mesh.topology.dim
+        self._points = points
+        mesh = points.mesh
+        domain = mesh.ufl_domain()
+        dim = mesh.topology.dim
         expression = rewrite(ufl.as_ufl(integrand), _expand)
         self._values, self._gradients = _terminals(expression)
         normal = ufl.FacetNormal(domain)
@@ -131,7 +136,8 @@ class Lowered:
             self._values = self._values - {normal} | {Jacobian(domain), ReferenceNormal(domain)}
         self._check(domain)
 
-        X, J = ufl.SpatialCoordinate(domain), Jacobian(domain)
+        X = ufl.SpatialCoordinate(domain)
+        J = Jacobian(domain)
         self.geometry = DiscreteField(mesh, 0, (dim,), basis=geometry_basis(mesh))
         self.geometry.array = mesh.geometry.x[:, :dim]
         if self._gradients or J in self._values:
@@ -143,7 +149,8 @@ class Lowered:
             read.append((n, _point_data(points, points.reference_normals(), (dim,))))
         read = [(s, field) for s, field in read if s in self._values or s in self._gradients]
         written = [(field.test, field) for field in tests]
-        self.inputs, self.outputs = self._channels(read), self._channels(written)
+        self.inputs = self._channels(read)
+        self.outputs = self._channels(written)
 
         size = sum(channel.width for channel in self.inputs)
         self.constants: list[tuple[Any, int]] = []
@@ -155,8 +162,10 @@ class Lowered:
         self.width = size
 
         tape = Tape()
-        translate, slopes = Translator(tape), {}
-        known, count = translate.known, self.outputs[-1].columns.stop
+        translate = Translator(tape)
+        slopes = {}
+        known = translate.known
+        count = self.outputs[-1].columns.stop
         x, y = np.split(np.array([tape.input(i) for i in range(size + count)]), [size])
         for nodes, pairs, channels in ((x, read, self.inputs), (y, written, self.outputs)):
             for (symbol, field), channel in zip(pairs, channels, strict=True):
@@ -208,16 +217,19 @@ class Lowered:
                         "finer one. Write it with ufl.SpatialCoordinate, or use regions."
                     )
                 field = DiscreteField.on(symbol.function_space)
-                field.array, field.fixed = symbol.x.array.reshape(-1, field.width), True
+                field.array = symbol.x.array.reshape(-1, field.width)
+                field.fixed = True
                 pairs.append((symbol, field))
             elif not symbol.is_test:
                 pairs.append((symbol, symbol.field))
         return pairs
 
     def _channels(self, pairs: list[tuple[Any, DiscreteField]]) -> list[Channel]:
-        channels, start = [], 0
+        channels = []
+        start = 0
         for symbol, field in pairs:
-            slope, sampler = symbol in self._gradients, field.sampler
+            slope = symbol in self._gradients
+            sampler = field.sampler
             if field.basis is not None:
                 value = symbol in self._values or not slope
                 sampler = Sampler(self._points, field.basis, value, slope)

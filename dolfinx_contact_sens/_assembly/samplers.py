@@ -55,7 +55,8 @@ class Sampler:
     """
 
     def __init__(self, points: Points, basis: Basis, value: bool, slope: bool) -> None:
-        tables, dofs = [], []
+        tables = []
+        dofs = []
         for group in points.groups:
             table = basis.tabulate(int(slope), group.points)[0 if value else 1 :]
             keep: Any = slice(None)
@@ -68,11 +69,13 @@ class Sampler:
         self._kinds = _indices(np.repeat(np.arange(len(dofs)), [len(d) for d in dofs]))
 
     def _prepare(self, points: Points, per_element: int, rows: int) -> None:
-        self._per, self.rows = per_element, rows
+        self._per = per_element
+        self.rows = rows
         self._sample, self._gather = (routine(points.mesh.comm, n) for n in ("sample", "gather"))
 
     def _set(self, dofs: np.ndarray, table: np.ndarray) -> None:
-        self.dofs, self.table = _indices(dofs), np.ascontiguousarray(table, dtype=float)
+        self.dofs = _indices(dofs)
+        self.table = np.ascontiguousarray(table, dtype=float)
 
     def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The element of each of some points, and its entry in the table."""
@@ -105,7 +108,8 @@ class MovingSampler(Sampler):
 
     def __init__(self, points: Points, rows: int) -> None:
         self._prepare(points, 1, rows)
-        self._kinds, self._per_cell = _indices(np.arange(points.size)), points.per_cell
+        self._kinds = _indices(np.arange(points.size))
+        self._per_cell = points.per_cell
         self.coupled = self.pairs = np.zeros(0, dtype=int)
 
     def move(self, dofs: np.ndarray, table: np.ndarray, facets: np.ndarray) -> None:
@@ -114,7 +118,8 @@ class MovingSampler(Sampler):
         coupled = np.flatnonzero(facets >= 0)
         pairs = (coupled // self._per_cell << 32) + facets[coupled]
         order = np.argsort(pairs, kind="stable")
-        self.coupled, self.pairs = coupled[order], pairs[order]
+        self.coupled = coupled[order]
+        self.pairs = pairs[order]
 
 
 class Coupling:
@@ -158,8 +163,10 @@ class Coupling:
             rows, columns = (s.dofs[s.locate(firsts)[0]].astype(np.int64) for s in self._samplers)
             keys = (rows[:, :, None] << 32) + columns[:, None]
             pairs, slots = np.unique(keys.ravel(), return_inverse=True)
-            self._elements, self._slots = elements, _indices(slots)
-            self.rows, self.columns = _indices(pairs >> 32), _indices(pairs & 0xFFFFFFFF)
+            self._elements = elements
+            self._slots = _indices(slots)
+            self.rows = _indices(pairs >> 32)
+            self.columns = _indices(pairs & 0xFFFFFFFF)
         self.values = np.zeros((len(self.rows), *self._widths))
 
     def add(self, points: np.ndarray, elements: np.ndarray, jacobian: np.ndarray) -> None:

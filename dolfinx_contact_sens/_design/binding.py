@@ -107,7 +107,8 @@ def _template(expression: Any, substitute: Callable[[Any], Any]) -> tuple[Any, A
 
 def _fields(items: Iterable[tuple[float, Any]]) -> dict[Any, tuple[float, Any, list[Any]]]:
     """The summands that vary in space, by structure: (weight, expression, uniform parts)."""
-    found, repeats = {}, collections.Counter[Any]()
+    found = {}
+    repeats = collections.Counter[Any]()
     for weight, item in items:
         if not is_uniform(item):
             parts: list[Any] = []
@@ -152,14 +153,16 @@ class _Binding:
 
     def update(self, time: float, evaluated: Callable) -> None:
         items = self.read(time)
-        value, slopes = 0.0, collections.defaultdict[Any, float](float)
+        value = 0.0
+        slopes = collections.defaultdict[Any, float](float)
         for weight, item in items:
             if is_uniform(item):
                 part, rates = evaluated(item, self.label)
                 value += weight * part
                 for parameter, rate in rates.items():
                     slopes[parameter] += weight * rate
-        self.uniform.value, self.uniform.slopes = value, slopes
+        self.uniform.value = value
+        self.uniform.slopes = slopes
         present = _fields(items)
         if not present.keys() <= self.fields.keys():
             raise InputError(
@@ -306,7 +309,8 @@ class Bindings:
 
     def set_time(self, time: float, load_factor: float = 1.0) -> None:
         """Evaluate every value and its derivatives."""
-        self.time.value, self.load_factor.value = time, load_factor
+        self.time.value = time
+        self.load_factor.value = load_factor
         with together(self.mesh.comm):
             for binding in self._bindings:
                 binding.update(time, self._evaluated)

@@ -22,6 +22,8 @@ _CHILDREN = {
     3: "00 01 02 03, 01 11 12 13, 02 12 22 23, 03 13 23 33, "
     "01 02 03 13, 01 02 12 13, 02 03 13 23, 02 12 13 23",
 }
+_SAME_POINT = 1e-9  # Of the mesh's extent: a distance that counts as zero.
+_ZERO_WEIGHT = 0.01  # A parent corner's shape function below this vanishes at a child's corner.
 
 
 def _children(cell: Any) -> np.ndarray:
@@ -66,7 +68,7 @@ def _bulges(
         curved = design.curved()
         first = _cell_data(curved, [])[:, : data.shape[1], :, 0]
         if first.shape != data.shape[:3] or not np.allclose(
-            first, data[..., 0], 0, 1e-9 * np.ptp(first)
+            first, data[..., 0], 0, _SAME_POINT * np.ptp(first)
         ):
             return 0
         curved.update({name: design.values[name] for name in curved.parameters})
@@ -91,11 +93,12 @@ class InheritedRegions(Regions):
         linear = basix.create_element(basix.ElementFamily.P, cell, 1)
         # (children, their corners, the parent's corners): whether one lies between the others.
         self._between = np.array(
-            [linear.tabulate(0, x)[0, :, :, 0] > 0.01 for x in _children(cell)]
+            [linear.tabulate(0, x)[0, :, :, 0] > _ZERO_WEIGHT for x in _children(cell)]
         )
 
     def _inherit(self, dim: int, entities: np.ndarray) -> np.ndarray:
-        parent, local = self._parent, basix.topology(self.mesh.basix_cell())[dim]
+        parent = self._parent
+        local = basix.topology(self.mesh.basix_cell())[dim]
         marked = _in_all_cells(parent.mesh, parent.mark(dim, entities)[parent.links(dim)])
         outside = np.array([~np.isin(np.arange(self._between.shape[2]), e) for e in local])
         # (children, their entities, the parent's entities): whether one lies in the other.
@@ -113,7 +116,8 @@ class InheritedRegions(Regions):
         return self._parent.names(dim)
 
     def tagged(self, on_cells: bool, data: Any, wanted: Any) -> np.ndarray:
-        dim, entities = self.dim - (not on_cells), self._parent.tagged(on_cells, data, wanted)
+        dim = self.dim - (not on_cells)
+        entities = self._parent.tagged(on_cells, data, wanted)
         indices = entities if on_cells else self._parent.facet_indices(entities)
         mask = self.mark(dim, self._inherit(dim, indices))[self.links(dim)[: self.owned_cells]]
         return np.flatnonzero(mask) if on_cells else np.argwhere(mask)

@@ -17,7 +17,12 @@ from .._responses.evaluators import contact_term
 from .canvas import paint_3d, publish
 from .scene import Patches, distances, patches
 
-_TOOL, _EDGE = "#c8ccd2", "#50555c"
+_TOOL = "#c8ccd2"
+_EDGE = "#50555c"
+_SAME_POINT = 1e-7  # Of a curve's extent: ends of segments this close are joined.
+_NOISE = 1e-9  # Of the largest coordinate range or pressure: what counts as zero.
+_ALONG_AXIS = 0.6  # The share of a surface's length that a coordinate must span to be the abscissa.
+_MARKED_TIMES = 50  # A history with fewer times gets a marker at each.
 
 
 def _grid(comm: MPI.Comm, x: np.ndarray, count: int) -> np.ndarray:
@@ -34,7 +39,8 @@ def _crossings(grid: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """The points at which the lines of a grid cross a surface."""
     found = []
     for axis in range(gaps.ndim):
-        g, x = np.moveaxis(gaps, axis, 0), np.moveaxis(grid, axis, 0)
+        g = np.moveaxis(gaps, axis, 0)
+        x = np.moveaxis(grid, axis, 0)
         cut = (g[:-1] < 0) != (g[1:] < 0)
         share = (g[:-1][cut] / (g[:-1] - g[1:])[cut])[:, None]
         found.append((1 - share) * x[:-1][cut] + share * x[1:][cut])
@@ -51,7 +57,8 @@ def deformed(
     snapshot: Snapshot, path: str | os.PathLike, colour: str, other: Snapshot | None
 ) -> None:
     """The deformed body, its obstacles, and in 2D another shape or else the undeformed one."""
-    outline, before = _outline(snapshot, True), _outline(other or snapshot, other is not None)
+    outline = _outline(snapshot, True)
+    before = _outline(other or snapshot, other is not None)
 
     def coloured(s: Any) -> Any:
         if (value := getattr(s, colour)).ufl_shape:
@@ -59,7 +66,8 @@ def deformed(
         return ufl.as_vector([*(s.X + s.u), value])
 
     with snapshot.restored() as model:
-        space, boundary = model.space, model.space.regions.facets(None, "")
+        space = model.space
+        boundary = model.space.regions.facets(None, "")
         flat = space.dim == 2
         body = patches(model, coloured, None if flat else boundary)
         grid = _grid(
@@ -81,10 +89,8 @@ def deformed(
                 [_crossings(grid, g) for g in gaps],
             )
         else:
-            axes, (values, triangles) = (
-                figure.add_subplot(aspect="equal", xlabel="x", ylabel="y"),
-                body.mesh(),
-            )
+            axes = figure.add_subplot(aspect="equal", xlabel="x", ylabel="y")
+            values, triangles = body.mesh()
             for gap in (g for g in gaps if g.min() < 0):
                 axes.contourf(grid[..., 0], grid[..., 1], gap, [gap.min(), 0], colors=_TOOL)
                 axes.contour(grid[..., 0], grid[..., 1], gap, [0], colors=_EDGE, linewidths=1)
@@ -104,7 +110,8 @@ def deformed(
 
 def _chains(ends: np.ndarray) -> list[tuple[int, bool]]:
     """The order of segments (segments, 2 ends, 2) along their curves, and which are reversed."""
-    keys = np.round(ends / (1e-7 * np.ptp(ends.reshape(-1, 2), axis=0).max())).astype(np.int64)
+    tolerance = _SAME_POINT * np.ptp(ends.reshape(-1, 2), axis=0).max()
+    keys = np.round(ends / tolerance).astype(np.int64)
     points, joints = np.unique(keys.reshape(-1, 2), axis=0, return_inverse=True)
     joints = joints.reshape(-1, 2)
     around: list[list[int]] = [[] for _ in points]
@@ -128,16 +135,18 @@ def _paint_tractions(axes: Any, surface: Patches) -> None:
     tangent = np.gradient(values[..., 5:7], axis=1)
     shear = np.sum(values[..., 3:5] * tangent, axis=2) / np.linalg.norm(tangent, axis=2)
     steps = np.linalg.norm(np.diff(values[..., :2], axis=1, prepend=values[:, :1, :2]), axis=2)
-    along, label = np.cumsum(steps), "length along the undeformed surface"
+    along = np.cumsum(steps)
+    label = "length along the undeformed surface"
     for i in (1, 0):
         x = values[..., i].ravel()
-        if (np.diff(x) >= -1e-9 * np.ptp(x)).all() and np.ptp(x) > 0.6 * steps.sum():
-            along, label = x, f"undeformed {'xy'[i]}"
+        if (np.diff(x) >= -_NOISE * np.ptp(x)).all() and np.ptp(x) > _ALONG_AXIS * steps.sum():
+            along = x
+            label = f"undeformed {'xy'[i]}"
     p = values[..., 2].ravel()
     axes.plot(along, p, label="pressure")
     if shear.any():
         axes.plot(along, shear.ravel(), label="shear")
-    if len(closed := along[p > 1e-9 * p.max()]) > 1:
+    if len(closed := along[p > _NOISE * p.max()]) > 1:
         margin = 0.3 * np.ptp(closed)
         axes.set_xlim(max(along[0], closed[0] - margin), min(along[-1], closed[-1] + margin))
     axes.set(xlabel=label, ylabel="traction per undeformed area")
@@ -182,7 +191,7 @@ def history(
 
     def paint(figure: Any) -> None:
         panels = figure.subplots(2 if rates else 1, sharex=True, squeeze=False)[:, 0]
-        style = {"marker": "." if len(times) < 50 else None}
+        style = {"marker": "." if len(times) < _MARKED_TIMES else None}
         panels[0].plot(times, values, color="black", **style)
         panels[0].set_ylabel(name)
         for i, (parameter, rate) in enumerate(rates.items()):

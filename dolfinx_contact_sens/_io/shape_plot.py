@@ -12,7 +12,9 @@ from .._model.snapshot import Snapshot
 from .canvas import paint_3d, publish
 from .scene import patches
 
-_COLOURS, _LABEL = "coolwarm", "remove material (-1), add material (+1)"
+_COLOURS = "coolwarm"
+_LABEL = "remove material (-1), add material (+1)"
+_HEIGHT = 0.05  # Of the body's extent: the tallest strip along the boundary.
 
 
 def draw(snapshot: Snapshot, path: str | os.PathLike, name: str, descent: np.ndarray) -> None:
@@ -20,8 +22,10 @@ def draw(snapshot: Snapshot, path: str | os.PathLike, name: str, descent: np.nda
     with snapshot.restored() as model:
         space = model.space
         V = DiscreteField(space.mesh, len(descent), (space.dim,), basis=geometry_basis(space.mesh))
-        V.array[:], N = descent, ufl.FacetNormal(space.mesh)
-        outward, boundary = ufl.dot(V.symbol, N), space.regions.facets(None, "")
+        V.array[:] = descent
+        N = ufl.FacetNormal(space.mesh)
+        outward = ufl.dot(V.symbol, N)
+        boundary = space.regions.facets(None, "")
         flat = space.dim == 2
         extra = list(N) if flat else []
         surface = patches(model, lambda s: ufl.as_vector([*s.X, *extra, outward]), boundary)
@@ -33,9 +37,11 @@ def draw(snapshot: Snapshot, path: str | os.PathLike, name: str, descent: np.nda
         surface.values[..., -1] /= np.abs(surface.values[..., -1]).max() or 1.0
         if flat:
             axes = figure.add_subplot(aspect="equal", xlabel="x", ylabel="y")
-            (x, triangles), (values, pieces) = body.mesh(), surface.mesh()
+            x, triangles = body.mesh()
+            values, pieces = surface.mesh()
             axes.add_collection(PolyCollection(list(x[triangles]), color="#e4e4e0"))
-            ends, height = values[pieces], 0.05 * np.ptp(x, axis=0).max()
+            ends = values[pieces]
+            height = _HEIGHT * np.ptp(x, axis=0).max()
             tips = ends[..., :2] + height * ends[..., 2:4] * np.abs(ends[..., 4:])
             strips = list(np.concatenate([ends[..., :2], tips[:, ::-1]], axis=1))
             band = PolyCollection(strips, array=ends[..., 4].mean(axis=1), cmap=_COLOURS)

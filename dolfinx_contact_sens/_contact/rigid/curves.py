@@ -20,13 +20,21 @@ from ..._compiler.symbolic import Number
 from ..._errors import InputError
 from .shapes import Shape, View, assign_rows, finite, summed
 
+_TINY = 1e-100  # Under a root, so that a zero vector has a derivative.
+_SAME_POINT = 1e-12  # Of the longest segment: a distance that counts as zero.
+_REVERSAL = 1e-12  # A corner's cosine this close to -1 turns the curve back on itself.
+_STRAIGHT = 1e-10  # The sine up to which a corner does not turn.
+_OVERLAP = 1e-3  # Of a segment's length: how far the arcs at its ends may overlap.
+_LEAST_RATE = 1e-3  # Of the squared speed: keeps a projection's Newton step downhill.
+_SETTLED = 1e-9  # Relative: the step in the curve's parameter that ends a projection.
+
 
 def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
 def _unit(vector: Any) -> Any:
-    return vector / ufl.sqrt(ufl.dot(vector, vector) + 1e-100)
+    return vector / ufl.sqrt(ufl.dot(vector, vector) + _TINY)
 
 
 class _Curve(Shape):
@@ -35,16 +43,19 @@ class _Curve(Shape):
     width: int  # The count of numbers that define a piece.
 
     def __init__(self, mesh: Any, points: list[list[Any]], closed: bool, label: str) -> None:
-        self.pivot, self.axis = None, ufl.as_vector([0, 0, 1]) if mesh.topology.dim == 3 else None
+        self.pivot = None
+        self.axis = ufl.as_vector([0, 0, 1]) if mesh.topology.dim == 3 else None
         self.side = Number(mesh, 1.0)
-        self._slots, self.closed, self._label = points, closed, label
+        self._slots = points
+        self.closed = closed
+        self._label = label
 
     def refresh(self) -> None:
         self.points = np.array([[float(c) for c in point] for point in self._slots])
         ends = np.vstack([self.points, self.points[:1]]) if self.closed else self.points
         self.chords = np.diff(ends, axis=0)
         self.lengths = np.linalg.norm(self.chords, axis=1)
-        if self.lengths.min() <= 1e-12 * self.lengths.max():
+        if self.lengths.min() <= _SAME_POINT * self.lengths.max():
             raise InputError(f"Point {self.lengths.argmin()} of a {self._label} equals the next.")
 
     def _points_jvp(self, seeds: Seeds) -> np.ndarray:
@@ -98,7 +109,8 @@ class Polyline(_Curve):
 
     def __init__(self, mesh: Any, points: list[list[Any]], radii: list[Any], closed: bool) -> None:
         super().__init__(mesh, points, closed, "Profile")
-        self._radii, n = radii, len(points)
+        self._radii = radii
+        n = len(points)
         starts = np.arange(n if closed else n - 1)
         self._corners = np.arange(n) if closed else np.arange(1, n - 1)
         self._defining: np.ndarray = (
@@ -111,26 +123,29 @@ class Polyline(_Curve):
         self._along = self.chords / self.lengths[:, None]
         into, out = self._along[self._corners - 1], self._along[self._corners]
         cosine, sine = np.sum(into * out, axis=1), _cross(into, out)
-        if (cosine < -1 + 1e-12).any():
+        if (cosine < -1 + _REVERSAL).any():
             raise InputError("A Profile turns back on itself at one of its points.")
-        self._turn = np.where(np.abs(sine) > 1e-10, np.sign(sine), 0.0)
+        self._turn = np.where(np.abs(sine) > _STRAIGHT, np.sign(sine), 0.0)
         trim = rho * np.abs(sine) / (1 + cosine)
         trims = np.zeros(len(self.points))
         trims[self._corners] = trim
         count = len(self.lengths)
-        self._from, self._to = trims[:count], self.lengths - np.roll(trims, -1)[:count]
+        self._from = trims[:count]
+        self._to = self.lengths - np.roll(trims, -1)[:count]
         # A little overlap lets a finite difference step past arcs that exactly meet.
-        if (overlap := self._from - self._to > 1e-3 * self.lengths).any():
+        if (overlap := self._from - self._to > _OVERLAP * self.lengths).any():
             raise InputError(
                 f"The radii of a Profile do not fit on its segment {overlap.argmax()}. Use smaller "
                 "radii, or move the points apart."
             )
         corner = self.points[self._corners]
-        self._entry, self._exit = corner - trim[:, None] * into, corner + trim[:, None] * out
+        self._entry = corner - trim[:, None] * into
+        self._exit = corner + trim[:, None] * out
         self._centres = self._entry + (self._turn * rho)[:, None] * into[:, ::-1] * [-1, 1]
 
     def table(self, seeds: Seeds | None = None) -> np.ndarray:
-        points, radii = self.points, self._rho
+        points = self.points
+        radii = self._rho
         if seeds is not None:
             points = self._points_jvp(seeds)
             radii = np.array([seeds.of_constant(r) for r in self._radii])
@@ -158,12 +173,13 @@ class Polyline(_Curve):
         in_wedge &= along(self._exit, self._along[self._corners]) < 0
         to_arcs = np.abs(scipy.spatial.distance.cdist(y, self._centres) - self._rho)
         # At a sharp corner the segments' ends tie with the corner, which must win.
-        to_arcs = np.where(in_wedge, to_arcs - 1e-12 * self.lengths.max(), np.inf)
+        to_arcs = np.where(in_wedge, to_arcs - _SAME_POINT * self.lengths.max(), np.inf)
         pieces = np.hstack([to_segments, to_arcs]).argmin(axis=1)
         return pieces, np.concatenate([np.zeros(count), self._turn])[pieces]
 
     def formula(self, y: Any, piece: Any, turn: Any) -> tuple[Any, Any]:
-        (a, b, c), radius = _pairs(piece, 3), piece[6]
+        a, b, c = _pairs(piece, 3)
+        radius = piece[6]
         into, out = _unit(b - a), _unit(c - b)
         left = ufl.perp(into)
         trim = turn * ufl.dot(left, out) / (1 + ufl.dot(into, out))
@@ -230,7 +246,8 @@ class CubicCurve(_Curve):
         if seeds is None:
             return self._table
         rates = self._points_jvp(seeds)
-        chords, h = self.chords[:, :, None], self.lengths[:, None, None]
+        chords = self.chords[:, :, None]
+        h = self.lengths[:, None, None]
         first, last = (self._tangents[i][:, :, None] for i in (self._starts, self._ends))
         d_chords = rates[self._ends] - rates[self._starts]
         d_h = np.sum(chords * d_chords, axis=1, keepdims=True) / h
@@ -248,9 +265,12 @@ class CubicCurve(_Curve):
         p, q, a, b = (parts if self.closed else parts[1:-1]).transpose(1, 0, 2, 3).copy()
         if not self.closed:
             before, after = parts[0], parts[-1]
-            p[0], a[0] = p[0] + before[0] + before[1], a[0] + before[2] + before[3] - before[0]
-            q[-1], b[-1] = q[-1] + after[0] + after[1], b[-1] + after[1:].sum(axis=0)
-        chords, h = self.chords[:, :, None], self.lengths[:, None, None]
+            p[0] = p[0] + before[0] + before[1]
+            a[0] = a[0] + before[2] + before[3] - before[0]
+            q[-1] = q[-1] + after[0] + after[1]
+            b[-1] = b[-1] + after[1:].sum(axis=0)
+        chords = self.chords[:, :, None]
+        h = self.lengths[:, None, None]
         first, last = (self._tangents[i][:, :, None] for i in (self._starts, self._ends))
         by_m = self._onto_ends(h * a, h * b)
         change = np.linalg.solve(self._A.T, by_m.reshape(len(by_m), -1)).reshape(by_m.shape)
@@ -261,18 +281,19 @@ class CubicCurve(_Curve):
         return self._points_vjp(self._onto_ends(p - by_chords, q + by_chords))
 
     def nearest(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        curve, count = self._curve, len(self._table)
+        curve = self._curve
+        count = len(self._table)
         t = self._samples[self._tree.query(y)[1]]
         active = np.arange(len(y))
         for _ in range(40):
             here = t[active]
             miss, slope = y[active] - curve(here), curve(here, 1)
             speed = np.sum(slope * slope, axis=1)
-            rate = np.maximum(speed - np.sum(miss * curve(here, 2), axis=1), 1e-3 * speed)
+            rate = np.maximum(speed - np.sum(miss * curve(here, 2), axis=1), _LEAST_RATE * speed)
             step = np.sum(miss * slope, axis=1) / rate
             straight = np.logical_or(here < 1, here > count - 1) & (not self.closed)
             t[active] += np.where(straight, step, step.clip(-1 / self._SAMPLES, 1 / self._SAMPLES))
-            if not len(active := active[np.abs(step) > 1e-9 * (1 + np.abs(here))]):
+            if not len(active := active[np.abs(step) > _SETTLED * (1 + np.abs(here))]):
                 break
         t = t % count if self.closed else t
         pieces = np.floor(t).clip(0, count - 1).astype(int)
@@ -280,7 +301,8 @@ class CubicCurve(_Curve):
 
     def formula(self, y: Any, piece: Any, root: Any) -> tuple[Any, Any]:
         p, q, a, b = _pairs(piece, 4)
-        cubic, square = 2 * (p - q) + a + b, 3 * (q - p) - 2 * a - b
+        cubic = 2 * (p - q) + a + b
+        square = 3 * (q - p) - 2 * a - b
 
         def at(t: Any) -> tuple[Any, Any]:
             return y - p - t * (a + t * (square + t * cubic)), a + t * (2 * square + 3 * t * cubic)
@@ -288,7 +310,9 @@ class CubicCurve(_Curve):
         # One Newton step from the root has the root's value and its exact first derivatives.
         miss, slope = at(root)
         speed = ufl.dot(slope, slope)
-        rate = ufl.max_value(speed - ufl.dot(miss, 2 * square + 6 * root * cubic), 1e-3 * speed)
+        rate = ufl.max_value(
+            speed - ufl.dot(miss, 2 * square + 6 * root * cubic), _LEAST_RATE * speed
+        )
         miss, slope = at(root + ufl.dot(miss, slope) / rate)
         normal = ufl.perp(_unit(slope))
         return ufl.dot(miss, normal), normal

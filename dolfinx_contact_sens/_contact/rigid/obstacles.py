@@ -20,9 +20,12 @@ from .shapes import Shape
 from .surface_mesh import MovingSurface
 from .triangles import Triangles
 
+_TINY = 1e-100  # Under a root, so that a zero vector has a derivative.
+_SAME_POINT = 1e-12  # Of the largest coordinate: ends this close make a closed curve.
+
 
 def _length(vector: Any) -> Any:
-    return ufl.sqrt(ufl.dot(vector, vector) + 1e-100)
+    return ufl.sqrt(ufl.dot(vector, vector) + _TINY)
 
 
 def _check_direction(label: str, vector: Value) -> None:
@@ -263,7 +266,7 @@ class _Drawn(Obstacle):
         if first is last or not (is_sequence(first) and is_sequence(last)):
             return first is last and len(self.points) > 3
         numbers = [float(c) for p in self.points if is_sequence(p) for c in p if is_number(c)]
-        tolerance = 1e-12 * np.abs(numbers).max(initial=0)
+        tolerance = _SAME_POINT * np.abs(numbers).max(initial=0)
         return len(self.points) > 3 and all(
             abs(a - b) <= tolerance if is_number(a) and is_number(b) else a is b or bool(a == b)
             for a, b in zip(first, last, strict=False)

@@ -24,6 +24,8 @@ from ..._design.gmsh.gmsh_source import builder
 from ..._design.values import is_function, is_sequence
 from ..._errors import InputError
 
+_SAME_VERTEX = 1e-6  # Of the surface's extent. STL has single precision.
+
 
 def _read_stl(path: Path) -> np.ndarray:
     """(triangles, 3 corners, 3)."""
@@ -47,7 +49,7 @@ def _welded(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     """The triangles with coincident vertices made one, and without those of no area."""
     if not np.isfinite(vertices).all():
         raise InputError("A vertex of a TriangulatedSurface is not finite.")
-    tolerance = 1e-6 * np.ptp(vertices, axis=0).max()  # STL has single precision.
+    tolerance = _SAME_VERTEX * np.ptp(vertices, axis=0).max()
     # One vertex stands for all in its cell of a grid, or a crowd would make too many pairs.
     cells = np.rint(2 * (vertices - vertices.min(axis=0)) / (tolerance or 1.0)).astype(np.int64)
     keys = np.ravel_multi_index(tuple(cells.T), tuple(cells.max(axis=0) + 1))
@@ -86,7 +88,8 @@ def _load(
         vertices = _read_stl(Path(source)).reshape(-1, 3)
         return vertices, np.arange(len(vertices)).reshape(-1, 3), None
     try:
-        vertices, triangles = np.asarray(source[0], float), np.asarray(source[1], int)
+        vertices = np.asarray(source[0], float)
+        triangles = np.asarray(source[1], int)
         valid = (
             vertices.ndim == 2 and vertices[triangles].shape[1:] == (3, 3) and triangles.min() >= 0
         )
@@ -120,7 +123,8 @@ class MovingSurface:
         velocities: list[tuple[Any, float, Any]],
         size: float | None,
     ) -> None:
-        self._comm, self._cad = bindings.mesh.comm, None
+        self._comm = bindings.mesh.comm
+        self._cad = None
         label = "A parameter of a TriangulatedSurface"
         self._slots = {
             k: bindings.scalar(v, label, uniform=True) for k, (v, _) in parameters.items()
@@ -168,11 +172,9 @@ class MovingSurface:
         if design != self._design:
             moves = [(float(slot) - origin) * field for slot, origin, field in self._fields]
             moves += [self._from_cad(lambda cad, values: cad.motion(values))] if self._slots else []
-            self._design, self._vertices, self._velocities = (
-                design,
-                sum(moves, self.start.copy()),
-                None,
-            )
+            self._vertices = sum(moves, self.start.copy())
+            self._design = design
+            self._velocities = None
         return self._vertices
 
     def _cad_velocities(self) -> np.ndarray:

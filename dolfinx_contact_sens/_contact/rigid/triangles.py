@@ -25,6 +25,8 @@ from .triangle_tree import TriangleTree
 
 # How far beyond its triangle a patch is used, at a crease or at the edge of the surface.
 _OVERHANG = 0.25
+_SETTLED = 1e-8  # The step that ends a projection.
+_ON_EDGE = 1e-12  # A barycentric weight this far below zero still counts as inside.
 
 
 def _unit(vector: Any) -> Any:
@@ -79,8 +81,11 @@ class Triangles(Shape):
     """
 
     def __init__(self, mesh: Any, surface: MovingSurface, crease: float) -> None:
-        self.pivot, self.axis, self.side = None, None, Number(mesh, 1.0)
-        self._surface, self._triangles = surface, oriented(surface.triangles)
+        self.pivot = None
+        self.axis = None
+        self.side = Number(mesh, 1.0)
+        self._surface = surface
+        self._triangles = oriented(surface.triangles)
         self._weighted = RowFunction(mesh, _weighted_normals, 9)
         self._newton = RowFunction(
             mesh, lambda x: _improved(_vectors(x, 8)[6], x, _vectors(x, 8)[7]), 24
@@ -103,7 +108,8 @@ class Triangles(Shape):
     def refresh(self) -> None:
         if (vertices := self._surface.vertices()) is self._vertices:
             return
-        self._vertices, x = vertices, vertices[self._triangles]
+        self._vertices = vertices
+        x = vertices[self._triangles]
         self._table = self._pieces(x.reshape(-1, 9), self._weighted(x.reshape(-1, 9)))
         self._tree = TriangleTree(self._comm, x)
 
@@ -127,34 +133,35 @@ class Triangles(Shape):
             moved = np.abs(new - rows[active, 21:])[:, :2].max(axis=1, initial=0)
             rows[active, 21:] = new
             # A point far outside needs no accuracy: it only shows the way to the next triangle.
-            active = active[(moved > 1e-8) & (np.abs(new[:, :2] - 0.5).max(axis=1, initial=0) < 2)]
+            active = active[
+                (moved > _SETTLED) & (np.abs(new[:, :2] - 0.5).max(axis=1, initial=0) < 2)
+            ]
         rows[active, 21:] = np.nan
         return rows[:, 21:]
 
     def _nearest(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Walk from the closest triangle to the patch under each point, across no crease."""
         pieces = self._tree.closest(y)
-        best, places, margins = pieces.copy(), np.zeros((len(y), 4)), np.full(len(y), -_OVERHANG)
-        active, last = np.arange(len(y)), np.full(len(y), -1)
+        best = pieces.copy()
+        places = np.zeros((len(y), 4))
+        margins = np.full(len(y), -_OVERHANG)
+        active = np.arange(len(y))
+        last = np.full(len(y), -1)
         for _ in range(30):
             place = self._solve(y[active], pieces[active])
             weights = np.column_stack([1 - place[:, :2].sum(axis=1), place[:, :2]])
             margin = np.nan_to_num(weights.min(axis=1), nan=-np.inf)
             better = margin > margins[active]
             found = active[better]
-            best[found], margins[found], places[found, :3], places[found, 3] = (
-                pieces[found],
-                margin[better],
-                place[better],
-                1,
-            )
+            best[found] = pieces[found]
+            margins[found] = margin[better]
+            places[found, :3] = place[better]
+            places[found, 3] = 1
             beyond = self._beyond[pieces[active]]
             weights[(beyond < 0) | (beyond == last[active, None])] = np.inf
-            onward = np.nan_to_num(weights.min(axis=1)) < -1e-12
-            last[active], pieces[active] = (
-                pieces[active],
-                beyond[np.arange(len(active)), weights.argmin(axis=1)],
-            )
+            onward = np.nan_to_num(weights.min(axis=1)) < -_ON_EDGE
+            last[active] = pieces[active]
+            pieces[active] = beyond[np.arange(len(active)), weights.argmin(axis=1)]
             if not len(active := active[onward]):
                 break
         return best, places
@@ -171,7 +178,8 @@ class Triangles(Shape):
         # One Newton step from the root has the root's value and its exact first derivatives.
         place = _improved(y, piece.symbol, _vectors(root.symbol, 1)[0])
         # A point that no patch lies under is far away, or beside the surface. It sees a plane.
-        x, on_patch = _vectors(piece.symbol, 3), ufl.gt(root.symbol[3], 0)
+        x = _vectors(piece.symbol, 3)
+        on_patch = ufl.gt(root.symbol[3], 0)
         flat = _unit(ufl.cross(x[1] - x[0], x[2] - x[0]))
         gap = ufl.conditional(on_patch, place[2], ufl.dot(y - x[0], flat))
         normal = ufl.conditional(on_patch, _patch(piece.symbol, place)[1], flat)

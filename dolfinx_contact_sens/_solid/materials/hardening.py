@@ -43,6 +43,12 @@ _TO_PLASTIC = (
     "Subtract stress / E from each total strain, and start the table with the row "
     "(0, yield stress)."
 )
+_LEAST_OVERSTRESS = 1e-11  # Of the yield stress: keeps the logarithms of the return finite.
+_SOLVED = 1e-9  # Relative: the misfit in stress that a return may leave.
+_LARGEST_STRAIN = 20  # A column that goes beyond it is in percent, or is no strain.
+_CLOSE_FIT = 1e-5  # Of the last stress: how closely a thinned table follows the whole.
+_LOOSE_FIT = 1e-3  # The same, once it has _ROWS rows.
+_PROBES = (1e-3, 1.0)  # The plastic strains at which a law must add no negative stress.
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +111,7 @@ def _curved(added: Callable[[Any], Any], yield_stress: Any, failed: Any) -> Retu
 
     def solve(trial: Any, old: Any, modulus: Any) -> tuple[Any, Any]:
         start = added(old)
-        target = ufl.max_value(trial - start, 1e-11 * yield_stress)
+        target = ufl.max_value(trial - start, _LEAST_OVERSTRESS * yield_stress)
         # Newton's method between the logarithms is exact for a power law, even one whose slope
         # is infinite at zero, and it keeps the increment positive.
         d = target / modulus
@@ -116,7 +122,7 @@ def _curved(added: Callable[[Any], Any], yield_stress: Any, failed: Any) -> Retu
         # One plain step from the root has the root's value and its exact first derivatives.
         stress, slope = with_slope(old + d)
         misfit = trial - modulus * d - stress
-        solved = ufl.lt(abs(misfit), 1e-9 * (yield_stress + abs(trial)))
+        solved = ufl.lt(abs(misfit), _SOLVED * (yield_stress + abs(trial)))
         return trial - start, ufl.conditional(
             solved, d + misfit / (modulus + frozen(slope)), failed
         )
@@ -146,11 +152,12 @@ def _piecewise(rows: list[tuple[Any, Any]]) -> Return:
 def from_file(path: Path) -> list[tuple[float, float]]:
     """The rows of a CSV file of plastic strains and stresses."""
     content = load(path)
-    values, first = content.complete(path, slice(None)), " ".join(content.headers[0]).lower()
+    values = content.complete(path, slice(None))
+    first = " ".join(content.headers[0]).lower()
     remedy = "Pass a table from cs.read_table(path, columns), with the strain as a plain number."
     if values.shape[1] != 2:
         raise InputError(f"{path} has {values.shape[1]} columns of numbers, not 2. {remedy}")
-    if "%" in first or "stress" in first or values[:, 0].max() > 20:
+    if "%" in first or "stress" in first or values[:, 0].max() > _LARGEST_STRAIN:
         raise InputError(f"The first column of {path} is in percent, or is no strain. {remedy}")
     if "total" in first and "plastic" not in first:
         raise InputError(f"{path} lists total strains, not plastic strains. {_TO_PLASTIC}")
@@ -161,10 +168,12 @@ def _thinned(rows: list[tuple[float, Value]]) -> list[tuple[float, Value]]:
     """As few rows of a long, measured table as follow it closely, since each costs time."""
     if len(rows) <= _ROWS or not all(is_number(stress) for _, stress in rows):
         return rows
-    (e, stress), kept = np.array(rows).T, [0, len(rows) - 1]
-    while (miss := np.abs(np.interp(e, e[kept], stress[kept]) - stress)).max() > 1e-5 * stress[-1]:
+    e, stress = np.array(rows).T
+    kept = [0, len(rows) - 1]
+    tolerance = _CLOSE_FIT * stress[-1]
+    while (miss := np.abs(np.interp(e, e[kept], stress[kept]) - stress)).max() > tolerance:
         bisect.insort(kept, int(miss.argmax()))
-        if len(kept) >= _ROWS and miss.max() < 1e-3 * stress[-1]:
+        if len(kept) >= _ROWS and miss.max() < _LOOSE_FIT * stress[-1]:
             break
     return [rows[i] for i in kept]
 
@@ -182,7 +191,8 @@ def _stress_at_zero(strain: float, stress: Value, yield_stress: Value) -> Value:
     """The stress at no plastic strain, for a table whose first row comes later."""
     if strain > _PROOF_STRAIN:
         return 0.0
-    first, expected = _present(stress), _present(yield_stress)
+    first = _present(stress)
+    expected = _present(yield_stress)
     if stress is yield_stress or abs(first - expected) <= _SAME_STRESS * abs(first):
         return stress
     if expected / _NEAR < first < expected * _NEAR:
@@ -287,7 +297,7 @@ def bind(
     failed = Number(bindings.mesh, np.nan)
     if isinstance(hardening, Voce | Swift):
         added = hardening._function(bindings, yield_stress)
-        return _curved(added, yield_stress, failed), [added(ufl.as_ufl(e)) for e in (1e-3, 1.0)]
+        return _curved(added, yield_stress, failed), [added(ufl.as_ufl(e)) for e in _PROBES]
     if is_function(hardening) and not isinstance(hardening, Ramp):
         return _curved(_from_function(hardening, bindings), yield_stress, failed), []
     modulus = bindings.scalar(hardening, "The hardening of J2Plasticity", NOT_NEGATIVE)
