@@ -71,6 +71,7 @@ class InelasticLaw(HistoryLaw):
 
     def _as_vector(self, answer: Any) -> Any:
         """The nine stresses, and then the internal variables."""
+        stress: Any
         stress, new = answer if isinstance(answer, tuple) and len(answer) == 2 else (None, None)
         if getattr(stress, "ufl_shape", ()) != (3, 3) or not isinstance(new, Mapping):
             raise InputError("update(F, old, dt) must return a 3 x 3 stress and a dictionary.")
