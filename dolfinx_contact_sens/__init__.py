@@ -1,5 +1,15 @@
 """Design sensitivity analysis with contact, for FEniCSx.
 
+A ``Design`` holds a mesh and its parameters. A ``Problem`` adds materials, supports, loads and
+contacts. ``problem.solve(times, responses, wrt=names)`` gives a ``Result``, with each response's
+``value`` and ``gradient``. Any consistent units will do.
+
+Two kinds of argument occur throughout:
+
+- A *Region* is a gmsh group's name, a tag, a locator ``f(x) -> bool array``, or a list of these.
+- A *Value* is a number, a parameter, a UFL expression, a ``Ramp``, or a function of time that
+  returns one of these. A vector is a tuple of Values.
+
 The names listed here and those in ``forms`` are the public interface.
 """
 

@@ -60,10 +60,12 @@ class Result:
         gradient: ``{response: {parameter: derivative}}``.
         displacement: A ``fem.Function``, at the last time.
         method: The method that gave the gradients.
-        stats: The cost.
+        stats: The cost: ``newton_iterations``, ``factorizations``, ``cutbacks``,
+            ``analysis_seconds`` and ``sensitivity_seconds``.
         steps: For each step, its ``time``, and Newton's ``iterations``, ``cutbacks`` and
             ``reason`` for ending.
-        warnings: The reasons for which the values or gradients may mislead, as Caveats.
+        warnings: The reasons for which the values or gradients may mislead, as Caveats. One that
+            concerns only the shape gradient is added when that is read.
     """
 
     def __init__(self, run: Run) -> None:

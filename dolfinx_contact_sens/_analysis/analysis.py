@@ -28,6 +28,7 @@ from .._model.solver_choice import choose_solver
 from .._nonlinear.convergence import Reason
 from .._nonlinear.failures import Failure, linear_failure
 from .._nonlinear.newton import Newton
+from .._nonlinear.settings import stricter_than_default
 from .._nonlinear.stepping import Equilibrium, ForeignStateError, Stepper, StuckError
 from .._responses.evaluators import Evaluation
 from .._responses.record import Outcome, Record
@@ -270,10 +271,13 @@ class Analysis:
             cause += " Also try it without petsc_options, which may not suit this tangent."
         for caveat in (c for c in self._diagnostics.caveats if c.kind == "buried"):
             cause = f"{caveat} Else: {cause}"
+        if stricter := stricter_than_default(self._model.description.newton):
+            cause = f"It may need more than NewtonSettings({stricter}) allows. Else: {cause}"
+        target = times[min(count, len(times) - 1)]
+        way = "" if at == target else f", on the way to t = {target:.6g}"
         message = (
-            f"No equilibrium was found at t = {at:.6g}, on the way to t = "
-            f"{times[min(count, len(times) - 1)]:.6g}. {cause} The {count} listed times that "
-            "converged are in this error's .result."
+            f"No equilibrium was found at t = {at:.6g}{way}. {cause} The listed times that "
+            f"converged, {count} of {len(times)}, are in this error's .result."
         )
         return StoppedError(message, self._so_far(), at)
 

@@ -30,7 +30,12 @@ class Fields(Mapping[str, Any]):
 class Stats(Fields):
     """The cost of a solve. Read it as attributes or as a dictionary.
 
-    The seconds include any compilation, and exclude output.
+    Attributes:
+        newton_iterations: With those of attempts that failed.
+        factorizations: Of the tangent, or set-ups of its preconditioner.
+        cutbacks: The increments that failed, and were halved.
+        analysis_seconds: With any compilation, and without output.
+        sensitivity_seconds: The same for the gradients.
     """
 
     newton_iterations: int

@@ -26,7 +26,7 @@ def solve_again(run: Run, method: str, wanted: str) -> Run:
     """
     comm = run.snapshot.model.space.comm
     if comm.rank == 0:
-        _log.info('%s needs a second solve. Pass method="%s" to save it.', wanted, method)
+        _log.info('%s needs a second solve. Pass method="%s" to avoid that.', wanted, method)
     first = run.request
     end = run.times[-1] + _SAME * abs(run.times[-1])
     reached = {

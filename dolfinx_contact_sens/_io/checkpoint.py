@@ -30,16 +30,16 @@ from .._equations.term import StepTooLargeError
 from .._errors import InputError
 from .._model.fingerprint import fingerprint
 from .._model.model import Model
-from .._nonlinear.stepping import Memory, Step
+from .._nonlinear.settings import NewtonSettings
+from .._nonlinear.stepping import Memory, Step, foreign_residual
 from .files import check_format, check_writable, write_atomically, writing
 
 _FORMAT = "dolfinx_contact_sens.checkpoint"
-_VERSION = 2  # Version 1 has no fingerprint.
+_VERSION = 2  # Version 1 has no fingerprint, and the default tolerances.
 _INCREMENT, _SAFEGUARDED = "reach", "cautious"  # Their keys in the header.
 # Residuals, in the system's units: the first is absolute, the others relative to the unknowns.
 _ROUND_OFF = 1e-14
 _CONVERGED = 1e-11
-_FOREIGN = 1e-9  # Above it, the stepper refuses a state.
 # What the reading of a damaged file can raise.
 _DAMAGE = (OSError, EOFError, LookupError, TypeError, ValueError, zipfile.BadZipFile, zlib.error)
 
@@ -72,6 +72,10 @@ def _keys(model: Model) -> np.ndarray:
     return np.vstack(rows).astype(np.int64)
 
 
+def _tolerances(settings: NewtonSettings) -> list[float]:
+    return [float(settings.tolerance), float(settings.residual_tolerance)]
+
+
 class Checkpoint:
     """The checkpoints of a model that is in its virgin state. Every method is collective."""
 
@@ -85,6 +89,7 @@ class Checkpoint:
         self._count = 0  # Of the steps that this run has passed through.
         self._reached = 0  # Of its listed times.
         self._fingerprint = fingerprint(model)
+        self._tolerances = _tolerances(model.description.newton)
         self._has_written = False
         self._largest = 0.0  # Among the unknowns of the steps that were recalled.
         on_root(self._comm, lambda: check_writable(self._path(0)))
@@ -128,7 +133,7 @@ class Checkpoint:
         header = {"format": _FORMAT, "version": _VERSION, "layout": self._layout}
         header |= {"step": [step.time, step.load_factor, step.index], **self._description()}
         header |= {_INCREMENT: increment, _SAFEGUARDED: memory.safeguarded}
-        header |= {"fingerprint": self._fingerprint}
+        header |= {"fingerprint": self._fingerprint, "tolerances": self._tolerances}
 
         def write() -> None:
             data = io.BytesIO()
@@ -203,6 +208,9 @@ class Checkpoint:
             theirs = header.get(key, ())
             if len(mine) != len(theirs) or not np.allclose(mine, theirs, 1e-12, 0):
                 raise self.foreign(f"its {key} differ{'s' * (key == 'mesh')}")
+        saved_with = header.get("tolerances", _tolerances(NewtonSettings()))
+        if np.greater(saved_with, self._tolerances).any():
+            return None
         z, *rate = self._comm.scatter(self._pieces or None).T / model.system.unknowns.scales
         self._largest = max(self._largest, model.system.unknowns.peak(z))
         same_model = self._fingerprint and header.get("fingerprint") == self._fingerprint
@@ -222,7 +230,8 @@ class Checkpoint:
             residual = system.unknowns.peak(system.evaluate(z).residual)
         except StepTooLargeError:
             return False
-        return _ROUND_OFF + _CONVERGED * self._largest < residual < _FOREIGN * (1 + self._largest)
+        refused = foreign_residual(self._model.description.newton) * (1 + self._largest)
+        return _ROUND_OFF + _CONVERGED * self._largest < residual < refused
 
     def saved(self) -> Iterator[Memory]:
         """The steps in the folder, up to the last listed time that they reach."""

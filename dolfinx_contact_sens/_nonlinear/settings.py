@@ -17,10 +17,11 @@ class NewtonSettings:
     Args:
         tolerance: On the estimated error of the unknowns, relative to the largest of them.
         residual_tolerance: On the largest entry of the residual.
-        max_iterations: For one attempt at an increment. The first attempt, with full steps, gets
-            half as many.
-        max_cutbacks: How often an increment that fails may be halved. With 0, each listed time is
-            reached in one increment or not at all.
+        max_iterations: For one attempt. An increment gets an attempt with full steps and half as
+            many iterations, until one such has failed; then one with safeguarded steps; and then
+            viscous stabilisation. So a step can take several times this number.
+        max_cutbacks: How often in a row an increment may be halved: the smallest is 2**-n of its
+            step. A step may have more cutbacks in all. With 0, it has none.
     """
 
     tolerance: float = 1e-12
@@ -35,5 +36,12 @@ class NewtonSettings:
                 raise InputError(f"{name} must lie between 0 and 1, unlike {value!r}.")
         for name, least in (("max_iterations", 1), ("max_cutbacks", 0)):
             value = getattr(self, name)
-            if not (isinstance(value, numbers.Integral) and int(value) >= least):
+            is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+            if not (is_integer and value >= least):
                 raise InputError(f"{name} must be an integer of {least} or more, not {value!r}.")
+
+
+def stricter_than_default(settings: NewtonSettings) -> str:
+    """The settings that make a failure more likely, as arguments; empty if there are none."""
+    default = vars(NewtonSettings())
+    return ", ".join(f"{k}={value}" for k, value in vars(settings).items() if value < default[k])

@@ -11,11 +11,12 @@ from .convergence import Reason
 from .failures import Failure, NoEquilibriumError
 from .increment import IncrementSolver
 from .newton import Newton, Solution
+from .settings import NewtonSettings
 
 _JUMP_AFTER = 3  # After so many failed increments in one step, a jump is assumed.
 _FEW_ITERATIONS = 8  # After an increment with no more, the next is twice as large.
 _SMALLEST_FIRST_SHARE = 1 / 16  # Of a step, for its first increment.
-_FOREIGN = 10  # Times the residual's tolerance: a saved state beyond it is no equilibrium.
+_FOREIGN = 10  # Times the residual's tolerance.
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,11 @@ def _between(start: Step, end: Step, share: float) -> Step:
     return Step(time, start.load_factor + share * (end.load_factor - start.load_factor), None)
 
 
+def foreign_residual(settings: NewtonSettings) -> float:
+    """The residual, relative to the unknowns, beyond which a saved state is no equilibrium."""
+    return _FOREIGN * max(settings.residual_tolerance, NewtonSettings.residual_tolerance)
+
+
 def start_time(times: Sequence[float]) -> float:
     """The time of the virgin state."""
     return min(0.0, times[0])
@@ -184,7 +190,7 @@ class Stepper:
 
     def _recall(self, memory: Memory) -> Solution:
         peak = self._system.unknowns.peak
-        allowed = _FOREIGN * self._newton.settings.residual_tolerance * (1 + peak(memory.z))
+        allowed = foreign_residual(self._newton.settings) * (1 + peak(memory.z))
         try:
             self._move(memory.step)
             state = self._system.evaluate(memory.z)

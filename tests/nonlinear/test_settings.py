@@ -10,7 +10,7 @@ from helpers import BOTTOM, TOP, box
 import dolfinx_contact_sens as cs
 
 
-def pressed(times=(0.5, 1), depth=0.3, method="auto", **settings):
+def pressed(times=(0.5, 1), depth=0.3, method="auto", checkpoint=None, **settings):
     design = box("triangle", (12, 6))
     tool = cs.Circle((0.9, 3), design.parameter("R", 2.0), translation=(0, lambda t: -depth * t))
     contact = cs.Contact(TOP, tool, friction=0.3)
@@ -21,7 +21,9 @@ def pressed(times=(0.5, 1), depth=0.3, method="auto", **settings):
         contacts=[contact],
         newton=cs.NewtonSettings(**settings),
     )
-    return problem.solve(times, {"F": cs.ContactForce(contact, "y")}, wrt=["R"], method=method)
+    return problem.solve(
+        times, {"F": cs.ContactForce(contact, "y")}, wrt=["R"], method=method, checkpoint=checkpoint
+    )
 
 
 def test_the_steps_add_up_to_the_stats(tmp_path):
@@ -47,7 +49,7 @@ def test_looser_tolerances_save_iterations_and_are_met():
 
 def test_the_limits_hold():
     assert pressed(max_iterations=4).value == pytest.approx(pressed().value, rel=1e-9)
-    with pytest.raises(cs.ConvergenceError) as error:
+    with pytest.raises(cs.ConvergenceError, match="max_iterations=2, max_cutbacks=0") as error:
         pressed(max_iterations=2, max_cutbacks=0)
     assert error.value.result.stats.cutbacks == 0
     with pytest.raises(cs.ConvergenceError) as error:
@@ -67,6 +69,27 @@ def test_the_limits_hold():
 def test_wrong_settings(settings):
     with pytest.raises(cs.InputError, match=next(iter(settings))):
         cs.NewtonSettings(**settings)
+
+
+LOOSE = {"tolerance": 0.03, "residual_tolerance": 0.03}
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "reused"),
+    [
+        (LOOSE, {}, False),
+        (LOOSE, {"residual_tolerance": 0.03}, False),
+        (LOOSE, LOOSE, True),
+        ({}, LOOSE, True),
+        ({}, {"max_iterations": 80}, True),
+        ({"residual_tolerance": 1e-20}, {"residual_tolerance": 1e-20}, True),
+    ],
+)
+def test_a_checkpoint_serves_only_tolerances_that_it_meets(first, second, reused, tmp_path):
+    saved = pressed(checkpoint=tmp_path, **first)
+    resumed = pressed(checkpoint=tmp_path, **second)
+    assert [step.reason == "checkpoint" for step in resumed.steps] == [reused, reused]
+    assert resumed.value == pytest.approx((saved if reused else pressed()).value, rel=1e-10)
 
 
 def test_a_second_solve_is_logged_and_runs_once(caplog):

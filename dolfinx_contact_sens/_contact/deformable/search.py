@@ -1,4 +1,4 @@
-"""The contact search: the closest-point projection onto the primary (master, mortar) side.
+"""The contact search: the projection onto the closest point of the primary (master, mortar) side.
 
 A point x of the secondary (slave) side is projected along the primary side's interpolated normal:
 y(xi) + gamma m(xi) = x, with the positions y, the normals m and a facet's coordinates xi.

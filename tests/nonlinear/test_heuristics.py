@@ -1,0 +1,101 @@
+"""Each heuristic of Newton's method has a case that is worse off without it."""
+
+from unittest import mock
+
+import pytest
+from helpers import BOTTOM, LEFT, RIGHT, TOP, box, boxes
+from switches import HEURISTICS, iterations, with_and_without
+
+import dolfinx_contact_sens as cs
+from dolfinx_contact_sens._contact import active_set
+from dolfinx_contact_sens._contact import term as contact_term
+from dolfinx_contact_sens._nonlinear import convergence, newton, stepping
+from dolfinx_contact_sens._nonlinear.rigid_approach import Approach
+
+QUICK = ("hertz", "viscoelastic", "seed 76", "seed 138")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[] if heuristic.case in QUICK else [pytest.mark.costly])
+        for name, heuristic in HEURISTICS.items()
+    ],
+)
+def test_it_saves_iterations(name):
+    count, without = with_and_without(HEURISTICS[name].case, [name])
+    assert without[name] > 1.1 * count
+
+
+def test_a_body_that_only_contact_will_hold_needs_the_rigid_approach():
+    problem = cs.Problem(
+        box("quadrilateral", (4, 2)),
+        cs.LinearElastic(10, 0.3),
+        supports=[cs.Roller(LEFT)],
+        loads=[cs.Traction(TOP, (0, -0.5))],
+        contacts=[cs.Contact(BOTTOM, cs.Plane((0, -0.3), (0, 1)))],
+    )
+    assert iterations(problem, [1]) < 5
+    with mock.patch.object(newton, "rigid_approach", lambda *_: Approach()):
+        assert iterations(problem, [1]) > 20
+
+
+def test_a_long_step_needs_the_look_for_tunnelling():
+    tool = cs.Circle((1, 1.3), 0.3, translation=(0, cs.Ramp({0: 0, 1: -0.7})))
+    contact = cs.Contact(TOP, tool)
+    supports = [cs.Displacement(BOTTOM, 0, 0)]
+    design = box("triangle", (16, 8))
+    problem = cs.Problem(design, cs.LinearElastic(10, 0.3), supports=supports, contacts=[contact])
+    force = {"F": cs.ContactForce(contact, "y")}
+    assert problem.solve([1], force).value["F"] < -1
+    with mock.patch.object(stepping.Stepper, "_without_tunnelling", lambda _, state, *__: state):
+        assert problem.solve([1], force).value["F"] == 0
+
+
+def test_two_passes_share_the_load_only_if_touching_nodes_close():
+    blocks = ((3, 2, 2), (1, 0, 0), (3, 1, 1)), ((3, 2, 2), (1, 1, 0), (3, 2, 1))
+    options = {"discretization": "node_to_segment", "penalty": 1e9, "passes": 2}
+    contact = cs.Contact(10 + TOP, 20 + BOTTOM, **options)
+    supports = [cs.Displacement(10 + BOTTOM, 0, 0), cs.Displacement(20 + TOP, 0, -1e-3)]
+    material = cs.LinearElastic(10, 0)
+    problem = cs.Problem(
+        boxes("triangle", *blocks), material, supports=supports, contacts=[contact], degree=1
+    )
+    count = iterations(problem, [1])
+    with mock.patch.object(active_set.ActiveSetStrategy, "_close_touching", lambda _, t, a, o: a):
+        assert iterations(problem, [1]) > count
+
+
+def test_two_tools_on_one_node_need_the_regularization():
+    down = {"translation": (0, cs.Ramp({0: 0, 1: -0.1}))}
+    tools = [cs.Plane((0, 1.02), (0, -1), **down), cs.Plane((1, 1), (-0.05, -1), **down)]
+    contacts = [cs.Contact(TOP, tool) for tool in tools]
+    supports = [cs.Displacement(BOTTOM, 0, 0)]
+    design = box("quadrilateral", (8, 4))
+    problem = cs.Problem(design, cs.NeoHookean(10, 0.3), supports=supports, contacts=contacts)
+    count = iterations(problem, [1])
+    with mock.patch.object(contact_term, "_REGULARIZATION", 0):
+        print(count, iterations(problem, [1]))
+        assert iterations(problem, [1]) > count
+
+
+def test_a_slender_beam_ends_at_a_tiny_step():
+    design = box("quadrilateral", (200, 2), high=(1000, 1))
+    clamp = cs.Displacement(LEFT, 0, 0)
+    load = cs.Traction(RIGHT, (0, -5e-7))
+    problem = cs.Problem(design, cs.NeoHookean(1e3, 0.4999), supports=[clamp], loads=[load])
+    count = iterations(problem, [1])
+    with mock.patch.multiple(convergence, _TINY_STEP=0, _TINY_ANYWAY=0):
+        assert iterations(problem, [1]) > count
+
+
+def test_a_part_far_from_the_origin_ends_at_round_off():
+    far = 1e5
+    design = box("triangle", (16, 8), low=(far, far), high=(far + 2, far + 1))
+    tool = cs.Circle((far + 0.9, far + 21), 20, translation=(0, cs.Ramp({0: 0, 1: -1e-3})))
+    supports = [cs.Displacement(BOTTOM, 0, 0)]
+    contacts = [cs.Contact(TOP, tool, friction=0.3)]
+    problem = cs.Problem(design, cs.NeoHookean(10, 0.3), supports=supports, contacts=contacts)
+    count = iterations(problem, [0.5, 1])
+    with mock.patch.object(convergence, "_NOISY_STEP", 0):
+        assert iterations(problem, [0.5, 1]) > count
