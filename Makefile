@@ -16,7 +16,7 @@ demo: $(ENVIRONMENT)
 
 test: $(ENVIRONMENT)
 	$(PYTHON) -m pytest -n 2 --dist worksteal --ignore tests/test_parallel.py $(CASES)
-	$(PYTHON) -m pytest tests/test_parallel.py
+	$(PYTHON) -m pytest tests/test_parallel.py $(CASES)
 
 # Also the costly cases, with differences for every parameter.
 test-all: CASES := --all

@@ -8,6 +8,7 @@ import pytest
 from helpers import ROOT, run
 
 # The expected values come from runs of these demos, whose physics the other tests check.
+QUICK = ("hertz", "door_seal", "indenter", "embedded_forms", "even_pressure")
 EXPECTED = {
     "door_seal": {"area": 102.45, "force": 14.52},
     "hertz": {"force": 7.407, "peak": 3.511},
@@ -37,7 +38,10 @@ OPTIMISED = {
 }
 
 
-@pytest.mark.parametrize("name", EXPECTED)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[] if name in QUICK else [pytest.mark.costly]) for name in EXPECTED],
+)
 def test_demo(name, tmp_path):
     printed = run(ROOT / "demos" / f"{name}.py", "--small", "--output", tmp_path)
     ratios = [float(r) for r in re.findall(r"e[+-]\d\d +(-?\d+\.\d{8})$", printed, re.MULTILINE)]

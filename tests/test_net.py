@@ -10,7 +10,7 @@ TOLERANCE, MORE_ITERATIONS = 1e-7, 1.3
 @pytest.mark.parametrize(
     "case",
     [
-        pytest.param(case, marks=[pytest.mark.costly] * (k % 3 > 0))
+        pytest.param(case, marks=[] if k % 3 == 0 else [pytest.mark.costly])
         for k, case in enumerate(net.CASES)
     ],
 )

@@ -2,26 +2,31 @@
 
 import json
 
+import pytest
 from helpers import ROOT, run
 
 
-def test_ranks_agree(tmp_path):
-    runs = [
-        json.loads(run(ROOT / "tests" / "on_ranks.py", tmp_path / str(n), ranks=n))
-        for n in (1, 2, 3)
-    ]
-    serial = runs[0][0]
-    assert serial["errors"] == ["InputError"] * 7 + ["KeyError"] * 7 + ["ConvergenceError"]
-    for reports in runs[1:]:
-        assert all(report == reports[0] for report in reports)
-        assert reports[0].pop("errors") == serial["errors"]
-        worst = 0.0
-        for model, numbers in reports[0].items():
-            for name, number in numbers.items():
-                # A derivative that vanishes is compared with the size of its response.
-                scale = max(
-                    abs(serial[model][name]), 1e-4 * abs(serial[model][name.split(" / ")[0]])
-                )
-                worst = max(worst, abs(number - serial[model][name]) / scale)
-                assert worst < 1e-8, (model, name)
-        print(f"{len(reports)} ranks: {worst:.1e}")
+def reports_on(ranks, folder):
+    return json.loads(run(ROOT / "tests" / "on_ranks.py", folder, ranks=ranks))
+
+
+@pytest.fixture(scope="module")
+def serial(tmp_path_factory):
+    [report] = reports_on(1, tmp_path_factory.mktemp("ranks") / "1")
+    assert report["errors"] == ["InputError"] * 7 + ["KeyError"] * 7 + ["ConvergenceError"]
+    return report
+
+
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.costly)])
+def test_ranks_agree(ranks, serial, tmp_path):
+    reports = reports_on(ranks, tmp_path / str(ranks))
+    assert all(report == reports[0] for report in reports)
+    assert reports[0].pop("errors") == serial["errors"]
+    worst = 0.0
+    for model, numbers in reports[0].items():
+        for name, number in numbers.items():
+            # A derivative that vanishes is compared with the size of its response.
+            scale = max(abs(serial[model][name]), 1e-4 * abs(serial[model][name.split(" / ")[0]]))
+            worst = max(worst, abs(number - serial[model][name]) / scale)
+            assert worst < 1e-8, (model, name)
+    print(f"{ranks} ranks: {worst:.1e}")

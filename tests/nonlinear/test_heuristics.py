@@ -68,15 +68,14 @@ def test_two_passes_share_the_load_only_if_touching_nodes_close():
 
 def test_two_tools_on_one_node_need_the_regularization():
     down = {"translation": (0, cs.Ramp({0: 0, 1: -0.1}))}
-    tools = [cs.Plane((0, 1.02), (0, -1), **down), cs.Plane((1, 1), (-0.05, -1), **down)]
+    tools = [cs.Plane((0, height), (0, -1), **down) for height in (1.02, 1)]
     contacts = [cs.Contact(TOP, tool) for tool in tools]
     supports = [cs.Displacement(BOTTOM, 0, 0)]
     design = box("quadrilateral", (8, 4))
     problem = cs.Problem(design, cs.NeoHookean(10, 0.3), supports=supports, contacts=contacts)
     count = iterations(problem, [1])
     with mock.patch.object(contact_term, "_REGULARIZATION", 0):
-        print(count, iterations(problem, [1]))
-        assert iterations(problem, [1]) > count
+        assert iterations(problem, [1]) > 3 * count
 
 
 def test_a_slender_beam_ends_at_a_tiny_step():
