@@ -7,19 +7,25 @@ from helpers import ROOT, run
 
 
 def reports_on(ranks, folder):
-    return json.loads(run(ROOT / "tests" / "on_ranks.py", folder, ranks=ranks))
+    return json.loads(run(ROOT / "tests" / "on_ranks.py", folder / str(ranks), ranks=ranks))
 
 
 @pytest.fixture(scope="module")
-def serial(tmp_path_factory):
-    [report] = reports_on(1, tmp_path_factory.mktemp("ranks") / "1")
+def folder(tmp_path_factory):
+    """Each run resumes the checkpoints that fewer ranks have left here."""
+    return tmp_path_factory.mktemp("ranks")
+
+
+@pytest.fixture(scope="module")
+def serial(folder):
+    [report] = reports_on(1, folder)
     assert report["errors"] == ["InputError"] * 7 + ["KeyError"] * 7 + ["ConvergenceError"]
     return report
 
 
 @pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.costly)])
-def test_ranks_agree(ranks, serial, tmp_path):
-    reports = reports_on(ranks, tmp_path / str(ranks))
+def test_ranks_agree(ranks, serial, folder):
+    reports = reports_on(ranks, folder)
     assert all(report == reports[0] for report in reports)
     assert reports[0].pop("errors") == serial["errors"]
     worst = 0.0
