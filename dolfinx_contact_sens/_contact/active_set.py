@@ -62,7 +62,7 @@ class ActiveSetStrategy:
     ) -> np.ndarray:
         """Close the nodes whose gap is zero to round-off.
 
-        Of two passes on matching meshes, one would otherwise take the whole load.
+        Bodies that touch from the start would otherwise pass through each other in the first step.
         """
         touching = (active == OPEN) & (trial[:, 0] > -self._noise) & opposed
         return np.where(touching, np.where(trial[:, 1] > 0, STICK, SLIP), active)

@@ -18,8 +18,11 @@ from .._assembly.form import PointForm
 from .._assembly.points import Points
 from .deformable.kinematics import DeformableKinematics
 from .deformable.side import DeformableSide
+from .law import OPEN, SLIP, STICK
 from .surface import Surface, facet_element
 from .term import ContactTerm
+
+_OPPOSITE = 0.1  # A node whose function is larger than this at a place lies opposite that place.
 
 
 def _averaging(surface: Surface, field: DiscreteField) -> Any:
@@ -45,6 +48,30 @@ def _averaging(surface: Surface, field: DiscreteField) -> Any:
 def _times(matrix: Any, array: np.ndarray) -> np.ndarray:
     flat = array.reshape(len(array), int(np.prod(array.shape[1:])))
     return (matrix @ flat).reshape(matrix.shape[0], *array.shape[1:])
+
+
+class ReceivedStatus:
+    """The branch with which one of two passes presses on each node of its primary side.
+
+    Such a node is in contact, even if its own pass finds it open.
+    """
+
+    def __init__(self, term: ContactTerm) -> None:
+        assert isinstance(term.kinematics, DeformableKinematics)
+        assert isinstance(term.primary, DeformableSide)
+        self.term = term
+        self._gather = term.primary.of_nodes
+        self._branches = term.surface.field(2)  # Whether each node sticks, and whether it slips.
+        field, test = term.kinematics.test_function(2)
+        self._form = PointForm(term.surface.points, ufl.dot(self._branches.symbol, test), [field])
+
+    def at_all_nodes(self, active_set: np.ndarray) -> np.ndarray:
+        """At the displacement's nodes, for the pass's active set at the present unknowns."""
+        self.term.kinematics.refresh()
+        self._branches.array[:] = active_set[:, None] == [STICK, SLIP]
+        [shares] = self._form.sums(self._form.sample())
+        sticks, slips = self.term.space.halo.combine(self._gather.vjp(shares)).T > _OPPOSITE
+        return np.select([slips, sticks], [SLIP, STICK], OPEN)
 
 
 class NodalTractions:

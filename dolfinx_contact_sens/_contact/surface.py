@@ -90,6 +90,8 @@ class Surface:
         self.mask = space.halo.mark(self._nodes.ravel())
         self.halo = space.halo.subset(self.mask)
         weights = bernstein(cell, element.points)
+        is_triangle = facet_type(space.mesh) == basix.CellType.triangle
+        self._idle_corners = nodal and is_triangle and degree == 2
         if nodal:
             if anywhere(space.comm, self.mask & space.on_axis()):
                 raise InputError('A node on the axis has no area. Use discretization="mortar".')
@@ -112,7 +114,11 @@ class Surface:
         )
 
     def at_all_nodes(self, values: np.ndarray) -> np.ndarray:
-        """Values at the displacement's nodes. One between vertices gets their largest value."""
+        """An active set at the displacement's nodes. One between vertices gets their largest value.
+
+        By node to segment, the corners of a six-node triangle carry no force under a uniform
+        pressure. They count as closed where all its other nodes are.
+        """
         space = self.space
         spread = np.zeros(space.halo.size)
         spread[self.mask] = values
@@ -121,6 +127,10 @@ class Surface:
             beside = facet_element(space, self.degree).tabulate(0, places)[0, :, :, 0] > _BESIDE
             largest = (spread[self._nodes][:, None] * beside).max(axis=2, initial=0)
             spread[space.facet_nodes(self.facets)] = largest
+        elif self._idle_corners:
+            corners, midsides = np.split(self._nodes, 2, axis=1)
+            closed = spread[midsides].all(axis=1)
+            np.maximum.at(spread, corners[closed], spread[midsides[closed]].max(axis=1)[:, None])
         return space.halo.combine(spread, np.maximum)
 
     def peaks(self, values: np.ndarray) -> np.ndarray:

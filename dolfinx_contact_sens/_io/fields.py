@@ -15,6 +15,8 @@ from dolfinx import fem
 
 from .._assembly.points import Group, Points, facet_type
 from .._common.parallel import together
+from .._contact.law import OPEN
+from .._contact.nodal_tractions import ReceivedStatus
 from .._equations.system import SystemState
 from .._errors import InputError, unknown
 from .._model.model import Model
@@ -80,6 +82,7 @@ class FieldWriter:
         self._wrt = wrt
         self._stresses = NodalMeans(model, _stresses)
         self._tractions = [NodalMeans(model, _tractions, term) for term in model.contacts]
+        self._received = [ReceivedStatus(t) for t in model.contacts if t.contact.passes == 2]
         vector = (space.dim,)
         shapes = {"displacement": vector, "stress": (3, 3), "von_mises": ()}
         if model.solid.history:
@@ -109,6 +112,16 @@ class FieldWriter:
     def __exit__(self, *_: object) -> None:
         self._file.close()
 
+    def _status(self, state: SystemState) -> np.ndarray:
+        """OPEN, STICK or SLIP at each node."""
+        status = np.zeros(self._model.space.halo.size)
+        for term in self._model.contacts:
+            status = np.maximum(status, term.surface.at_all_nodes(state.of(term).active_set))
+        for received in self._received:
+            pressed = received.at_all_nodes(state.of(received.term).active_set)
+            status = np.where(status == OPEN, pressed, status)
+        return status
+
     def write(self, time: float, state: SystemState, rates: np.ndarray | None) -> None:
         """Write an equilibrium, with the derivatives of its displacement."""
         self._model.system.visit(state)
@@ -123,11 +136,8 @@ class FieldWriter:
             arrays["plastic_strain"] = stresses[:, 1]
         if self._tractions:
             tractions = np.sum([means() for means in self._tractions], axis=0)
-            status = np.zeros(space.halo.size)
-            for term in self._model.contacts:
-                status = np.maximum(status, term.surface.at_all_nodes(state.of(term).active_set))
             arrays |= {"contact_pressure": tractions[:, 0], "contact_shear": tractions[:, 1:]}
-            arrays["contact_status"] = status
+            arrays["contact_status"] = self._status(state)
         if rates is not None:
             arrays |= {
                 f"d_displacement_d_{name}": rates[:, :, j] for j, name in enumerate(self._wrt)

@@ -123,6 +123,7 @@ class DeformableKinematics(ContactKinematics):
         primary = self._primary
         whole = DiscreteField(self._points.mesh, primary.of_nodes.size, (width,))
         self._tests.append(field := PairedField(self._points, whole, primary.facets.rows))
+        self._searched = []  # The next search must place it.
         return field, ufl.dot(self._there, field.test)
 
     def _bulge(self, root: Any, step: Any) -> Any:
