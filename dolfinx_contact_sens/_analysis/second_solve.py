@@ -7,13 +7,12 @@ import numpy as np
 from .._common.parallel import anywhere
 from .._errors import InputError
 from .._model.model import Model
-from .._responses.responses import readings_of
 from .analysis import Analysis
 from .request import Request
 from .run import Run
 
 _log = logging.getLogger("dolfinx_contact_sens")
-_SAME = 1e-9  # Relative: two times, or two values of a response, that count as equal.
+_SAME = 1e-9  # Relative: two values of a response, that count as equal.
 
 
 def solve_again(run: Run, method: str, wanted: str) -> Run:
@@ -28,12 +27,7 @@ def solve_again(run: Run, method: str, wanted: str) -> Run:
     if comm.rank == 0:
         _log.info('%s needs a second solve. Pass method="%s" to avoid that.', wanted, method)
     first = run.request
-    end = run.times[-1] + _SAME * abs(run.times[-1])
-    reached = {
-        name: response
-        for name, response in first.responses.items()
-        if all(time is None or time <= end for _, time in readings_of(response))
-    }
+    reached = {name: first.responses[name] for name in run.outcome.values}
     request = Request(
         run.times, reached, first.wrt, method, first.memory_budget, evaluators=first.evaluators
     )

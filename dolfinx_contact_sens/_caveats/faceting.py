@@ -61,8 +61,7 @@ def chord_errors(surface: Surface) -> np.ndarray:
     smooth = np.zeros(X.shape)
     np.add.at(smooth, nodes, normals)
     Halo.of(space.comm, space.mesh.geometry.index_map()).combine(smooth)
-    if space.axisymmetric:
-        smooth[np.abs(X[:, 0]) < 1e-9 * space.extent(), 0] = 0  # The surface goes on mirrored.
+    smooth[space.axis_of_mesh(), 0] = 0  # The surface goes on mirrored.
     smooth = smooth[nodes] / (np.linalg.norm(smooth[nodes], axis=2, keepdims=True) + 1e-300)
     turns = smooth - normals
     turns[np.linalg.norm(turns, axis=2) > _CORNER] = 0

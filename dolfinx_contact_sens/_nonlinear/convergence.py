@@ -28,14 +28,13 @@ class Reason(enum.Enum):
     STEP = "step below tolerance"
     NOISE = "step at round-off"
     CHECKPOINT = "checkpoint"
-    CYCLE = "active set cycles"
     NO_PROGRESS = "no progress"
     INVERSIONS = "cells invert"
 
     @property
     def converged(self) -> bool:
         """Whether it is a success."""
-        return self not in (Reason.CYCLE, Reason.NO_PROGRESS, Reason.INVERSIONS)
+        return self not in (Reason.NO_PROGRESS, Reason.INVERSIONS)
 
 
 class Progress(NamedTuple):

@@ -13,6 +13,7 @@ from ..._common.halo import Halo
 from ..._common.parallel import together
 from ..._design.values import Ramp, entries, is_function, is_number, is_sequence
 from ..._errors import InputError
+from ..._nonlinear.stepping import start_time
 from ..._solid.space import DisplacementSpace
 from ..primary import ContactKinematics, PrimarySide
 from .kinematics import RigidKinematics
@@ -124,7 +125,7 @@ class RigidSide(PrimarySide):
         listed = self.space.bindings.listed
         time = float(self.space.bindings.time)
         after = bisect.bisect_right(listed, self.obstacle.release + _SAME_TIME * abs(listed[-1]))
-        start, end = [min(0.0, listed[0]), *listed, np.inf][after : after + 2]
+        start, end = [start_time(listed), *listed, np.inf][after : after + 2]
         self.released = not after or time > start
         self.about_to_release = time == start
         self.grip = max(0.0, 1 - (time - start) / (end - start)) if after else 0.0
