@@ -16,6 +16,8 @@ from .tape import COMPARISONS, Tape
 # Higher levels take far longer on such long functions, and gain little. Fused products would
 # spoil the cancellations that make the undeformed state free of stress to the last bit.
 _FLAGS = ["-O1", "-ffp-contract=off"]
+_PART = 3000  # Statements in one function. A compiler's time grows with the square of their number.
+_LEAVES = ("input", "number")
 _KEY_LENGTH = 32  # The hexadecimal digits of a hash that name a library.
 # What stands before the operands' brackets in C, for the operations that call no function.
 _PREFIXES = {"frozen": "", "neg": "-", "?": "SELECT"}
@@ -33,6 +35,8 @@ typedef long long M __attribute__((vector_size(8 * LANES)));
 #define TRUTH(m) (V)((M)(m) & (M)ALL(1.0))
 #define SET(a) ((a) != ALL(0.0))
 #define SELECT(c, a, b) (V)(((M)SET(c) & (M)(a)) | (~(M)SET(c) & (M)(b)))
+#define PART(f) \\
+    __attribute__((noinline)) static void f(const V* restrict x, V* restrict y, V* restrict shared)
 #define EACH for (int l = 0; l < LANES; l++)
 #define UNARY(f) __attribute__((noinline)) static V v##f(V a) { EACH a[l] = f(a[l]); return a; }
 #define BINARY(f) \\
@@ -40,10 +44,10 @@ typedef long long M __attribute__((vector_size(8 * LANES)));
 """
 _TAIL = """
 void kernel(long n, long width, const double* restrict x, double* restrict y) {
-    V in[width + 1], out[COUNT + 1];
+    V in[width + 1], out[COUNT + 1], shared[SHARED + 1];
     for (long p = 0; p < n; p += LANES) {
         EACH for (long i = 0; i < width; i++) in[i][l] = x[(p + l < n ? p + l : p) * width + i];
-        body(in, out);
+        BODY
         EACH if (p + l < n) for (long i = 0; i < COUNT; i++) y[(p + l) * COUNT + i] = out[i][l];
     }
 }
@@ -79,19 +83,38 @@ def _expression(node: tuple[Any, ...], calls: set[str]) -> str:
     return f"v{operation}({arguments})"
 
 
+def _operands(node: tuple[Any, ...]) -> tuple[int, ...]:
+    return () if node[0] in _LEAVES else node[1:]
+
+
 def _source(tape: Tape, outputs: Sequence[int]) -> str:
-    """The C file that computes some outputs of a tape."""
-    stores: dict[int, str] = {}
-    calls: set[str] = set()
+    """The C file that computes some outputs of a tape, in parts that share an array."""
+    needed = list(tape.needed(outputs))
+    parts = [needed[i : i + _PART] for i in range(0, len(needed), _PART)]
+    borrowed = [{j for i in part for j in _operands(tape.nodes[i])} - set(part) for part in parts]
+    shared = [i for i in sorted(set().union(*borrowed)) if tape.nodes[i][0] not in _LEAVES]
+    slots = {i: f"shared[{slot}]" for slot, i in enumerate(shared)}
+    stores = {i: f" {slot} = t{i};" for i, slot in slots.items()}
     for column, node in enumerate(outputs):
         stores[node] = stores.get(node, "") + f" y[{column}] = t{node};"
-    lines = [
-        f"V t{i} = {_expression(tape.nodes[i], calls)};{stores.get(i, '')}"
-        for i in tape.needed(outputs)
+
+    calls: set[str] = set()
+    lines = []
+    for number, part in enumerate(parts):
+        lines.append(f"PART(part{number}) {{")
+        for i in part:
+            for j in borrowed[number].intersection(_operands(tape.nodes[i])):
+                lines.append(f"V t{j} = {slots.get(j) or _expression(tape.nodes[j], calls)};")
+                borrowed[number].remove(j)
+            lines.append(f"V t{i} = {_expression(tape.nodes[i], calls)};{stores.get(i, '')}")
+        lines.append("}")
+    body = " ".join(f"part{number}(in, out, shared);" for number in range(len(parts)))
+    macros = [
+        f"#define COUNT {len(outputs)}",
+        f"#define SHARED {len(slots)}",
+        f"#define BODY {body}",
     ]
-    start = "__attribute__((noinline)) static void body(const V* restrict x, V* restrict y) {"
-    count = f"#define COUNT {len(outputs)}"
-    return "\n".join([_HEAD, *sorted(calls), count, start, *lines, "}", _TAIL])
+    return "\n".join([_HEAD, *sorted(calls), *macros, *lines, _TAIL])
 
 
 class Kernel:
