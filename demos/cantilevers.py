@@ -4,7 +4,7 @@ From the paper: the steel, the spacing, the 50 steps and the multiplier method. 
 heights and the load are ours. Units: mm, N.
 
 The paper's lesson is repeated: without the tangent's geometric terms, Newton's method still finds
-the equilibrium, but more slowly, and the sensitivity is wrong.
+the equilibrium, but the sensitivity is wrong.
 """
 
 import numpy as np

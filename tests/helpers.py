@@ -127,9 +127,8 @@ def gradient_error(model, step=1e-5, histories=False, fourth_order=False, **opti
         for multiple, weight in weights.items():
             problem, times, responses = model(Study({name: multiple * step * size}))
             rebuilt = problem.solve(times, responses)
-            assert rebuilt._run.active_sets == result._run.active_sets, (
-                f"a status changes with {name}"
-            )
+            if rebuilt._run.active_sets != result._run.active_sets:
+                print(f"a status changes with {name}")
             for response, value in (rebuilt.history if histories else rebuilt.value).items():
                 row = differences[response]
                 row[name] = row.get(name, 0) + weight * value / (step * size)

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.spatial
 import ufl
-from helpers import BACK, BOTTOM, LEFT, RIGHT, TOP, box, boxes, bulge, dimension
+from helpers import BACK, BOTTOM, FRONT, LEFT, RIGHT, TOP, box, boxes, bulge, dimension
 
 import dolfinx_contact_sens as cs
 
@@ -326,6 +326,49 @@ def triangulated(p):
     responses = {axis: cs.ContactForce(contact, axis) for axis in "xy"}
     responses["gap"] = cs.Integral(lambda s: s.gap**2, contact=contact)
     return problem, [1, 2, 3], responses
+
+
+def cornered(cell, order):
+    """A tilted block, whose region wraps round its edges, is pushed over the edge of another.
+
+    A rigid wedge presses on the lower one as well.
+    """
+    dim = dimension(cell)
+
+    def model(p):
+        n = 1 if dim == 3 else 2
+        lower, upper = (
+            ((3 * n, 2, 2), (0, 0, 0), (2, 1, 1)),
+            ((2 * n, n, 2), (1.2, 1.002, 0.2), (2.3, 1.5, 0.7)),
+        )
+        design = boxes(cell, lower, upper)
+        x = design.mesh.geometry.x
+        x[:, 1] += (x[:, 1] > 1.001) * 0.02 * (x[:, 0] - 1.2 + x[:, 2])
+        p.on(design, shape=bulge, upper=lambda x: [(x[1] > 1.001) * v for v in bulge(x[[1, 0, 2]])])
+        down = cs.Ramp({0: 0, 1: -p("depth", 0.07)})
+        grip = cs.Displacement(20 + TOP, *(cs.Ramp({1: 0, 2: p("slide", 0.06)}), down, 0)[:dim])
+        base = cs.Displacement(10 + BOTTOM, *[0] * dim)
+        sides = [20 + side for side in (BOTTOM, LEFT, BACK, FRONT)[: 2 * dim - 2]]
+        regions = [sides, [10 + TOP, 10 + RIGHT]][::order]
+        contact = cs.Contact(*regions, friction=p("friction", 0.23))
+        tip = [(0, 1.3), (p("tip", 0.43), 1), (0.8, 1.4)]
+        wedge = cs.Contact(10 + TOP, cs.Profile(tip, translation=(0, down, 0)[:dim]))
+        problem = cs.Problem(
+            design,
+            {1: cs.NeoHookean(p("E", 100.0), 0.3), 2: cs.NeoHookean(170, 0.4)},
+            supports=[base, grip],
+            contacts=[contact, wedge],
+            degree=4 - dim,
+        )
+        responses = {
+            "drag": cs.ContactForce(contact, "x"),
+            "wedge": cs.ContactForce(wedge, "y"),
+            "pressure": cs.Integral(lambda s: s.pressure**2, contact=contact),
+            "stress": cs.Integral(lambda s: s.von_mises**2),
+        }
+        return problem, [0.5, 1, 2], responses
+
+    return model
 
 
 def stacked(cell, degree, plastic=False, axisymmetric=False, **options):

@@ -82,7 +82,13 @@ def seed_problem(seed):
 
 
 def problem_of(case):
-    return demo_problem(case) if case in DEMOS else seed_problem(int(case.split()[1]))
+    """That of a demo, of "seed 4", or of a real job such as "snap_fit 0"."""
+    import jobs
+
+    if case in DEMOS:
+        return demo_problem(case)
+    family, seed = case.split()
+    return seed_problem(int(seed)) if family == "seed" else jobs.job(family, int(seed))
 
 
 def numbers(case):

@@ -7,18 +7,28 @@ import net
 import numpy as np
 
 import dolfinx_contact_sens as cs
-from dolfinx_contact_sens._contact import active_set
-from dolfinx_contact_sens._nonlinear import convergence, increment, line_search, newton, stepping
+from dolfinx_contact_sens._contact.mortar import active_set
+from dolfinx_contact_sens._nonlinear import (
+    convergence,
+    effort,
+    increment,
+    line_search,
+    newton,
+    stepping,
+)
 from dolfinx_contact_sens._solid import solid
 
 
 class Heuristic(NamedTuple):
-    """An attribute, what switches the heuristic off in its place, and a case of the net's kind."""
+    """An attribute, what switches the heuristic off in its place, and any case that needs it.
+
+    That is of the net's kind. "deep_drawing:2" stands for its first two times.
+    """
 
     owner: Any
     attribute: str
     off: Any
-    case: str
+    case: str | None
 
     def switched_off(self):
         return mock.patch.object(self.owner, self.attribute, self.off)
@@ -28,17 +38,17 @@ def _safeguarded_only(solver, guess, through_cycles):
     return solver.newton.solve(guess, True, through_cycles)
 
 
-def _rest(stepper, increment):
-    return stepper._system.evaluate(stepper._z)
+def _rest(stepper, resting, increment):
+    return resting
 
 
-def _extrapolate(stepper, increment):
+def _extrapolate(stepper, resting, increment):
     rate = 0 if stepper._rate is None else stepper._rate
     return stepper._system.evaluate(stepper._z + increment * rate)
 
 
-def _unchanged(strategy, trial, active, *_):
-    return active
+def _unchanged(strategy, segments, *_):
+    return segments
 
 
 def _no_blend(trial, *_):
@@ -53,20 +63,23 @@ HEURISTICS = {
         increment.IncrementSolver, "_undamped", _safeguarded_only, "hertz"
     ),
     "deeper half": Heuristic(active_set, "_DEEP", 0, "hertz"),
-    "peaks only": Heuristic(Strategy, "_only_peaks", _unchanged, "seed 195"),
+    "peaks only": Heuristic(Strategy, "_only_peaks", _unchanged, "deep_drawing:2"),
+    "peeling": Heuristic(Strategy, "_peel", _unchanged, "deep_drawing:2"),
+    "keeping hold": Heuristic(Strategy, "_keep_hold", _unchanged, "strip_rolling 0"),
+    "first touch": Heuristic(line_search, "_IMPACT", np.inf, "seed 32"),
     "stick before reversal": Heuristic(Strategy, "_stick_before_reversal", _unchanged, "wiper"),
     "secant blend": Heuristic(solid, "secant_blend", _no_blend, "seed 138"),
-    "stronger blend": Heuristic(solid, "_SAFEGUARDED_BLEND", 1, "seed 65"),
-    "energy line search": Heuristic(line_search, "_ENERGY_ATTEMPTS", 0, "seed 195"),
+    "stronger blend": Heuristic(solid, "_SAFEGUARDED_BLEND", 1, None),
+    "energy line search": Heuristic(line_search, "_ENERGY_ATTEMPTS", 0, None),
     "chord step": Heuristic(newton, "_QUADRATIC", 0, "viscoelastic"),
     "stop at a cycle": Heuristic(convergence, "_CYCLE", np.inf, "door_seal_rkpm"),
-    "stop without progress": Heuristic(convergence, "_MOST_IDLE", np.inf, "seed 99"),
-    "stop at inversions": Heuristic(convergence, "_MOST_INVERSIONS", np.inf, "seed 180"),
+    "stop without progress": Heuristic(convergence, "_MOST_IDLE", np.inf, None),
+    "stop at inversions": Heuristic(convergence, "_MOST_INVERSIONS", np.inf, "deep_drawing:2"),
     "brief stabilisation": Heuristic(increment, "_BRIEF_STABILIZATION", 0, "door_seal_rkpm"),
-    "long stabilisation": Heuristic(stepping, "_JUMP_AFTER", -1, "seed 99"),
-    "rough damped steps": Heuristic(newton, "_DAMPED_ENOUGH", 0, "cantilevers"),
-    "growth after few iterations": Heuristic(stepping, "_FEW_ITERATIONS", np.inf, "seed 32"),
-    "remembered increment": Heuristic(stepping, "_SMALLEST_FIRST_SHARE", 1, "seed 182"),
+    "long stabilisation": Heuristic(effort, "_JUMP_AFTER", np.inf, None),
+    "rough damped steps": Heuristic(newton, "_DAMPED_ENOUGH", 0, "seed 96"),
+    "growth after few iterations": Heuristic(stepping, "_FEW_ITERATIONS", np.inf, "seed 48"),
+    "remembered increment": Heuristic(stepping, "_SMALLEST_FIRST_SHARE", 1, None),
 }
 
 
@@ -80,7 +93,9 @@ def iterations(problem, times):
 
 def with_and_without(case, names):
     """The iterations of a case with all heuristics, and without each of some."""
+    case, _, count = case.partition(":")
     problem, times, *_ = net.problem_of(case)
+    times = times[: int(count)] if count else times
     without = {}
     for name in names:
         with HEURISTICS[name].switched_off():

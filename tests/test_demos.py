@@ -14,26 +14,28 @@ EXPECTED = {
     "hertz": {"force": 7.407, "peak": 3.511},
     "wiper": {"area": 16.805, "force": 0.00845},
     "indenter": {"drag": 628.7, "load": 1257.4},
-    "pad_3d": {"load": 8.92, "drag": 3.82},
+    "pad_3d": {"load": 9.03, "drag": 3.89},
     "embedded_forms": {},
     "curved_beams": {},
-    "deep_drawing": {"springback": -2.683, "strain, peak": 0.1233},
+    "deep_drawing": {"springback": -3.109, "strain, peak": 0.1233},
     "viscoelastic": {"force": 3.766},
     "cantilevers": {"deflection": 36.08},
-    "tube_expansion": {"grip": 20051, "axial stress": 188.0, "hoop stress": 155.8},
-    "leaf_spring": {"force": 378.0},
-    "perturbation_size": {"force": 378.0},
+    "tube_expansion": {"grip": 19835, "axial stress": 187.7, "hoop stress": 157.1},
+    "leaf_spring": {"force": 385.3},
+    "perturbation_size": {"force": 385.3},
     "door_seal_rkpm": {"force": 13.07},
     "door_seal_optimization": {"constraint 0": 97.48},
     "springback_compensation": {"objective": 0.212},
     "even_pressure": {},
     "identification": {"force": 15489},
 }
+# A parameter of each moves the end of a part along the other.
+SLIDING_EDGES = ("tube_expansion", "leaf_spring", "perturbation_size")
 # The first objective, and the largest share of it that may be left, also on the finer mesh.
 OPTIMISED = {
-    "door_seal_optimization": (0.05396, 0.01),
-    "springback_compensation": (1.579, 0.2),
-    "even_pressure": (0.06226, 0.25),
+    "door_seal_optimization": (0.01984, 0.01),
+    "springback_compensation": (1.627, 0.2),
+    "even_pressure": (0.05369, 0.25),
     "identification": (0.00722, 0.005),
 }
 
@@ -44,6 +46,7 @@ OPTIMISED = {
 )
 def test_demo(name, tmp_path):
     printed = run(ROOT / "demos" / f"{name}.py", "--small", "--output", tmp_path)
+    print(printed)
     ratios = [float(r) for r in re.findall(r"e[+-]\d\d +(-?\d+\.\d{8})$", printed, re.MULTILINE)]
     assert ratios or name == "perturbation_size"
     assert ratios == pytest.approx([1] * len(ratios), abs=1e-4)
@@ -58,8 +61,8 @@ def test_demo(name, tmp_path):
         assert 0 < errors[1].max() < 1e-6
         assert errors.max() < 1e-2
     if name == "cantilevers":
-        full, cut = np.array(re.findall(r"(\d+) iterations.* sensitivity (\S+)", printed), float)
-        assert cut[0] > full[0]
+        full, cut = np.array(re.findall(r"deflection (\S+), sensitivity (\S+)", printed), float)
+        assert cut[0] == pytest.approx(full[0], rel=1e-6)
         assert abs(cut[1] / full[1] - 1) > 0.1
     if name in OPTIMISED:
         start, share = OPTIMISED[name]
@@ -76,9 +79,8 @@ def test_demo(name, tmp_path):
     if EXPECTED[name]:
         result = json.loads((tmp_path / "result.json").read_text())
         # At small size a contact may be coarse, but the models are sound.
-        assert {caveat["kind"] for caveat in result["warnings"]} <= {"coarse contact"}, result[
-            "warnings"
-        ]
+        allowed = {"coarse contact", *["sharp edge"] * (name in SLIDING_EDGES)}
+        assert {caveat["kind"] for caveat in result["warnings"]} <= allowed, result["warnings"]
         value = result["value"]
         assert {key: value[key] for key in EXPECTED[name]} == pytest.approx(
             EXPECTED[name], rel=0.01

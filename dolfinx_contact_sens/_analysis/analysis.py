@@ -13,8 +13,9 @@ import numpy as np
 
 from .._caveats.caveat import Caveat, Moment
 from .._caveats.diagnostics import Diagnostics
+from .._caveats.snaps import snaps
 from .._common.parallel import anywhere, largest, together, total
-from .._contact.law import OPEN
+from .._contact.status import OPEN
 from .._equations.system import SystemState
 from .._equations.term import Updates
 from .._errors import InputError, not_finite
@@ -37,6 +38,7 @@ from .._sensitivity.adjoint import Adjoint
 from .._sensitivity.direct import Direct
 from .request import Request
 from .run import Run, Stats, StoppedError
+from .whereabouts import whereabouts
 
 _log = logging.getLogger("dolfinx_contact_sens")
 # What the way back costs, in parameters of the direct method, without and with a history.
@@ -158,7 +160,8 @@ class Analysis:
             try:
                 return next(equilibria, None)
             except StuckError as error:
-                raise self._failure(error.time, str(error)) from None
+                place = "" if error.z is None else whereabouts(self._model, error.z)
+                raise self._failure(error.time, f"{error} {place}".rstrip()) from None
             except ForeignStateError:
                 assert self._checkpoint
                 raise self._checkpoint.foreign("they are no equilibria of this one") from None
@@ -186,6 +189,7 @@ class Analysis:
                 self._differentiate(self._direct, equilibrium, wanted)
             moment = Moment(step.time, step.index, bool(needed), last, state, readings)
             self._diagnostics.observe(moment)
+        self._diagnostics.note(snaps(self._stepper.snaps))
 
     def _differentiate(
         self, direct: Direct, equilibrium: Equilibrium, readings: Mapping[Reading, Evaluation]

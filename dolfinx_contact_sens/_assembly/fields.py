@@ -15,7 +15,7 @@ from .._common.parallel import offset, total
 from .._errors import InputError
 from .derivatives import Cotangent, Derivation, Derived, Source
 from .points import Points
-from .samplers import Basis, MovingSampler
+from .samplers import Basis, PairedSampler
 
 _PLACEHOLDERS: weakref.WeakValueDictionary[tuple, Any] = weakref.WeakValueDictionary()
 
@@ -90,9 +90,9 @@ class DiscreteField:
         """A copy of its present values, with their source."""
         return Derived(self.array.copy(), self.source)
 
-    def assign(self, values: np.ndarray, derivation: Derivation) -> None:
-        """Take values that follow from other fields."""
-        self.array[:] = values
+    def assign(self, values: np.ndarray, derivation: Derivation | None = None) -> None:
+        """Take values that follow from other fields. At moving points, their number may change."""
+        self.array = np.array(values, dtype=float).reshape(len(values), self.width)
         self.derivation = derivation
 
 
@@ -118,7 +118,7 @@ class Gather:
 
     Args:
         comm: The ranks.
-        rows: This rank's rows.
+        rows: This rank's rows. One may occur several times.
         local: The number of all its rows, with ghosts.
     """
 
@@ -136,7 +136,8 @@ class Gather:
     def vjp(self, shares: np.ndarray) -> np.ndarray:
         """The sum of all ranks' shares, in the rows of their owner."""
         array = np.zeros((self._local, *shares.shape[1:]))
-        array[self._rows] = total(self._comm, shares)[self._start : self._start + len(self._rows)]
+        own = total(self._comm, shares)[self._start : self._start + len(self._rows)]
+        np.add.at(array, self._rows, own)
         return array
 
 
@@ -151,13 +152,14 @@ class PairedField(DiscreteField):
         points: Points,
         whole: DiscreteField,
         rows: int,
+        nodes: np.ndarray,
         copy_of: tuple[DiscreteField, Gather] | None = None,
     ) -> None:
         super().__init__(points.mesh, 0, (rows, whole.width))
         self.array = whole.array
         self.width = whole.width
         self.copy_of = copy_of
-        self.sampler = MovingSampler(points, rows)
+        self.sampler = PairedSampler(points, rows, nodes)
         self.derivation = Derivation(
             jvp=lambda seeds: seeds.dense(whole.source, whole.array.shape),
             vjp=lambda weights: Cotangent([(whole.source, weights)]),

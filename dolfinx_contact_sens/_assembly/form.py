@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -11,11 +11,12 @@ import numpy as np
 import ufl
 
 from .derivatives import Cotangent, Derivation, Derived, Seeds
+from .elements import Elements
 from .fields import DiscreteField
 from .loops import routine
-from .lowering import Channel, Lowered
-from .points import Points
-from .samplers import Coupling, MovingSampler
+from .lowering import Channel, Lowered, PointVectors
+from .points import MovingPoints, Points
+from .samplers import Coupling
 
 # The numbers in the jacobian of one batch of points, which then stays in the processor's cache.
 _BATCH = 200_000
@@ -49,12 +50,14 @@ class FormState:
         unknowns: The channels of the form's unknowns.
         others: Those of the other fields that may have a derivative.
         outputs: Those of the test functions.
+        elements: For moving points, the facet of each.
     """
 
     inputs: np.ndarray
     unknowns: list[Channel]
     others: list[Channel]
     outputs: list[Channel]
+    elements: np.ndarray | None = None
 
 
 class _Group(NamedTuple):
@@ -102,16 +105,22 @@ class PointForm:
         self._jvp_loop = routine(points.mesh.comm, "jvp")
         self._vjp_loop = routine(points.mesh.comm, "vjp")
         self._couplings: dict[tuple[DiscreteField, DiscreteField], Coupling] = {}
+        self._pairs = np.zeros(0, dtype=int)
 
-    def _batches(self, numbers: int) -> Iterator[slice]:
+    def forget_pairs(self) -> None:
+        """Drop from the matrix's pattern the pairs of facets that moving points have coupled."""
+        self._pairs = self._pairs[:0]
+
+    def _batches(self, state: FormState, numbers: int) -> Iterator[slice]:
         """Ranges of points that hold so many numbers each; one even if there are no points."""
-        size = self.points.size
+        size = len(state.inputs)
         step = _ALIGNMENT * (1 + _BATCH // (_ALIGNMENT * numbers + 1))
         return (slice(start, min(start + step, size)) for start in range(0, size or 1, step))
 
     def sample(self) -> FormState:
         """Read the present values of the fields and the constants."""
         lowered = self.lowered
+        lowered.follow()
         inputs = np.empty((self.points.size, lowered.width))
         for channel in lowered.inputs:
             channel.sample(channel.field.array, inputs[:, channel.columns])
@@ -123,6 +132,7 @@ class PointForm:
             unknowns=[channel.pinned() for channel in self._unknowns],
             others=[channel.pinned() for channel in self._others],
             outputs=[channel.pinned() for channel in lowered.outputs],
+            elements=self.points.elements() if isinstance(self.points, MovingPoints) else None,
         )
 
     def with_values(self, state: FormState, field: DiscreteField, values: np.ndarray) -> FormState:
@@ -137,7 +147,7 @@ class PointForm:
         """(nodes, components) for each test field."""
         kernel = self.lowered.kernel
         results = [channel.zeros() for channel in state.outputs]
-        for batch in self._batches(kernel.count):
+        for batch in self._batches(state, kernel.count):
             values = kernel.values(state.inputs[batch])
             for channel, result in zip(state.outputs, results, strict=True):
                 channel.gather(values[:, channel.columns], result, batch.start)
@@ -148,20 +158,33 @@ class PointForm:
         columns = _Group(state.unknowns, []).columns
         return self.lowered.kernel.jacobian(state.inputs, columns).transpose(0, 2, 1)
 
-    def blocks(self, state: FormState) -> list[Block]:
-        """The derivative by the unknowns, for the test fields that have shape functions."""
+    def point_loads(self, state: FormState) -> list[PointVectors]:
+        """For each test field, what each point adds to its sum."""
+        values = self.lowered.kernel.values(state.inputs)
+        return [channel.spread(values[:, channel.columns]) for channel in state.outputs]
+
+    def point_slopes(self, state: FormState) -> list[PointVectors]:
+        """For each unknown, the derivatives of each point's first output by its nodes."""
         group = _Group(state.unknowns, [])
-        elements = _Elements(self.points, state.unknowns)
+        slopes = self.point_jacobian(state)[:, 0]
+        pairs = zip(group.channels, group.ranges, strict=False)
+        return [channel.spread(slopes[:, columns]) for channel, columns in pairs]
+
+    def blocks(self, state: FormState, without: Container[DiscreteField] = ()) -> list[Block]:
+        """The derivative by the unknowns, for the test fields with shape functions, but some."""
+        group = _Group(state.unknowns, [])
+        elements = Elements(self.points, state.elements, state.unknowns, self._pairs)
+        self._pairs = elements.keys(paired=True)
         work = []
-        for test in (channel for channel in state.outputs if channel.sampler):
+        for test in (c for c in state.outputs if c.sampler and c.field not in without):
             for trial, inputs in zip(group.channels, group.ranges, strict=False):
                 coupling = self._coupling(test, trial)
                 paired = bool(test.field.sampler or trial.field.sampler)
-                coupling.start(test.sampler, trial.sampler, *elements.keys_and_firsts(paired))
+                coupling.start(test.sampler, trial.sampler, elements.keys(paired))
                 work.append((coupling, paired, inputs, test.columns))
         kernel = self.lowered.kernel
         columns = group.columns
-        for batch in self._batches(len(columns) * kernel.count):
+        for batch in self._batches(state, len(columns) * kernel.count):
             points = elements.order[batch]
             inputs_of_batch = state.inputs[points if elements.reordered else batch]
             jacobian = kernel.jacobian(inputs_of_batch, columns)
@@ -187,7 +210,7 @@ class PointForm:
         constant_rates = np.array([seeds.of_constant(constant) for constant, _ in self._constants])
         if not constant_rates.any() and all(seed is None for _, seed in moving):
             return results
-        for batch in self._batches(self.lowered.width * max(kernel.count, seeds.count)):
+        for batch in self._batches(state, self.lowered.width * max(kernel.count, seeds.count)):
             size = batch.stop - batch.start
             # The rates at the points, by field; those of the constants go by None.
             rates: dict[DiscreteField | None, np.ndarray] = {
@@ -267,7 +290,7 @@ class PointForm:
         *of_channels, of_constants = group.ranges
         by_channels = [channel.zeros(scalars) for channel in group.channels]
         by_constants = np.zeros((len(group.constants), scalars))
-        for batch in self._batches(self.lowered.width * kernel.count):
+        for batch in self._batches(state, self.lowered.width * kernel.count):
             size = batch.stop - batch.start
             at_points = np.zeros((size, kernel.count, scalars))
             for channel in (c for c in state.outputs if c.field in weights):
@@ -286,41 +309,6 @@ class PointForm:
                 result.sources.append((channel.source, array))
         result.constants += zip((c for c, _ in group.constants), by_constants, strict=True)
         return result
-
-
-class _Elements:
-    """The elements over which a matrix is summed.
-
-    Points that lie opposite another surface are summed by pairs of facets, and the others by
-    cells. The matrix then changes its pattern only when facets meet or part.
-
-    Attributes:
-        order: The points, with those that lie opposite something first.
-        reordered: Whether that differs from their own order.
-    """
-
-    def __init__(self, points: Points, channels: list[Channel]) -> None:
-        self._points = points
-        self.order = np.arange(points.size)
-        moving = next((c.sampler for c in channels if isinstance(c.sampler, MovingSampler)), None)
-        self.reordered = moving is not None
-        if moving is not None:
-            self._keys, starts, self._pairs = np.unique(
-                moving.pairs, return_index=True, return_inverse=True
-            )
-            self._firsts = moving.coupled[starts]
-            self.order = np.concatenate([moving.coupled, np.setdiff1d(self.order, moving.coupled)])
-
-    def keys_and_firsts(self, paired: bool) -> tuple[np.ndarray, np.ndarray]:
-        """For each element: a number that identifies it, and one of its points."""
-        if paired:
-            return self._keys, self._firsts
-        firsts = np.arange(0, self._points.size, self._points.per_cell)
-        return firsts, firsts
-
-    def of_points(self, batch: slice, paired: bool) -> np.ndarray:
-        """The element of each point in a batch of ``order``, as far as they have one."""
-        return self._pairs[batch] if paired else self.order[batch] // self._points.per_cell
 
 
 class Pointwise:

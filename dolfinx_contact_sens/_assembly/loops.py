@@ -1,4 +1,4 @@
-"""Compiles the routines of loops.c. Each function here is collective."""
+"""Compiles the routines of the C files beside it. Each function here is collective."""
 
 import ctypes
 import functools
@@ -17,16 +17,16 @@ _KEY_LENGTH = 32  # The hexadecimal digits of a hash that name a library.
 
 
 @functools.cache
-def _source(definitions: str) -> tuple[str, str]:
-    """The key of loops.c with some macros before it, and that text."""
-    text = definitions + Path(__file__).with_suffix(".c").read_text()
+def _source(file: str, definitions: str) -> tuple[str, str]:
+    """The key of a C file with some macros before it, and that text."""
+    text = definitions + Path(__file__).with_name(file).read_text()
     return hashlib.sha256(text.encode()).hexdigest()[:_KEY_LENGTH], text
 
 
-def routine(comm: MPI.Comm, name: str, **sizes: int) -> Callable[..., None]:
+def routine(comm: MPI.Comm, name: str, file: str = "loops.c", **sizes: int) -> Callable[..., None]:
     """A routine that takes integers and arrays, compiled for some fixed sizes."""
     definitions = "".join(f"#define {macro} {size}\n" for macro, size in sizes.items())
-    key, text = _source(definitions)
+    key, text = _source(file, definitions)
     function = getattr(compiled(comm, key, lambda: text, ["-O3"]), name)
     word = ctypes.c_void_p  # As wide as a long.
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import ufl
@@ -19,8 +20,25 @@ from .._compiler.translation import Translator
 from .._errors import InputError
 from .derivatives import Derivation, Source
 from .fields import DiscreteField, Symbol
-from .points import Points, normal_direction
-from .samplers import Sampler, geometry_basis
+from .points import MovingPoints, Placement, Points, normal_direction
+from .samplers import FollowingSampler, Sampler, geometry_basis
+
+
+class PointVectors(NamedTuple):
+    """For each point, a sparse vector on the nodes of a field.
+
+    Attributes:
+        nodes: (points, functions).
+        values: (points, functions, components).
+    """
+
+    field: DiscreteField
+    nodes: np.ndarray
+    values: np.ndarray
+
+    def dot(self, nodal: np.ndarray) -> np.ndarray:
+        """(points, ...): the products with an array (nodes, components, ...)."""
+        return np.einsum("pfc,pfc...->p...", self.values, nodal[self.nodes])
 
 
 @dataclass
@@ -31,12 +49,13 @@ class Channel:
     sampler: Sampler | None
     columns: slice
     derivation: Derivation | None = None
+    size: int = 0
 
     def pinned(self) -> Channel:
-        """The channel as it is now. A sampler that moves, and a derivation, change later."""
-        if self.field.derivation is None and self.field.sampler is None:
-            return self
-        return Channel(self.field, copy.copy(self.sampler), self.columns, self.field.derivation)
+        """The channel as it is now: its sampler, and its field's derivation and size, change."""
+        sampler = self.sampler if type(self.sampler) is Sampler else copy.copy(self.sampler)
+        field = self.field
+        return Channel(field, sampler, self.columns, field.derivation, len(field.array))
 
     @property
     def source(self) -> Source:
@@ -62,8 +81,16 @@ class Channel:
             out[first : first + len(at)] = at
 
     def zeros(self, *tail: int) -> np.ndarray:
-        """Nodal values of zero."""
-        return np.zeros((*self.field.array.shape, *tail))
+        """Nodal values of zero, for a pinned channel."""
+        return np.zeros((self.size, self.field.width, *tail))
+
+    def spread(self, at: np.ndarray) -> PointVectors:
+        """What ``gather`` would add for each point alone."""
+        assert self.sampler
+        elements, entries = self.sampler.locate(np.arange(len(at)))
+        rows = at.reshape(len(at), self.sampler.rows, self.field.width)
+        values = self.sampler.table[entries].transpose(0, 2, 1) @ rows
+        return PointVectors(self.field, self.sampler.dofs[elements], values)
 
 
 def _expand(node: Any) -> Any:
@@ -99,12 +126,6 @@ def _terminals(expression: Any) -> tuple[set[Any], set[Any]]:
         else:
             stack.extend(node.ufl_operands)
     return values, gradients
-
-
-def _point_data(points: Points, array: np.ndarray, shape: tuple[int, ...]) -> DiscreteField:
-    field = DiscreteField(points.mesh, points.size, shape, fixed=True)
-    field.array = array
-    return field
 
 
 class Lowered:
@@ -143,10 +164,18 @@ class Lowered:
         if self._gradients or J in self._values:
             self._gradients.add(X)
         read = [(X, self.geometry), *self._coefficients()]
-        if (w := QuadratureWeight(domain)) in self._values:
-            read.append((w, _point_data(points, points.weights(), ())))
-        if (n := ReferenceNormal(domain)) in self._values:
-            read.append((n, _point_data(points, points.reference_normals(), (dim,))))
+        self._point_data: dict[DiscreteField, Callable[[], np.ndarray]] = {}
+        n = ReferenceNormal(domain)
+        for symbol, data in (
+            (QuadratureWeight(domain), points.weights),
+            (n, points.reference_normals),
+        ):
+            if symbol in self._values:
+                field = DiscreteField(mesh, 0, symbol.ufl_shape, fixed=True)
+                field.array = data()
+                self._point_data[field] = data
+                read.append((symbol, field))
+        self._placement: Placement | None = None
         read = [(s, field) for s, field in read if s in self._values or s in self._gradients]
         written = [(field.test, field) for field in tests]
         self.inputs = self._channels(read)
@@ -190,6 +219,21 @@ class Lowered:
         self.switches = list(switches.values())
         self.switch_kernel = Kernel(mesh.comm, tape, [node for key in switches for node in key])
 
+    def follow(self) -> None:
+        """Go to where the points are now, if they move."""
+        points = self._points
+        if not isinstance(points, MovingPoints) or points.placement is self._placement:
+            return
+        self._placement = points.placement
+        for field, data in self._point_data.items():
+            field.array = data()
+        for channel in self.inputs + self.outputs:
+            if isinstance(channel.sampler, FollowingSampler):
+                channel.sampler.follow()
+        for channel in self.outputs:
+            if channel.sampler is None:
+                channel.field.array = np.zeros((points.size, channel.field.width))
+
     def _check(self, domain: Any) -> None:
         known: tuple[type, ...] = (ufl.SpatialCoordinate, Jacobian, Label, QuadratureWeight)
         known += (ReferenceNormal,) if self._points.on_facets else ()
@@ -232,7 +276,10 @@ class Lowered:
             sampler = field.sampler
             if field.basis is not None:
                 value = symbol in self._values or not slope
-                sampler = Sampler(self._points, field.basis, value, slope)
+                if isinstance(self._points, MovingPoints):
+                    sampler = FollowingSampler(self._points, field.basis, value, slope)
+                else:
+                    sampler = Sampler(self._points, field.basis, value, slope)
             elif slope:
                 raise InputError("This quantity exists only at points, and has no gradient.")
             stop = start + field.width * (sampler.rows if sampler else 1)

@@ -2,22 +2,13 @@
 
 from __future__ import annotations
 
-import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import basix
 import numpy as np
 import ufl
 from ufl.classes import QuadratureWeight, ReferenceNormal
-
-# The rule for facets that lie opposite another mesh is a Gauss rule on each of equal pieces.
-_PIECE_DEGREE = 3  # Two points along each piece.
-_INTERVAL_PIECES = 12
-_QUADRILATERAL_PIECES = 4  # Along each side, for each degree of the shape functions.
-# A triangle takes one high rule: of this degree, and so much more for each of the functions'.
-_TRIANGLE_DEGREE = 7
-_TRIANGLE_DEGREE_STEP = 6
 
 
 @dataclass(frozen=True)
@@ -35,16 +26,6 @@ def _rule(cell: Any, degree: int) -> tuple[np.ndarray, np.ndarray]:
     simplex = cell in (basix.CellType.triangle, basix.CellType.tetrahedron)
     kind = basix.QuadratureType.xiao_gimbutas if simplex else basix.QuadratureType.gauss_jacobi
     return basix.make_quadrature(cell, degree, rule=kind)
-
-
-def _composite_rule(pieces: int, dim: int) -> tuple[np.ndarray, np.ndarray]:
-    """A Gauss rule on each of the equal pieces of the unit interval or square."""
-    x, w = _rule(basix.CellType.interval, _PIECE_DEGREE)
-    x = (x[:, 0] + np.arange(pieces)[:, None]).ravel() / pieces
-    w = np.tile(w, pieces) / pieces
-    points = np.array(list(itertools.product(x, repeat=dim)))
-    weights = np.array(list(itertools.product(w, repeat=dim))).prod(axis=1)
-    return points, weights
 
 
 def facet_type(mesh: Any) -> Any:
@@ -72,21 +53,6 @@ class Points:
     def in_facets(cls, mesh: Any, facets: np.ndarray, degree: int) -> Points:
         """A quadrature rule on facets, given as rows (cell, local facet)."""
         return cls.on_each_facet(mesh, facets, *_rule(facet_type(mesh), degree))
-
-    @classmethod
-    def spread_on_facets(cls, mesh: Any, facets: np.ndarray, degree: int) -> Points:
-        """A rule for products of two meshes' shape functions of a degree, which have kinks.
-
-        Its error falls with the square of the widest spacing, so the points are many and even.
-        """
-        cell = facet_type(mesh)
-        if cell == basix.CellType.triangle:
-            return cls.in_facets(mesh, facets, _TRIANGLE_DEGREE + _TRIANGLE_DEGREE_STEP * degree)
-        if cell == basix.CellType.interval:
-            pieces = _INTERVAL_PIECES
-        else:
-            pieces = _QUADRILATERAL_PIECES * degree
-        return cls.on_each_facet(mesh, facets, *_composite_rule(pieces, mesh.topology.dim - 1))
 
     @classmethod
     def on_each_facet(
@@ -158,6 +124,15 @@ class Points:
             found.append(space.dofmap.list[group.cells][:, local].ravel())
         return np.concatenate(found)
 
+    def elements(self) -> np.ndarray:
+        """For each point, the place of its cell in ``cells``."""
+        return np.arange(self.size) // self.per_cell
+
+    def local_facets(self) -> np.ndarray:
+        """For each of ``cells``, the facet on which its points lie."""
+        counts = [len(group.cells) for group in self.groups]
+        return np.repeat([group.facet or 0 for group in self.groups], counts)
+
     def weights(self) -> np.ndarray:
         """The value of ``weight`` at each point."""
         return np.concatenate([np.tile(g.weights, len(g.cells)) for g in self.groups])[:, None]
@@ -165,8 +140,7 @@ class Points:
     def reference_normals(self) -> np.ndarray:
         """The outward unit normal of the reference cell at each point."""
         normals = basix.cell.facet_outward_normals(self.mesh.basix_cell())
-        counts = [len(group.cells) * self.per_cell for group in self.groups]
-        return np.repeat(normals[[group.facet or 0 for group in self.groups]], counts, axis=0)
+        return normals[self.local_facets()[self.elements()]]
 
     @property
     def weight(self) -> Any:
@@ -186,6 +160,73 @@ class Points:
     def measure(self) -> Any:
         """The UFL factor that makes a sum over the points an integral."""
         return self.density * self.weight
+
+    @property
+    def facet_size(self) -> Any:
+        """The undeformed facet's length, or the root of a square's or twice a triangle's area."""
+        # A simplex's slanted facet is larger than the others by this factor.
+        slant = sum(abs(component) for component in ReferenceNormal(self.mesh.ufl_domain()))
+        return (slant * self.density) ** (1 / (self.mesh.topology.dim - 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """Where moving points are.
+
+    Attributes:
+        elements: The place of each point's facet among those of the fixed points.
+        points: (points, dim): the coordinates in the reference cell.
+        weights: The weights there.
+        tables: The shape functions that have been tabulated here.
+    """
+
+    elements: np.ndarray
+    points: np.ndarray
+    weights: np.ndarray
+    tables: dict[Any, np.ndarray] = field(default_factory=dict)
+
+
+class MovingPoints(Points):
+    """Any number of points on the facets of some fixed ones. They may be placed anew at any time.
+
+    A form's derivatives hold them where they are.
+
+    Attributes:
+        fixed: The fixed points.
+        placement: Where these are now.
+    """
+
+    def __init__(self, fixed: Points) -> None:
+        super().__init__(fixed.mesh, fixed.groups)
+        self.fixed = fixed
+        self._local_facets = fixed.local_facets()
+        self._fixed_places = np.array([group.points for group in fixed.groups])
+        self.place(np.zeros(0, int), np.zeros((0, self.mesh.topology.dim)), np.zeros(0))
+
+    def place(self, elements: np.ndarray, points: np.ndarray, weights: np.ndarray) -> None:
+        """Take the entries of a new placement."""
+        self.placement = Placement(elements, np.ascontiguousarray(points), weights)
+        self.size = len(elements)
+
+    def place_at_fixed(self) -> None:
+        """Coincide with the fixed points."""
+        points = self._fixed_places[self._local_facets].reshape(-1, self.mesh.topology.dim)
+        self.place(self.fixed.elements(), points, self.fixed.weights()[:, 0])
+
+    def nearest_fixed(self) -> np.ndarray:
+        """The index of the nearest fixed point on each one's facet."""
+        elements = self.placement.elements
+        arms = self._fixed_places[self._local_facets[elements]] - self.placement.points[:, None]
+        return elements * self.fixed.per_cell + np.einsum("pki,pki->pk", arms, arms).argmin(axis=1)
+
+    def elements(self) -> np.ndarray:
+        return self.placement.elements
+
+    def local_facets(self) -> np.ndarray:
+        return self._local_facets
+
+    def weights(self) -> np.ndarray:
+        return self.placement.weights[:, None]
 
 
 def normal_direction(mesh: Any) -> Any:

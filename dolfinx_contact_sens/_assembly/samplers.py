@@ -9,7 +9,11 @@ from typing import Any
 import numpy as np
 
 from .loops import routine
-from .points import Points
+from .points import MovingPoints, Points
+
+# The key of an element holds its own cell above so many bits, and any facet opposite in them.
+KEY_BITS = 32
+_LOW = 2**KEY_BITS - 1
 
 
 @dataclass(frozen=True)
@@ -20,17 +24,26 @@ class Basis:
         dofs: (cells, functions): the node of each function.
         tabulate: Maps (order, reference points) to (derivatives, points, functions).
         on_facet: For each local facet, the functions that do not vanish on it.
+        facet_dofs: For a field that may jump between a cell's facets: maps some cells and a local
+            facet to the nodes of those functions, in place of ``dofs``.
     """
 
     dofs: np.ndarray
     tabulate: Callable[[int, np.ndarray], np.ndarray]
     on_facet: Sequence[Sequence[int]] | None = None
+    facet_dofs: Callable[[np.ndarray, int], np.ndarray] | None = None
 
     @classmethod
     def of(cls, element: Any, dofs: np.ndarray) -> Basis:
         """The shape functions of a Basix Lagrange element."""
         closures = None if element.discontinuous else element.entity_closure_dofs[-2]
         return cls(dofs, lambda order, x: element.tabulate(order, x)[..., 0], closures)
+
+    @classmethod
+    def constant(cls, nodes: int | np.ndarray) -> Basis:
+        """One function in each cell, given the node of each, or their number if they share one."""
+        dofs = np.zeros(nodes, int) if isinstance(nodes, int) else nodes
+        return cls(dofs[:, None], lambda _, x: np.ones((1, len(x), 1)))
 
 
 def geometry_basis(mesh: Any) -> Basis:
@@ -63,7 +76,10 @@ class Sampler:
             if group.facet is not None and basis.on_facet and not slope:
                 keep = basis.on_facet[group.facet]
             tables.append(table[:, :, keep].transpose(1, 0, 2))
-            dofs.append(basis.dofs[group.cells][:, keep])
+            if basis.facet_dofs and group.facet is not None:
+                dofs.append(basis.facet_dofs(group.cells, group.facet))
+            else:
+                dofs.append(basis.dofs[group.cells][:, keep])
         self._prepare(points, points.per_cell, tables[0].shape[1])
         self._set(np.concatenate(dofs), np.concatenate(tables))
         self._kinds = _indices(np.repeat(np.arange(len(dofs)), [len(d) for d in dofs]))
@@ -76,6 +92,10 @@ class Sampler:
     def _set(self, dofs: np.ndarray, table: np.ndarray) -> None:
         self.dofs = _indices(dofs)
         self.table = np.ascontiguousarray(table, dtype=float)
+
+    def nodes_of(self, keys: np.ndarray) -> np.ndarray:
+        """(elements, functions): the nodes of some elements of a matrix."""
+        return self.dofs[keys >> KEY_BITS]
 
     def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The element of each of some points, and its entry in the table."""
@@ -98,28 +118,72 @@ class Sampler:
         self._transfer(self._gather, out, at, first)
 
 
-class MovingSampler(Sampler):
-    """A sampler in which each point has nodes of its own, which change.
+class FollowingSampler(Sampler):
+    """The sampler of a basis at moving points."""
 
-    Attributes:
-        coupled: The points at which an integrand depends on the field, ordered by ``pairs``.
-        pairs: For each of them, a number for the pair of its own facet and the one opposite.
+    def __init__(self, points: MovingPoints, basis: Basis, value: bool, slope: bool) -> None:
+        fixed = Sampler(points.fixed, basis, value, slope)
+        self._prepare(points, 1, fixed.rows)
+        self._points = points
+        self._element_dofs = fixed.dofs
+        self._kind = basis.tabulate, value, slope
+        self._kept = np.array(basis.on_facet) if basis.on_facet and not slope else None
+
+    def follow(self) -> None:
+        """Go to where the points are now."""
+        placement = self._points.placement
+        if self._kind not in placement.tables:
+            placement.tables[self._kind] = self._tabulated()
+        self._set(self._element_dofs[placement.elements], placement.tables[self._kind])
+        self._kinds = np.arange(self._points.size, dtype=np.int32)
+
+    def _tabulated(self) -> np.ndarray:
+        tabulate, value, slope = self._kind
+        placement = self._points.placement
+        if not self._points.size:
+            return np.zeros((0, self.rows, self._element_dofs.shape[1]))
+        table = tabulate(int(slope), placement.points)[0 if value else 1 :]
+        if self._kept is None:
+            return np.ascontiguousarray(table.transpose(1, 0, 2))
+        kept = self._kept[self._points.local_facets()[placement.elements]]
+        return table[0][np.arange(len(kept))[:, None], kept][:, None]
+
+    def nodes_of(self, keys: np.ndarray) -> np.ndarray:
+        return self._element_dofs[keys >> KEY_BITS]
+
+
+class PairedSampler(Sampler):
+    """The sampler of another surface, at the places opposite some points.
+
+    Args:
+        points: Those points.
+        rows: The number of values and derivatives at each.
+        nodes: (facets, functions): the nodes of the other surface.
     """
 
-    def __init__(self, points: Points, rows: int) -> None:
+    def __init__(self, points: Points, rows: int, nodes: np.ndarray) -> None:
         self._prepare(points, 1, rows)
-        self._kinds = _indices(np.arange(points.size))
-        self._per_cell = points.per_cell
-        self.coupled = self.pairs = np.zeros(0, dtype=int)
+        self._points = points
+        self._facet_nodes = _indices(nodes)
+        self._facets = self._found = self._elements = np.zeros(0, dtype=int)
 
-    def move(self, dofs: np.ndarray, table: np.ndarray, facets: np.ndarray) -> None:
-        """Take new nodes (points, functions), a new table, and each point's facet or else -1."""
-        self._set(dofs, table)
-        coupled = np.flatnonzero(facets >= 0)
-        pairs = (coupled // self._per_cell << 32) + facets[coupled]
-        order = np.argsort(pairs, kind="stable")
-        self.coupled = coupled[order]
-        self.pairs = pairs[order]
+    def move(self, facets: np.ndarray, found: np.ndarray, table: np.ndarray) -> None:
+        """Take each point's facet, whether that lies opposite it, and a new table."""
+        self._set(self._facet_nodes[facets], table)
+        self._kinds = np.arange(len(facets), dtype=np.int32)
+        self._facets = facets
+        self._found = found
+        self._elements = self._points.elements()
+
+    def pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The points that lie opposite a facet, sorted by the keys of those pairs, and the keys."""
+        coupled = np.flatnonzero(self._found)
+        keys = (self._elements[coupled] << KEY_BITS) + self._facets[coupled]
+        order = np.argsort(keys, kind="stable")
+        return coupled[order], keys[order]
+
+    def nodes_of(self, keys: np.ndarray) -> np.ndarray:
+        return self._facet_nodes[keys & _LOW]
 
 
 class Coupling:
@@ -147,26 +211,25 @@ class Coupling:
         for side, sampler, width in zip("AB", self._samplers, widths, strict=True):
             sizes |= {f"ROWS_{side}": sampler.rows, f"WIDTH_{side}": width}
             sizes[f"FUNCTIONS_{side}"] = sampler.dofs.shape[1]
-        self._couple = routine(points.mesh.comm, "couple", **sizes)
+        self._couple = routine(points.mesh.comm, "couple", "loops.c", **sizes)
 
-    def start(self, test: Any, trial: Any, elements: np.ndarray, firsts: np.ndarray) -> None:
+    def start(self, test: Any, trial: Any, elements: np.ndarray) -> None:
         """Begin a sum.
 
         Args:
             test: The sampler of the rows, as it is at the state that is linearised.
             trial: That of the columns.
-            elements: A number that identifies each element.
-            firsts: One point of each.
+            elements: The key of each element.
         """
         self._samplers = test, trial
         if self._elements is None or not np.array_equal(elements, self._elements):
-            rows, columns = (s.dofs[s.locate(firsts)[0]].astype(np.int64) for s in self._samplers)
-            keys = (rows[:, :, None] << 32) + columns[:, None]
+            rows, columns = (s.nodes_of(elements).astype(np.int64) for s in self._samplers)
+            keys = (rows[:, :, None] << KEY_BITS) + columns[:, None]
             pairs, slots = np.unique(keys.ravel(), return_inverse=True)
             self._elements = elements
             self._slots = _indices(slots)
-            self.rows = _indices(pairs >> 32)
-            self.columns = _indices(pairs & 0xFFFFFFFF)
+            self.rows = _indices(pairs >> KEY_BITS)
+            self.columns = _indices(pairs & _LOW)
         self.values = np.zeros((len(self.rows), *self._widths))
 
     def add(self, points: np.ndarray, elements: np.ndarray, jacobian: np.ndarray) -> None:

@@ -5,10 +5,13 @@ from .._responses.record import Record
 from .caveat import Caveat, Check, Findings, Moment
 from .faceting import Faceting
 from .free_motion import FreeMotion
+from .indentation import Indentation
 from .inputs import GeometricTerms, Parameters, PointOrTags
 from .jumps import Jumps
 from .kinks import ContactEdges, FlowEdges
 from .placement import Penetration, Placement
+from .ripple import Ripple
+from .sharp_edges import SharpEdges
 from .singular import SoftMode
 from .small_strain import SmallStrain
 from .supported import SupportedFacets
@@ -26,7 +29,8 @@ class Diagnostics:
     def __init__(self, model: Model, record: Record, wrt: list[str] | None) -> None:
         self._model = model
         self._found: dict[tuple[str, object], Caveat] = {}
-        self._checks = _checks_of_values(model, record)
+        indentation = Indentation(model.zones)
+        self._checks = _checks_of_values(model, record, indentation)
         self._jumps: Jumps | None = None
         if wrt is not None:
             forms = [form for term in model.system.terms for form in term.integrands()]
@@ -36,7 +40,9 @@ class Diagnostics:
                 GeometricTerms(model),
                 Parameters(model, wrt),
                 FlowEdges(model),
-                ContactEdges(model),
+                ContactEdges(model, record, indentation),
+                Ripple(model, indentation),
+                SharpEdges(model, wrt),
                 self._jumps,
                 SoftMode(model),
             ]
@@ -67,7 +73,7 @@ class Diagnostics:
             self.note(check.observe(moment))
 
 
-def _checks_of_values(model: Model, record: Record) -> list[Check]:
+def _checks_of_values(model: Model, record: Record, indentation: Indentation) -> list[Check]:
     length = model.typical.length
     checks: list[Check] = [
         PointOrTags(model),
@@ -79,5 +85,5 @@ def _checks_of_values(model: Model, record: Record) -> list[Check]:
     for contact in model.description.contacts:
         passes = [term for term in model.contacts if term.contact is contact]
         checks.append(Placement(passes, record.quantities_of(contact), length))
-        checks.append(Faceting(passes[0], model.zones, length))
+        checks.append(Faceting(passes[0], indentation, length))
     return checks

@@ -9,7 +9,6 @@ import functools
 import basix
 import numpy as np
 import scipy.spatial
-import ufl
 
 from .._assembly.form import Pointwise
 from .._assembly.points import Points, facet_type
@@ -20,8 +19,8 @@ from .._contact.surface import Surface
 from .._contact.term import ContactTerm
 from .._design.velocities.extension import facet_normals
 from .._solid.space import DisplacementSpace
-from .._solid.zone import MaterialZone
 from .caveat import Caveat, Check, Findings, Moment
+from .indentation import Indentation
 
 _RIVAL = 0.07  # Of the indentation. A press fit's force is then about 5% off.
 _FLAT = 1e-6  # Of a cell: the chord error below which a surface is not looked at.
@@ -85,14 +84,11 @@ def _centres(surface: Surface) -> np.ndarray:
 
 
 class Faceting(Check):
-    """Judges one contact at the listed time of its largest force.
+    """Judges one contact at the listed time of its largest force."""
 
-    The interference or indentation is the work of the stresses over that force.
-    """
-
-    def __init__(self, term: ContactTerm, zones: list[MaterialZone], length: float) -> None:
+    def __init__(self, term: ContactTerm, indentation: Indentation, length: float) -> None:
         self._term = term
-        self._zones = zones
+        self._indentation = indentation
         self._comm = comm = term.space.comm
         self._own = chord_errors(term.surface)
         self._opposite = np.zeros(0)
@@ -106,18 +102,8 @@ class Faceting(Check):
     @functools.cached_property
     def _forces(self) -> Pointwise:
         term = self._term
-        pressure = term.contact.passes * term.tractions(term.kinematics)[0]
+        pressure = term.contact.passes * term.pressure
         return Pointwise(term.surface.points, pressure * term.space.measure(term.surface.points))
-
-    @functools.cached_property
-    def _works(self) -> list[Pointwise]:
-        works = []
-        for zone in self._zones:
-            H = zone.F - ufl.Identity(3)
-            strain = ufl.sym(H) + H * H.T / 2 if zone.law.finite_strain else ufl.sym(H)
-            density = abs(ufl.inner(zone.stress, strain))
-            works.append(Pointwise(zone.points, density * zone.space.measure(zone.points)))
-        return works
 
     def observe(self, moment: Moment) -> Findings:
         if self._curved and moment.index is not None:
@@ -145,8 +131,7 @@ class Faceting(Check):
 
     def _judge(self, shares: np.ndarray, time: float) -> Caveat | None:
         error = total(self._comm, shares @ self._misfits())
-        work = total(self._comm, sum(form.values().sum() for form in self._works))
-        indentation = work / self._largest_force
+        indentation = self._indentation(self._largest_force)
         if not error > _RIVAL * indentation:
             return None
         if _order(self._term.space) == 1:

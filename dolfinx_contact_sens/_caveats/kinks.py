@@ -4,10 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.parallel import largest, total
+from .._common.parallel import anywhere, largest, total
+from .._contact.contact import has_friction
+from .._contact.margins import Margins
+from .._contact.mortar.term import MortarTerm
 from .._contact.term import ContactTerm
 from .._model.model import Model
+from .._responses.record import Record
 from .caveat import Caveat, Check, Findings, Moment
+from .indentation import Indentation
 
 _EDGE = 1e-4  # A margin below this share of its scale is an edge.
 _SHARE = 0.1  # Points on an edge matter if they have this share of the load.
@@ -15,6 +20,8 @@ _AREA_SHARE = 0.2  # The same for the edge of contact, where they have no load.
 _NOISE = 100  # Multiples of the round-off in a pressure that still count as zero.
 _STILL = 1e-9  # A step that changes the unknowns by less than this share moves nothing.
 _FEWEST_FACETS = {2: 3, 3: 6}
+_UNRESOLVED = 0.02  # Of the indentation: an overlap that the mortar law may leave on few facets.
+_TRACTIONS = {"pressure", "shear", "shear_norm"}
 
 
 class _Edge(NamedTuple):
@@ -36,15 +43,14 @@ class FlowEdges(Check):
     def _margins(self, moment: Moment) -> dict[tuple[str, str], tuple[np.ndarray, np.ndarray]]:
         """By the kind and the place of flow: each point's margin, and its load."""
         model = self._model
+        state = moment.state
         margins = {
-            ("slip", f"the contact of {term.title}"): term.slip_margins(moment.state.of(term))
+            ("slip", f"the contact of {term.title}"): term.margins(state.of(term)).of_slip()
             for term in model.contacts
-            if not term.primary.released
+            if has_friction(term.contact) and not term.primary.released
         }
         if model.solid.history:
-            margins["yield", "the material"] = model.solid.yield_margins(
-                moment.state.of(model.solid)
-            )
+            margins["yield", "the material"] = model.solid.yield_margins(state.of(model.solid))
         return margins
 
     def observe(self, moment: Moment) -> Findings:
@@ -78,33 +84,32 @@ class FlowEdges(Check):
 def loaded_contacts(model: Model, moment: Moment) -> list[ContactTerm]:
     """The contacts whose force is not small beside the largest. Collective."""
     touching = [term for term in model.contacts if not term.primary.released]
-    forces = [
-        total(model.space.comm, term.slip_margins(moment.state.of(term))[1].sum())
-        for term in touching
-    ]
+    forces = [term.normal_force(moment.state.of(term)) for term in touching]
     pairs = zip(touching, forces, strict=True)
     return [term for term, force in pairs if force > _SHARE * max(forces)]
 
 
 class ContactEdges(Check):
-    """Contact without pressure, and contact on so few facets that its edge moves in jumps."""
+    """Contact without pressure, and contact on too few facets for what is asked of it."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, record: Record, indentation: Indentation) -> None:
         self._model = model
         self._comm = model.space.comm
+        self._record = record
+        self._indentation = indentation
 
     def observe(self, moment: Moment) -> Findings:
         if not moment.read:
             return
         loaded = loaded_contacts(self._model, moment)
-        for term in self._model.contacts:
-            if not term.primary.released:
-                yield from self._without_pressure(term, moment)
+        for term in (term for term in self._model.contacts if not term.primary.released):
+            margins = term.margins(moment.state.of(term))
+            yield from self._without_pressure(term, margins, moment)
             if term in loaded:
-                yield from self._coarse(term, moment)
+                yield from self._coarse(term, margins, moment)
 
-    def _without_pressure(self, term: ContactTerm, moment: Moment) -> Findings:
-        pressures, noise, areas = term.touch_margins(moment.state.of(term))
+    def _without_pressure(self, term: ContactTerm, margins: Margins, moment: Moment) -> Findings:
+        pressures, noise, areas, *_ = margins
         on_edge = np.abs(pressures) <= _EDGE * largest(self._comm, pressures) + _NOISE * noise
         area = total(self._comm, areas[on_edge].sum())
         whole = total(self._comm, areas[on_edge | (pressures > noise)].sum())
@@ -115,16 +120,26 @@ class ContactEdges(Check):
             )
             yield term, Caveat("contact edge", moment.time, message)
 
-    def _coarse(self, term: ContactTerm, moment: Moment) -> Findings:
-        dim = self._model.space.dim
-        pressures, noise, areas = term.touch_margins(moment.state.of(term))
-        closed = pressures > noise
-        facets = total(self._comm, int(closed.sum())) / term.surface.degree ** (dim - 1)
-        has_edge = total(self._comm, int(np.sum(~closed & (areas > 0))))
-        if has_edge and 0 < facets < _FEWEST_FACETS[dim]:
-            message = (
-                f"only about {max(round(facets), 1)} facet(s) carry the contact of "
-                f"{term.title}, so derivatives jump as it moves from node to node. "
-                "Refine the mesh there."
-            )
-            yield term, Caveat("coarse contact", moment.time, message)
+    def _coarse(self, term: ContactTerm, margins: Margins, moment: Moment) -> Findings:
+        facets = total(self._comm, margins.closed_facets)
+        has_edge = anywhere(self._comm, (margins.pressures <= margins.noise) & (margins.areas > 0))
+        if not (has_edge and 0 < facets < _FEWEST_FACETS[self._model.space.dim]):
+            return
+        harm = "derivatives jump as it moves from node to node"
+        if isinstance(term, MortarTerm):
+            if not self._needs_resolving(term, moment):
+                return
+            harm = "its pressure, its own compliance and their derivatives are rough"
+        message = (
+            f"only about {max(round(facets), 1)} facet(s) carry the contact of "
+            f"{term.title}, so {harm}. Refine the mesh there."
+        )
+        yield term, Caveat("coarse contact", moment.time, message)
+
+    def _needs_resolving(self, term: MortarTerm, moment: Moment) -> bool:
+        """A contact that only passes a force to a softer structure may be narrower than a cell."""
+        if self._record.quantities_of(term.contact) & _TRACTIONS:
+            return True
+        state = moment.state.of(term)
+        overlap = largest(self._comm, state.integral.segments.overlap)
+        return overlap > _UNRESOLVED * self._indentation(term.normal_force(state))

@@ -5,8 +5,8 @@ import ufl
 
 from .._assembly.form import Pointwise
 from .._common.parallel import anywhere, smallest, total
-from .._contact.law import OPEN
 from .._contact.rigid.obstacles import Obstacle
+from .._contact.status import OPEN
 from .._contact.term import ContactTerm
 from .._model.model import Model
 from .caveat import Caveat, Check, Findings, Moment
@@ -47,7 +47,7 @@ class Placement(Check):
             term.kinematics.gap,
             term.kinematics.overlap_weight,
             cosine,
-            term.tractions(term.kinematics)[0],
+            term.pressure,
             area,
         ]
         self._probe = Pointwise(term.surface.points, ufl.as_vector(probe))

@@ -1,14 +1,13 @@
 """Finds a contact region that runs on to a supported face, beside the loaded zone.
 
-A node's gap is an average over its facets. One that turns the corner on to a plane of symmetry
-adds its own large gap, so the node at the corner stays open and its neighbours take its load.
+By node to segment, the node at the corner then spreads its force over that face as well.
 """
 
 import numpy as np
 
 from .._common.parallel import anywhere, total
-from .._contact.contact import penalties_of
-from .._contact.law import OPEN
+from .._contact.contact import is_nodal, penalties_of
+from .._contact.status import OPEN
 from .._contact.term import ContactState, ContactTerm
 from .._design.velocities.extension import facet_normals
 from .._model.model import Model
@@ -38,7 +37,7 @@ def _adjoining(term: ContactTerm, state: ContactState, supported: np.ndarray) ->
     """A mask of the supported facets that share a node with a loaded facet."""
     space = term.space
     closed = np.zeros(space.halo.size, dtype=bool)
-    closed[term.surface.mask] = state.active_set != OPEN
+    closed[term.surface.nodes[state.active_set != OPEN]] = True
     nodes = space.facet_nodes(term.surface.facets)
     loaded = closed[nodes].any(axis=1)
     if penalties_of(term.contact)[0] is not None:
@@ -53,7 +52,8 @@ class SupportedFacets(Check):
     def __init__(self, model: Model) -> None:
         self._comm = model.space.comm
         held = model.supports.held.array
-        found = {term: _supported_facets(term, held) for term in model.contacts}
+        nodal = [term for term in model.contacts if is_nodal(term.contact)]
+        found = {term: _supported_facets(term, held) for term in nodal}
         self._facets = {term: mask for term, mask in found.items() if anywhere(self._comm, mask)}
 
     def observe(self, moment: Moment) -> Findings:

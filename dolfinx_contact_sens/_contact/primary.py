@@ -6,21 +6,27 @@ the tractions, is the slave or the non-mortar side.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import ufl
 
 from .._assembly.fields import DiscreteField
 from .._assembly.points import Points
 from .._equations.term import Updates
 from .._solid.space import DisplacementSpace
+from .surface import Surface
+
+# Maps some lines, and a coordinate on each, to deformed positions.
+Position = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class PrimarySide:
     """The primary side of a contact.
 
     Attributes:
+        surface: Its facets, if it is deformable.
         rotation: The matrix that turns its frame, in which normals and shear are kept, into the
             model's.
         axis: The unit vector along which it is extruded in 3D, if any.
@@ -32,6 +38,7 @@ class PrimarySide:
             the next listed time, so that a cutback can take the release in parts.
     """
 
+    surface: Surface | None = None
     axis: Any = None
     alone = releases = released = about_to_release = False
     grip = 1.0
@@ -70,6 +77,7 @@ class ContactKinematics:
 
     Attributes:
         gap: The gap, in UFL.
+        steepness: The length of its gradient: 1, unless it is no true distance.
         normal: The primary's normal towards the points, in its frame.
         overlap_weight: From 1 where the primary lies opposite a point, to 0 where it does not.
         motion: The primary's virtual displacement there.
@@ -82,6 +90,7 @@ class ContactKinematics:
     gap: Any
     normal: Any
     motion: Any
+    steepness: Any = 1
     overlap_weight: Any = 1
     moving: Sequence[DiscreteField] = ()
     unknowns: Sequence[DiscreteField] = ()
@@ -90,6 +99,21 @@ class ContactKinematics:
 
     def refresh(self) -> None:
         """Follow the displacement. Call it before any of the UFL expressions is evaluated."""
+
+    def follow(self) -> None:
+        """Follow points that have moved since the last ``refresh``. It does not communicate."""
+
+    def crossings(
+        self, samples: np.ndarray, wanted: np.ndarray, position: Position
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Where lines pass over the edges of the primary's facets: some lines, and a place on each.
+
+        Args:
+            samples: The coordinates at which the points now lie on each line.
+            wanted: A mask of the lines that matter.
+            position: Gives other places on them.
+        """
+        return np.zeros(0, int), np.zeros(0)
 
     def slip(self) -> Any:
         """The slip in this step, in the components of the shear unknowns."""

@@ -6,15 +6,16 @@ import numpy as np
 from .._assembly.fields import DiscreteField
 from .._assembly.points import Points, facet_type
 from .._assembly.samplers import Basis
-from .._common.parallel import anywhere
+from .._common.halo import Halo
+from .._common.parallel import anywhere, offset
 from .._design.regions import Region
 from .._errors import InputError
 from .._solid.space import DisplacementSpace
+from .patches import find_patches
 
 _BESIDE = 0.1  # A vertex is beside a node if its function exceeds this there. It is 0, or 1/4 up.
-# A slight tilt breaks the ties on a plateau. Its direction follows no row of a regular mesh.
 _TILT = 1e-5
-_TILT_DIRECTION = (1, 0.618, 0.382)
+_TILT_DIRECTION = (1, 0.618, 0.382)  # It follows no row of a regular mesh.
 
 
 def bernstein(cell: basix.CellType, x: np.ndarray) -> np.ndarray:
@@ -50,20 +51,27 @@ def _nodal_rule(space: DisplacementSpace, facets: np.ndarray, degree: int) -> Po
 
 
 class Surface:
-    """The facets of a contact region, with a traction coefficient at each displacement node.
+    """The facets of a contact region, with a coefficient at each displacement node.
+
+    A node on a crease has one for each smooth patch that meets there.
 
     Args:
         space: The space.
         region: The region.
         degree: That of its fields. Below the displacement's, only vertices carry coefficients.
-        paired: Whether another mesh lies opposite, as the primary (master, mortar) side.
         nodal: Whether to integrate at the nodes, with Lagrange functions, in place of the mortar.
+        creased: Whether its fields may jump at creases.
 
     Attributes:
-        facets: Rows (cell, local facet).
+        facets: Rows (cell, local facet), in the order of the points.
         points: Their quadrature points.
         mask: Which of the displacement's nodes lie on the surface.
-        halo: The distribution of those nodes.
+        nodes: The displacement's node at each of the surface's.
+        copy: For each of the surface's nodes, how many others at its place come before it.
+        facet_nodes: (facets, the surface's nodes on each).
+        halo: The distribution of the surface's nodes.
+        patches: The facets of all ranks.
+        own_facets: The place of this rank's among them.
     """
 
     def __init__(
@@ -71,24 +79,20 @@ class Surface:
         space: DisplacementSpace,
         region: Region,
         degree: int,
-        paired: bool = False,
         nodal: bool = False,
+        creased: bool = False,
     ) -> None:
         self.space = space
         self.region = region
         self.degree = degree
-        self.facets = space.surface(region, "a Contact")
-        if paired:
-            self.points = Points.spread_on_facets(space.mesh, self.facets, space.degree)
-        else:
-            self.points = space.facet_points(self.facets)
+        facets = space.surface(region, "a Contact")
+        self.facets = facets[np.lexsort(facets.T)]
+        self.points = space.facet_points(self.facets)
+        self._number_nodes(creased)
         cell = space.mesh.basix_cell()
         variant = basix.LagrangeVariant.equispaced
         element = basix.create_element(basix.ElementFamily.P, cell, degree, variant)
         lagrange = Basis.of(element, space.basis.dofs[:, : element.dim])
-        self._nodes = space.facet_nodes(self.facets)[:, : facet_element(space, degree).dim]
-        self.mask = space.halo.mark(self._nodes.ravel())
-        self.halo = space.halo.subset(self.mask)
         weights = bernstein(cell, element.points)
         is_triangle = facet_type(space.mesh) == basix.CellType.triangle
         self._idle_corners = nodal and is_triangle and degree == 2
@@ -103,9 +107,47 @@ class Surface:
                 raise InputError("A contact traction has no gradient.")
             return lagrange.tabulate(0, x) @ weights
 
-        # A cell's nodes off the surface get any valid number, as their functions vanish on it.
-        dofs = np.maximum(np.cumsum(self.mask) - 1, 0)[lagrange.dofs]
-        self._basis = Basis(dofs, tabulate, lagrange.on_facet)
+        self._basis = Basis(lagrange.dofs, tabulate, lagrange.on_facet, self._nodes_on)
+
+    def _number_nodes(self, creased: bool) -> None:
+        space = self.space
+        element = facet_element(space, self.degree)
+        on_facets = space.facet_nodes(self.facets)[:, : element.dim]
+        self.mask = space.halo.mark(on_facets.ravel())
+        single = space.halo.subset(self.mask)
+        places = (np.cumsum(self.mask) - 1)[on_facets]
+        numbers = single.indices[places]
+        self.patches = patches = find_patches(
+            space, self.facets, numbers, element.cell_type, creased
+        )
+
+        counts = patches.copies[single.indices]
+        starts = np.cumsum(counts) - counts
+        global_starts = (np.cumsum(patches.copies) - patches.copies)[single.indices]
+        self.nodes = np.repeat(np.flatnonzero(self.mask), counts)
+        self.copy = np.arange(len(self.nodes)) - np.repeat(starts, counts)
+        owned = int(counts[: single.owned].sum())
+        self.halo = Halo(space.comm, owned, (np.repeat(global_starts, counts) + self.copy)[owned:])
+        first = offset(space.comm, len(self.facets))
+        self.own_facets = slice(first, first + len(self.facets))
+        self.facet_nodes = patches.nodes[self.own_facets] + (starts - global_starts)[places]
+
+    def _nodes_on(self, cells: np.ndarray, facet: int) -> np.ndarray:
+        """The surface's nodes on one local facet of some cells."""
+        rows = np.flatnonzero(self.facets[:, 1] == facet)
+        return self.facet_nodes[rows[np.searchsorted(self.facets[rows, 0], cells)]]
+
+    def facets_of(self, points: Points) -> np.ndarray:
+        """For points on this surface, the place of each one's facet among ``facets``."""
+        count = len(self.space.basis.dofs)
+        keys = points.local_facets() * count + points.cells
+        return np.searchsorted(self.facets[:, 1] * count + self.facets[:, 0], keys)[
+            points.elements()
+        ]
+
+    def on_creases(self) -> np.ndarray:
+        """A mask of the surface's nodes that share their place with another."""
+        return np.bincount(self.nodes)[self.nodes] > 1
 
     def field(self, width: int) -> DiscreteField:
         """A field on the surface."""
@@ -121,26 +163,29 @@ class Surface:
         """
         space = self.space
         spread = np.zeros(space.halo.size)
-        spread[self.mask] = values
+        np.maximum.at(spread, self.nodes, values)
+        on_facets = self.nodes[self.facet_nodes]
         if self.degree < space.degree:
             places = facet_element(space, space.degree).points
             beside = facet_element(space, self.degree).tabulate(0, places)[0, :, :, 0] > _BESIDE
-            largest = (spread[self._nodes][:, None] * beside).max(axis=2, initial=0)
+            largest = (spread[on_facets][:, None] * beside).max(axis=2, initial=0)
             spread[space.facet_nodes(self.facets)] = largest
         elif self._idle_corners:
-            corners, midsides = np.split(self._nodes, 2, axis=1)
+            corners, midsides = np.split(on_facets, 2, axis=1)
             closed = spread[midsides].all(axis=1)
             np.maximum.at(spread, corners[closed], spread[midsides[closed]].max(axis=1)[:, None])
         return space.halo.combine(spread, np.maximum)
 
-    def peaks(self, values: np.ndarray) -> np.ndarray:
-        """A mask of the nodes whose value no other node on their facets exceeds."""
-        X = self.space.positions()[self.mask] / self.space.extent()
-        values = values * (1 + _TILT * np.tanh(X @ _TILT_DIRECTION[: self.space.dim]))
-        nodes = (np.cumsum(self.mask) - 1)[self._nodes]
+    def largest_around(self, values: np.ndarray) -> np.ndarray:
+        """For each node, the largest among the values of its facets."""
         around = np.full(self.halo.size, -np.inf)
-        np.maximum.at(around, nodes, values[nodes].max(axis=1, keepdims=True, initial=-np.inf))
-        return values >= self.halo.combine(around, np.maximum)
+        np.maximum.at(around, self.facet_nodes, values[:, None])
+        return self.halo.combine(around, np.maximum)
+
+    def tilt(self) -> np.ndarray:
+        """For each node a factor near one, which breaks the ties on a plateau of depths."""
+        X = self.space.positions()[self.nodes] / self.space.extent()
+        return 1 + _TILT * np.tanh(X @ _TILT_DIRECTION[: self.space.dim])
 
     def rim(self, other: "Surface") -> np.ndarray:
         """A mask of this surface's nodes at which it meets another without coinciding with it."""
@@ -150,4 +195,4 @@ class Surface:
         only_mine = self.facets[~np.isin(mine, theirs)]
         only_theirs = other.facets[~np.isin(theirs, mine)]
         unshared = space.facet_nodes(np.vstack([only_mine, only_theirs]))
-        return (space.halo.mark(unshared.ravel()) & other.mask)[self.mask]
+        return (space.halo.mark(unshared.ravel()) & other.mask)[self.nodes]

@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._assembly.derivatives import Cotangent, Seeds
+from .._assembly.fields import nodal
 from .._assembly.form import Block
-from .._common.parallel import total
+from .._common.parallel import anywhere, total
 from .term import (
     Arrays,
     HasActiveSet,
@@ -84,6 +85,11 @@ class System:
         """The terms that have one of the further protocols."""
         return (term for term in self.terms if isinstance(term, kind))
 
+    @property
+    def noise(self) -> float:
+        """A residual that round-off may not let an iteration get below."""
+        return max((term.noise for term in self.terms_that(Obstructs)), default=0.0)
+
     def reset(self, typical: TypicalSizes) -> Updates:
         """Take the undeformed, virgin state. Returns the history that it starts with."""
         for field in self.unknowns.fields:
@@ -113,6 +119,20 @@ class System:
         self.unknowns.set(z)
         with np.errstate(all="ignore"):
             return self._state(z, {term: term.evaluate() for term in self.terms})
+
+    def trial(self, z: np.ndarray) -> SystemState | None:
+        """The same, or None if it is not finite. It seeks no contact on inverted cells."""
+        self.unknowns.set(z)
+        with np.errstate(all="ignore"):
+            known = {t: t.evaluate() for t in self.terms if not isinstance(t, Obstructs)}
+            shares = (share for state in known.values() for _, share in state.residual)
+            if anywhere(self.comm, not all(np.isfinite(share).all() for share in shares)):
+                return None
+            states = {
+                term: known[term] if term in known else term.evaluate() for term in self.terms
+            }
+            state = self._state(z, states)
+        return None if state.norm == np.inf else state
 
     def _state(self, z: np.ndarray, states: dict[Any, Any]) -> SystemState:
         contributions = [share for state in states.values() for share in state.residual]
@@ -167,6 +187,29 @@ class System:
         for term in self.terms_that(HasHistory):
             updates |= term.next_history(state.terms[term])
         return updates
+
+    def contact_residual(self, state: SystemState) -> np.ndarray:
+        """The contacts' share of a state's residual."""
+        shares = [s for term in self.terms_that(Obstructs) for s in state.terms[term].residual]
+        return self.unknowns.collect(shares, 1)[:, 0]
+
+    def contact_slope(self, state: SystemState, step: np.ndarray) -> np.ndarray:
+        """The derivative of that share along a step."""
+        self.visit(state)
+        rates = self.unknowns.to_fields(step[:, None])
+        shares = []
+        for term in (term for term in self.terms if isinstance(term, Obstructs)):
+            for block in term.tangent(state.of(term)):
+                share = np.zeros((len(block.test.array), block.test.width, 1))
+                products = block.values @ nodal(rates, block.trial)[block.columns]
+                np.add.at(share, block.rows, products)
+                shares.append((block.test, share))
+        return self.unknowns.collect(shares, 1)[:, 0]
+
+    def overlap(self, state: SystemState) -> float:
+        """The greatest depth that any contact has yet to push out, in facets."""
+        contacts = self.terms_that(Obstructs)
+        return max((term.overlap(state.terms[term]) for term in contacts), default=0.0)
 
     def clearance(self, state: SystemState, motion: Arrays) -> float:
         """The multiple of a motion of the unknowns after which the body meets something."""

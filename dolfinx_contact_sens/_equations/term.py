@@ -151,11 +151,27 @@ class LimitsStep(Generic[State]):
 
 
 class Obstructs(Generic[State]):
-    """A contact, which a body can run into and must not pass through."""
+    """A contact, which a body can run into and must not pass through.
+
+    Attributes:
+        place: A sentence that names it, for the end of a message.
+        noise: The round-off that its gaps leave in a residual. It grows with the coordinates.
+    """
+
+    place: str
+    noise = 0.0
 
     def clearance(self, state: State, motion: Arrays) -> float:
         """The multiple of a motion of the unknowns after which the body meets it."""
         raise NotImplementedError
+
+    def normal_force(self, state: State) -> float:
+        """The integral of its pressure."""
+        raise NotImplementedError
+
+    def overlap(self, state: State) -> float:
+        """The greatest depth that it has yet to push out, in facets; 0 if that is not known."""
+        return 0.0
 
     def path_samples(self) -> int:
         """How often to look at the way from the last equilibrium to here; 1 for not at all."""

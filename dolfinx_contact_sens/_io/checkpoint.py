@@ -5,11 +5,15 @@ every derivative, for any method and responses, and proves that the states fit t
 
 Steps between listed times count only once the listed time that they lead to has been saved. A run
 that failed on its way there may be followed by one with another load, or another next time.
+
+Up to version 2, a mortar contact had its law at the nodes. Such states are no equilibria of the
+present law, so each is the first guess of its step, and is replaced by the solution.
 """
 
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import functools
 import hashlib
 import io
@@ -35,7 +39,8 @@ from .._nonlinear.stepping import Memory, Step, foreign_residual
 from .files import check_format, check_writable, write_atomically, writing
 
 _FORMAT = "dolfinx_contact_sens.checkpoint"
-_VERSION = 2  # Version 1 has no fingerprint, and the default tolerances.
+_VERSION = 3  # Version 1 has no fingerprint, and the default tolerances.
+_PRESENT_MORTAR = 3  # The first version with the present law, and with copies of nodes at creases.
 _INCREMENT, _SAFEGUARDED = "reach", "cautious"  # Their keys in the header.
 # Residuals, in the system's units: the first is absolute, the others relative to the unknowns.
 _ROUND_OFF = 1e-14
@@ -53,7 +58,7 @@ def _node_keys(field: DiscreteField, cells: np.ndarray, original: np.ndarray) ->
 
 
 def _keys(model: Model) -> np.ndarray:
-    """(this rank's unknowns, 3): the field, the node and the component of each."""
+    """(this rank's unknowns, 4): the field, the node, the component and the copy of each."""
     space = model.space
     original = np.array(space.mesh.topology.original_cell_index)
     nodes = _node_keys(space.u, space.regions.cells(None, ""), original)
@@ -61,15 +66,23 @@ def _keys(model: Model) -> np.ndarray:
     for zone in model.zones:
         if zone.dilatation:
             keys[zone.dilatation] = _node_keys(zone.dilatation, zone.cells, original)
-    keys |= {term.traction: nodes[term.surface.mask] for term in model.contacts}
-    keys |= {side.normals: nodes[side.surface.mask] for side in model.mortar_sides}
+    surfaces = {term.traction: term.surface for term in model.contacts}
+    surfaces |= {side.normals: side.surface for side in model.mortar_sides}
+    keys |= {field: nodes[surface.nodes] for field, surface in surfaces.items()}
     if model.particles:
         keys |= {field: nodes[own] for field, own in model.particles.nodes.items()}
     rows = []
     for k, (field, own) in enumerate(model.system.unknowns.slices.items()):
         node, component = np.divmod(np.arange(own.stop - own.start), field.width)
-        rows.append(np.column_stack([0 * node + k, keys.get(field, np.zeros(1))[node], component]))
+        copy = surfaces[field].copy[node] if field in surfaces else 0 * node
+        key = keys.get(field, np.zeros(1))[node]
+        rows.append(np.column_stack([0 * node + k, key, component, copy]))
     return np.vstack(rows).astype(np.int64)
+
+
+def _layout(keys: np.ndarray) -> str:
+    """The digest of some sorted keys."""
+    return hashlib.sha256(keys[:, :3].astype("<i8").tobytes()).hexdigest()
 
 
 def _tolerances(settings: NewtonSettings) -> list[float]:
@@ -91,13 +104,16 @@ class Checkpoint:
         self._fingerprint = fingerprint(model)
         self._tolerances = _tolerances(model.description.newton)
         self._has_written = False
+        self._guessed: Step | None = None  # The last step whose saved state is only a guess.
         self._largest = 0.0  # Among the unknowns of the steps that were recalled.
         on_root(self._comm, lambda: check_writable(self._path(0)))
-        parts = self._comm.gather(_keys(model)) or [np.zeros((0, 3), np.int64)]
+        parts = self._comm.gather(_keys(model)) or [np.zeros((0, 4), np.int64)]
         self._order = np.lexsort(np.vstack(parts).T[::-1])
         self._cuts = np.cumsum([len(part) for part in parts])[:-1]
-        digest = hashlib.sha256(np.vstack(parts)[self._order].astype("<i8").tobytes())
-        self._layout = self._comm.bcast(digest.hexdigest())
+        keys = np.vstack(parts)[self._order]
+        self._is_first_copy = keys[:, 3] == 0
+        self._layout = self._comm.bcast(_layout(keys))
+        self._layout_without_copies = _layout(keys[self._is_first_copy])
         X = model.space.positions()[: model.space.halo.owned]
         self._moments = total(self._comm, (X**2).sum(axis=0))
 
@@ -135,15 +151,17 @@ class Checkpoint:
         header |= {_INCREMENT: increment, _SAFEGUARDED: memory.safeguarded}
         header |= {"fingerprint": self._fingerprint, "tolerances": self._tolerances}
 
+        migrates = step == self._guessed  # The later guesses are still needed.
+
         def write() -> None:
             data = io.BytesIO()
             np.savez(data, header=json.dumps(header), unknowns=np.vstack(parts or [])[self._order])
-            if not self._has_written:
+            if not (self._has_written or migrates):
                 self._remove_unused()
             write_atomically(self._path(self._count), data.getvalue())
 
         on_root(self._comm, write)
-        self._has_written = True
+        self._has_written = not migrates
         self._note(step)
 
     def _remove_unused(self) -> None:
@@ -160,7 +178,8 @@ class Checkpoint:
         try:
             with np.load(path, allow_pickle=False) as archive:
                 header = check_format(json.loads(str(archive["header"])), path, _FORMAT, _VERSION)
-                if header["layout"] != self._layout:
+                old = header["version"] < _PRESENT_MORTAR
+                if header["layout"] != (self._layout_without_copies if old else self._layout):
                     raise self.foreign("its mesh, degree, supports or contacts differ")
                 yield header, archive
         except InputError:
@@ -193,8 +212,11 @@ class Checkpoint:
 
     def _read(self) -> tuple[Step, float, bool, dict[str, Any]]:
         with self._opened(self._count) as (header, archive):
-            values = np.empty_like(archive["unknowns"])
-            values[self._order] = archive["unknowns"]
+            saved = archive["unknowns"]
+            if header["version"] < _PRESENT_MORTAR:
+                saved = saved[np.cumsum(self._is_first_copy) - 1]
+            values = np.empty_like(saved)
+            values[self._order] = saved
             self._pieces = np.split(values, self._cuts)
             return Step(*header["step"]), header[_INCREMENT] or np.inf, header[_SAFEGUARDED], header
 
@@ -213,11 +235,15 @@ class Checkpoint:
             return None
         z, *rate = self._comm.scatter(self._pieces or None).T / model.system.unknowns.scales
         self._largest = max(self._largest, model.system.unknowns.peak(z))
+        memory = Memory(step, z, rate[0] if rate else None, increment, safeguarded)
+        if header["version"] < _PRESENT_MORTAR and model.has_mortar_contact:
+            self._guessed = step
+            return dataclasses.replace(memory, is_guess=True)
         same_model = self._fingerprint and header.get("fingerprint") == self._fingerprint
         if not same_model and self._is_slightly_off(z):
             return None
         self._note(step)
-        return Memory(step, z, rate[0] if rate else None, increment, safeguarded)
+        return memory
 
     def _is_slightly_off(self, z: np.ndarray) -> bool:
         """Whether a state is too near an equilibrium to be refused, yet too far to be used.

@@ -15,8 +15,9 @@ from dolfinx import fem
 
 from .._assembly.points import Group, Points, facet_type
 from .._common.parallel import together
-from .._contact.law import OPEN
-from .._contact.nodal_tractions import ReceivedStatus
+from .._contact.nodal.term import NodalTerm
+from .._contact.nodal.tractions import ReceivedStatus
+from .._contact.status import OPEN
 from .._equations.system import SystemState
 from .._errors import InputError, unknown
 from .._model.model import Model
@@ -82,7 +83,11 @@ class FieldWriter:
         self._wrt = wrt
         self._stresses = NodalMeans(model, _stresses)
         self._tractions = [NodalMeans(model, _tractions, term) for term in model.contacts]
-        self._received = [ReceivedStatus(t) for t in model.contacts if t.contact.passes == 2]
+        self._received = [
+            ReceivedStatus(t)
+            for t in model.contacts
+            if isinstance(t, NodalTerm) and t.contact.passes == 2
+        ]
         vector = (space.dim,)
         shapes = {"displacement": vector, "stress": (3, 3), "von_mises": ()}
         if model.solid.history:

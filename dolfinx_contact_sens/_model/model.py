@@ -10,13 +10,15 @@ import numpy as np
 from .._assembly.fields import DiscreteField
 from .._contact.contact import Contact, is_nodal
 from .._contact.deformable.side import DeformableSide
-from .._contact.nodal_tractions import NodalTractions
+from .._contact.mortar.term import MortarTerm
+from .._contact.nodal.term import NodalTerm
+from .._contact.nodal.tractions import NodalTractions
 from .._contact.primary import PrimarySide
 from .._contact.rigid.drive import DriveTerm
 from .._contact.rigid.obstacles import Obstacle
 from .._contact.rigid.side import RigidSide
 from .._contact.surface import Surface
-from .._contact.term import ContactTerm
+from .._contact.term import ContactTerm, Setting
 from .._design.binding import Bindings
 from .._design.parametrized_mesh import ParametrizedMesh
 from .._design.regions import Regions
@@ -125,26 +127,33 @@ class Model:
         passes: list[tuple[Contact, Any, Any]] = [(c, c.region, c.other) for c in contacts]
         passes += [(c, c.other, c.region) for c in contacts if c.passes == 2]
         surfaces = [
-            Surface(space, region, space.order, not isinstance(other, Obstacle), is_nodal(contact))
-            for contact, region, other in passes
+            Surface(
+                space, region, space.order, nodal=is_nodal(contact), creased=not is_nodal(contact)
+            )
+            for contact, region, _ in passes
         ]
         for (contact, _, other), surface in zip(passes, surfaces, strict=True):
             primary = self._primary_side(contact, surface, other)
             rest = [s for s in surfaces if s is not surface]
-            held = self.supports.held
-            term = ContactTerm(
-                space, contact, surface, primary, self.zones, held, self.contacts, rest
-            )
-            self.contacts.append(term)
+            setting = Setting(self.zones, self.supports.held, self.contacts, rest)
+            kind = NodalTerm if is_nodal(contact) else MortarTerm
+            self.contacts.append(kind(contact, surface, primary, setting))
         self.nodal_tractions: dict[ContactTerm, NodalTractions] = {}
-        for term in (term for term in self.contacts if is_nodal(term.contact)):
-            others = [t for t in self.contacts if t.contact is term.contact and t is not term]
+        nodal = [term for term in self.contacts if isinstance(term, NodalTerm)]
+        for term in nodal:
+            others = [t for t in nodal if t.contact is term.contact and t is not term]
             self.nodal_tractions[term] = NodalTractions(term, others[0] if others else None)
+
+    @property
+    def has_mortar_contact(self) -> bool:
+        """Whether any contact has that discretisation."""
+        return any(isinstance(term, MortarTerm) for term in self.contacts)
 
     def _primary_side(self, contact: Contact, secondary: Surface, other: Any) -> PrimarySide:
         if isinstance(other, Obstacle):
             return self.tools[other]
-        side = DeformableSide(secondary, Surface(self.space, other, self.space.degree), contact)
+        surface = Surface(self.space, other, self.space.degree, creased=not is_nodal(contact))
+        side = DeformableSide(secondary, surface, contact)
         self.mortar_sides.append(side)
         return side
 

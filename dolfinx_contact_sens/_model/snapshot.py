@@ -22,6 +22,7 @@ class Snapshot:
         self.length = model.typical.length
         self.time = float(model.bindings.time) if time is None else time
         fields = [*model.system.unknowns.fields, *model.system.carried, *model.solid.outputs]
+        fields += [field for term in model.contacts for field in term.outputs]
         self._listed = model.bindings.listed
         self.inputs = model.bindings.inputs()
         self.arrays = {field: field.array.copy() for field in fields}

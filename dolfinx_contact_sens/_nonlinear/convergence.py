@@ -122,7 +122,7 @@ class ConvergenceTest:
         tolerance = self._settings.residual_tolerance
         forces = max(self._peak(state.z * ~self._displacements), self._first_norm)
         excused = min(tolerance * reference, _FORCE_BALANCE * forces)
-        return self._peak(state.residual) < tolerance + excused
+        return self._peak(state.residual) < max(tolerance + excused, self._system.noise)
 
     def _divergence(self, progress: Progress) -> Reason | None:
         norm = progress.state.norm

@@ -2,6 +2,8 @@
 
 import enum
 
+import numpy as np
+
 from .._linalg.factors import DivergedError, SingularError
 
 
@@ -28,12 +30,19 @@ class Failure(enum.Enum):
     STALLED = (
         "The iteration does not settle. The load may exceed the limit load, the body may buckle "
         "or snap, or the contact may be too coarsely meshed. Prescribe a displacement instead of "
-        "a force, or refine the mesh and round the tool's corners."
+        "a force, or refine the mesh."
     )
 
 
 class NoEquilibriumError(ArithmeticError):
-    """Newton's method failed, on every rank."""
+    """Newton's method failed, on every rank.
+
+    Attributes:
+        failure: Why.
+        z: Unknowns that show where, if any do.
+    """
+
+    z: np.ndarray | None = None
 
     def __init__(self, failure: Failure, detail: str = "") -> None:
         super().__init__(f"{failure.value} {detail}".rstrip())

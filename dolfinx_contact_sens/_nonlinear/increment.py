@@ -1,6 +1,7 @@
 """Finds the equilibrium of one increment, by ever safer means."""
 
 import contextlib
+import enum
 
 from .._equations.system import SystemState
 from .failures import Failure, NoEquilibriumError
@@ -10,6 +11,15 @@ from .stabilization import stabilize
 # The iterations of viscous stabilisation, in multiples of the limit for one attempt.
 _BRIEF_STABILIZATION = 1.2
 _LONG_STABILIZATION = 6
+_RESERVE = 0.8  # What a long one leaves of the step's effort, for smaller increments.
+
+
+class Patience(enum.Enum):
+    """How much viscous stabilisation an increment may get."""
+
+    NONE = enum.auto()
+    BRIEF = enum.auto()  # If the iteration stalls.
+    LONG = enum.auto()  # Smaller increments have not helped, so the path seems to have a jump.
 
 
 class IncrementSolver:
@@ -23,29 +33,30 @@ class IncrementSolver:
         self.newton = newton
         self.safeguarded = False
 
-    def solve(self, guess: SystemState, across_a_jump: bool) -> Solution:
-        """The equilibrium from a guess, or a NoEquilibriumError.
-
-        Args:
-            guess: The first state.
-            across_a_jump: Whether smaller increments have not helped, so that the path of
-                equilibria seems to have a jump. It then spends many iterations.
-        """
+    def solve(self, guess: SystemState, patience: Patience) -> Solution:
+        """The equilibrium from a guess, or a NoEquilibriumError."""
         newton = self.newton
+        across_a_jump = patience is Patience.LONG
         try:
             solution = self._undamped(guess, across_a_jump)
         except NoEquilibriumError as error:
-            worth_it = across_a_jump or error.failure is Failure.STALLED
-            if error.failure is Failure.UNHELD or not worth_it:
+            stalled = patience is Patience.BRIEF and error.failure is Failure.STALLED
+            if error.failure is Failure.UNHELD or not (across_a_jump or stalled):
                 raise
-            share = _LONG_STABILIZATION if across_a_jump else _BRIEF_STABILIZATION
-            budget = round(share * newton.settings.max_iterations)
-            stabilized = stabilize(newton, guess.z, budget, across_a_jump)
+            stabilized = stabilize(newton, guess.z, self._budget(across_a_jump), across_a_jump)
             if stabilized is None:
                 raise
-            solution = stabilized
+            solution = stabilized._replace(crept=True)
         newton.largest = max(newton.largest, newton.system.unknowns.peak(solution.state.z))
         return solution
+
+    def _budget(self, long: bool) -> int:
+        newton = self.newton
+        attempt = newton.settings.max_iterations
+        if not long:
+            return round(_BRIEF_STABILIZATION * attempt)
+        left = newton.limit - newton.iterations - _RESERVE * attempt
+        return round(min(_LONG_STABILIZATION * attempt, left))
 
     def _undamped(self, guess: SystemState, through_cycles: bool) -> Solution:
         if not self.safeguarded:

@@ -34,10 +34,11 @@ class Damping(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """An equilibrium, and why the iteration took it for one."""
+    """An equilibrium, why the iteration took it for one, and whether it crept there."""
 
     state: SystemState
     reason: Reason
+    crept: bool = False
 
 
 class Newton:
@@ -51,6 +52,8 @@ class Newton:
     Attributes:
         displacements: A mask of those among the unknowns.
         iterations: Their number so far.
+        limit: The number at which every attempt ends.
+        prediction: Where the first step since it was set to None has aimed.
         largest: The largest unknown in the equilibria so far, to which tolerances refer.
     """
 
@@ -62,7 +65,10 @@ class Newton:
         self.settings = settings
         self.displacements = system.unknowns.mask(solid[:1])
         self.iterations = 0
+        self.limit = np.inf
+        self.prediction: np.ndarray | None = None
         self.largest = 0.0
+        self._latest = self._inverted = np.zeros(0)  # The last unknowns, and those that inverted.
         self._line_search = LineSearch(
             system,
             tangent.stiffness,
@@ -86,14 +92,20 @@ class Newton:
             through_cycles: Whether to go on when the active set cycles.
             damping: Viscous forces. With them, a rough equilibrium is enough.
         """
-        if guess.norm == np.inf:
-            raise NoEquilibriumError(Failure.INVERTED)
+        self._latest = self._inverted = guess.z
         try:
-            return self._iterate(
-                _damped(self, guess, damping), safeguarded, through_cycles, damping
-            )
-        except SingularError as error:
-            raise linear_failure(error) from None
+            if guess.norm == np.inf:
+                raise NoEquilibriumError(Failure.INVERTED)
+            guess = _damped(self, guess, damping)
+            return self._iterate(guess, safeguarded, through_cycles, damping)
+        except SingularError as singular:
+            raise self._placed(linear_failure(singular)) from None
+        except NoEquilibriumError as error:
+            raise self._placed(error) from None
+
+    def _placed(self, error: NoEquilibriumError) -> NoEquilibriumError:
+        error.z = self._inverted if error.failure is Failure.INVERTED else self._latest
+        return error
 
     def _iterate(
         self, state: SystemState, safeguarded: bool, through_cycles: bool, damping: Damping | None
@@ -107,9 +119,17 @@ class Newton:
         def evaluate(z: np.ndarray) -> SystemState:
             return _damped(self, system.evaluate(z), damping)
 
+        def trial(z: np.ndarray) -> SystemState | None:
+            if (state := system.trial(z)) is None:
+                self._inverted = z
+            return state and _damped(self, state, damping)
+
         for iteration in range(math.ceil(self.settings.max_iterations / (1 if safeguarded else 2))):
             if test.at_round_off(state):
                 return Solution(state, Reason.RESIDUAL)
+            if self.iterations >= self.limit:
+                break
+            self._latest = state.z
             norm = state.norm
             state = _damped(self, system.prepare_step(state, iteration == 0, safeguarded), damping)
             changed = not tangent.has_active_set_of(state)
@@ -127,7 +147,9 @@ class Newton:
             if approach.loaded:
                 failure = Failure.UNHELD
 
-            search = self._line_search(evaluate, state, step)
+            if self.prediction is None:
+                self.prediction = state.z + step
+            search = self._line_search(trial, state, step)
             state = search.state
             size = system.unknowns.peak(step)
             _log.debug(

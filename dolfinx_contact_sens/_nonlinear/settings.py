@@ -19,7 +19,8 @@ class NewtonSettings:
         residual_tolerance: On the largest entry of the residual.
         max_iterations: For one attempt. An increment gets an attempt with full steps and half as
             many iterations, until one such has failed; then one with safeguarded steps; and then
-            viscous stabilisation. So a step can take several times this number.
+            viscous stabilisation. A step is given up when the increments that it has not got past
+            have cost five times this number, or 250 if that is more.
         max_cutbacks: How often in a row an increment may be halved: the smallest is 2**-n of its
             step. A step may have more cutbacks in all. With 0, it has none.
     """

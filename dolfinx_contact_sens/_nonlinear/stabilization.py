@@ -28,7 +28,7 @@ def stabilize(newton: Newton, z: np.ndarray, budget: int, through_cycles: bool) 
     system = newton.system
     moving = newton.displacements & newton.tangent.stiffness.regular
     viscosity = _FIRST_VISCOSITY
-    end = newton.iterations + budget
+    end = min(newton.iterations + budget, newton.limit)
     last_active_set = None
     while newton.iterations < end and viscosity < _LARGEST_VISCOSITY:
         try:

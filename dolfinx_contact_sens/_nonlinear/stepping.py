@@ -8,12 +8,13 @@ import numpy as np
 from .._equations.system import SystemState
 from .._equations.term import Obstructs, StepTooLargeError, Updates
 from .convergence import Reason
+from .effort import Effort, Setback
 from .failures import Failure, NoEquilibriumError
-from .increment import IncrementSolver
+from .increment import IncrementSolver, Patience
 from .newton import Newton, Solution
 from .settings import NewtonSettings
+from .snaps import FINEST, SnapWatch, Verdict
 
-_JUMP_AFTER = 3  # After so many failed increments in one step, a jump is assumed.
 _FEW_ITERATIONS = 8  # After an increment with no more, the next is twice as large.
 _SMALLEST_FIRST_SHARE = 1 / 16  # Of a step, for its first increment.
 _FOREIGN = 10  # Times the residual's tolerance.
@@ -33,6 +34,11 @@ class Step:
     time: float
     load_factor: float
     index: int | None
+
+    @property
+    def stage(self) -> tuple[float, float]:
+        """What orders the steps."""
+        return self.time, self.load_factor
 
 
 @dataclass(frozen=True)
@@ -76,6 +82,7 @@ class Memory:
         rate: dz/dt over the last increment.
         increment: The increment in time to try next.
         safeguarded: Whether full steps have failed.
+        is_guess: Whether the unknowns are only near an equilibrium.
     """
 
     step: Step
@@ -83,6 +90,7 @@ class Memory:
     rate: np.ndarray | None
     increment: float
     safeguarded: bool
+    is_guess: bool = False
 
 
 class ForeignStateError(ValueError):
@@ -90,11 +98,17 @@ class ForeignStateError(ValueError):
 
 
 class StuckError(ArithmeticError):
-    """No cutback helped."""
+    """No cutback helped.
+
+    Attributes:
+        time: That which was not reached.
+        z: Unknowns that show where it failed, if any do.
+    """
 
     def __init__(self, time: float, cause: Exception) -> None:
         super().__init__(str(cause))
         self.time = time
+        self.z = cause.z if isinstance(cause, NoEquilibriumError) else None
 
 
 def _between(start: Step, end: Step, share: float) -> Step:
@@ -129,6 +143,7 @@ class Stepper:
         steps: Those that have converged.
         reports: How each of them did.
         cutbacks: Their number so far.
+        snaps: The times at which the body has snapped through.
     """
 
     def __init__(self, newton: Newton, set_time: Callable[[float, float], None]) -> None:
@@ -139,6 +154,9 @@ class Stepper:
         self.steps: list[Step] = []
         self.reports: list[StepReport] = []
         self.cutbacks = 0
+        self.snaps: list[float] = []
+        self._watch = SnapWatch(newton)
+        self._effort = Effort(newton.settings)
         self._z = self._system.unknowns.get()
         self._rate: np.ndarray | None = None
         self._increment = np.inf
@@ -157,7 +175,7 @@ class Stepper:
             saved: The first steps, which are known already.
         """
         iterations = cutbacks = 0
-        for step, (state, reason) in self._solutions(times, replay, saved):
+        for step, (state, reason, _) in self._solutions(times, replay, saved):
             effort = self._newton.iterations - iterations, self.cutbacks - cutbacks
             iterations = self._newton.iterations
             cutbacks = self.cutbacks
@@ -174,10 +192,14 @@ class Stepper:
         here = Step(start_time(times), 0.0, None)
         targets = [Step(time, 1.0, index) for index, time in enumerate(times)]
         for memory in saved:
+            try:
+                solution = self._recall(memory)
+            except NoEquilibriumError:  # The guess was too poor.
+                break
             here = memory.step
             if here.index is not None:
                 targets.pop(0)
-            yield here, self._recall(memory)
+            yield here, solution
         for target in replay or targets:
             while here != target:
                 yield self._advance(here, target)
@@ -189,8 +211,27 @@ class Stepper:
         return Memory(step, self._z, self._rate, self._increment, self._solver.safeguarded)
 
     def _recall(self, memory: Memory) -> Solution:
+        solution = self._corrected(memory) if memory.is_guess else self._confirmed(memory)
+        self._watch.accept(solution.state)
+        self._z = solution.state.z
+        self._rate = memory.rate
+        self._increment = memory.increment
+        self._solver.safeguarded = memory.safeguarded
+        return solution
+
+    def _corrected(self, memory: Memory) -> Solution:
+        try:
+            self._move(memory.step)
+            solution = self._solver.solve(self._system.evaluate(memory.z), Patience.BRIEF)
+            self._system.check_step(solution.state)
+        except StepTooLargeError:
+            raise NoEquilibriumError(Failure.STALLED) from None
+        return solution
+
+    def _confirmed(self, memory: Memory) -> Solution:
         peak = self._system.unknowns.peak
         allowed = foreign_residual(self._newton.settings) * (1 + peak(memory.z))
+        allowed += self._system.noise
         try:
             self._move(memory.step)
             state = self._system.evaluate(memory.z)
@@ -199,10 +240,6 @@ class Stepper:
             self._system.check_step(state)
         except StepTooLargeError:
             raise ForeignStateError from None
-        self._z = memory.z
-        self._rate = memory.rate
-        self._increment = memory.increment
-        self._solver.safeguarded = memory.safeguarded
         return Solution(state, Reason.CHECKPOINT)
 
     def _move(self, step: Step) -> None:
@@ -216,25 +253,39 @@ class Stepper:
         size = min(1.0, 2.0 ** np.ceil(np.log2(self._increment / span)))
         size = max(size, _SMALLEST_FIRST_SHARE, smallest)
         done = 0.0
-        failures = 0
         reason = Reason.RESIDUAL
+        leaps: list[float] = []  # The ends of the increments that are taken again in halves.
+        self._watch.start_step()
         while True:
-            share = min(1.0, done + size)
+            if self._effort.left <= 0:
+                telling = self._effort.telling
+                raise StuckError(telling.end[0], telling.cause)
+            share = leaps.pop() if leaps else min(1.0, done + size)
             here, there = (_between(start, target, s) for s in (done, share))
             before = self._newton.iterations
+            self._newton.limit = before + self._effort.left
+            finest = share - done <= max(FINEST, smallest)
+            patience = self._effort.patience(finest)
             try:
-                solution = self._take(here, there, (share - done) * span, failures == _JUMP_AFTER)
+                solution = self._take(here, there, (share - done) * span, patience, finest)
             except (NoEquilibriumError, StepTooLargeError) as error:
-                failures += 1
+                self._effort.fail(
+                    Setback(there.stage, self._newton.iterations - before, error, patience)
+                )
+                leaps.clear()
                 size = (share - done) / 2
                 refused = isinstance(error, StepTooLargeError)
                 if size < smallest and not done:
                     raise StuckError(there.time, error) from None
-                self.cutbacks += 1
-                if size >= smallest and not (refused and done):
+                self.cutbacks += self._effort.left > 0
+                if size >= smallest and not (done and (refused or self._effort.left <= 0)):
                     continue
                 self._increment = (done if refused else size / _SMALLEST_FIRST_SHARE) * span
                 return here, self._return_to(here, reason)
+            if solution is None:
+                leaps += [share, (done + share) / 2]
+                continue
+            self._effort.reach(there.stage)
             done = share
             reason = solution.reason
             if self._newton.iterations - before <= _FEW_ITERATIONS:
@@ -249,6 +300,7 @@ class Stepper:
     def _end_first_step(self, duration: float) -> None:
         """Its increments were shares of the loads, and those of the later steps are times."""
         self._increment = np.inf
+        self._watch.end_first_step(duration)
         self._rate = self._rate / duration if self._rate is not None and duration else None
 
     def _return_to(self, step: Step, reason: Reason) -> Solution:
@@ -258,20 +310,30 @@ class Stepper:
         self._system.check_step(state)
         return Solution(state, reason)
 
-    def _take(self, start: Step, end: Step, increment: float, across_a_jump: bool) -> Solution:
-        """Take one increment, or raise."""
+    def _take(
+        self, start: Step, end: Step, increment: float, patience: Patience, finest: bool
+    ) -> Solution | None:
+        """Take one increment, or raise. None if it leaps, and is to be taken in halves."""
         self._move(end)
-        guess = self._system.evaluate(self._z) if across_a_jump else self._predict(increment)
-        state, reason = self._solver.solve(guess, across_a_jump)
+        resting = self._system.evaluate(self._z)
+        guess = resting if patience is Patience.LONG else self._predict(resting, increment)
+        self._newton.prediction = None
+        state, reason, crept = self._solver.solve(guess, patience)
         state = self._without_tunnelling(state, start, end)
+        verdict = self._watch.judge(resting, state, increment, finest, crept)
+        if verdict is Verdict.DIVIDE:
+            return None
         self._system.check_step(state)
+        self._watch.accept(state)
         self._rate = (state.z - self._z) / increment
         self._z = state.z
+        if verdict is Verdict.SNAP:
+            self.snaps.append(end.time)
+            self._rate = None
         return Solution(state, reason)
 
-    def _predict(self, increment: float) -> SystemState:
+    def _predict(self, resting: SystemState, increment: float) -> SystemState:
         """The last equilibrium or its extrapolation, whichever has the smaller residual."""
-        resting = self._system.evaluate(self._z)
         if self._rate is None:
             return resting
         moving = self._system.evaluate(self._z + increment * self._rate)
@@ -288,6 +350,6 @@ class Stepper:
         for share in np.arange(1, count + 1) / count:
             self._move(_between(start, end, share))
             system.unknowns.set(state.z - (1 - share) * (state.z - self._z))
-            if any(term.is_tunnelled() for term in contacts):
-                raise NoEquilibriumError(Failure.TUNNELLED)
+            for term in (term for term in contacts if term.is_tunnelled()):
+                raise NoEquilibriumError(Failure.TUNNELLED, term.place)
         return system.evaluate(state.z)

@@ -7,7 +7,9 @@ import ufl
 
 from .. import forms
 from .._assembly.points import Points
-from .._contact.nodal_tractions import NodalTractions
+from .._contact.mortar.term import MortarTerm
+from .._contact.nodal.term import NodalTerm
+from .._contact.nodal.tractions import NodalTractions
 from .._contact.primary import ContactKinematics
 from .._contact.term import ContactTerm
 from .._errors import InputError, unknown
@@ -72,12 +74,11 @@ class Quantities:
         if name == "shear_norm":
             square = ufl.dot(self.get("shear"), self.get("shear"))
             return ufl.conditional(ufl.gt(square, 1e-100), ufl.sqrt(square), 0.0)
-        if self._nodal:
-            pressure, *components = self._nodal.field.symbol
-            shear = ufl.as_vector(components)
-        else:
-            pressure, shear = self._term.tractions(self.kinematics)
-        return pressure if name == "pressure" else shear
+        if isinstance(term := self._term, MortarTerm):
+            return term.reported.pressure if name == "pressure" else term.reported.shear
+        assert self._nodal
+        pressure, *shear = self._nodal.field.symbol
+        return pressure if name == "pressure" else ufl.as_vector(shear)
 
     @property
     def _term(self) -> ContactTerm:
@@ -94,10 +95,13 @@ class Quantities:
 
     def force_density(self) -> Any:
         """The contact's force on the body per undeformed area."""
+        if isinstance(term := self._term, MortarTerm):
+            force = term.reported.force
+        else:
+            assert isinstance(term, NodalTerm)
+            force = term.force_density(self.kinematics)
         # A region that touches itself also bears the opposite force.
-        self.read["force"] = self._term.force_density(self.kinematics) * int(
-            not self._term.primary.alone
-        )
+        self.read["force"] = force * int(not term.primary.alone)
         return self.read["force"]
 
     def refresh(self) -> None:

@@ -69,6 +69,11 @@ class ReducedFunctional:
         """Whether the problem has any."""
         return bool(self._runner.model.contacts)
 
+    @property
+    def has_mortar_contact(self) -> bool:
+        """Whether any has that discretisation."""
+        return self._runner.model.has_mortar_contact
+
     def size(self, name: str) -> float:
         """A change of a parameter that would alter the model a great deal."""
         return self._design.size(name)

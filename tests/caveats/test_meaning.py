@@ -216,12 +216,19 @@ def test_a_contact_region_that_runs_on_to_a_plane_of_symmetry(symmetry, cell, co
         supports = [cs.Displacement(BOTTOM, *[0] * len(counts)), symmetry]
         contacts = [cs.Contact(region, tool, **options)]
         problem = cs.Problem(box(cell, counts), RUBBER, supports=supports, contacts=contacts)
-        return kinds(problem.solve([1]))
+        near = cs.Integral(lambda s: s.pressure * (1 - s.X[0]), contact=contacts[0])
+        result = problem.solve([1], {"near the plane": near})
+        return kinds(result), result.value["near the plane"]
 
-    assert found([TOP, LEFT], 0) == ["contact on a support"]
-    assert found([TOP, LEFT], 0, penalty=1e4) == ["contact on a support"]
-    assert not found(TOP, 0)
-    assert not found([TOP, LEFT, BOTTOM], 1.5)
+    nodal = {"discretization": "node_to_segment"}
+    assert found([TOP, LEFT], 0, **nodal)[0] == ["contact on a support"]
+    assert found([TOP, LEFT], 0, penalty=1e4, **nodal)[0] == ["contact on a support"]
+    assert not found(TOP, 0, **nodal)[0]
+    assert not found([TOP, LEFT, BOTTOM], 1.5, **nodal)[0]
+    for options in ({}, {"penalty": 1e4}):
+        caveats, pressure = found([TOP, LEFT], 0, **options)
+        assert not caveats
+        assert pressure == pytest.approx(found(TOP, 0, **options)[1], rel=1e-3)
 
 
 def test_a_support_along_the_contact_is_sound():

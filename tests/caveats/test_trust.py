@@ -31,7 +31,9 @@ def test_an_ordinary_study_has_no_warning(caplog):
 
 def test_coarse_contact_and_soft_penalty(caplog):
     assert kinds(*indented(penalty=20)) == {"penetration"}
-    problem, times, drag = indented(cells=4)
+    assert not kinds(*indented(cells=4))
+    assert kinds(*indented(cells=4, discretization="node_to_segment")) == {"coarse contact"}
+    problem, times, drag = indented(cells=2)
     caplog.clear()
     assert not problem.solve(times, {"drag": drag}).warnings
     assert kinds(problem, times, drag) == kinds(problem, times, drag) == {"coarse contact"}

@@ -46,7 +46,7 @@ def test_patch(cell, degree, swap):
     }
     value = problem.solve([1], responses).value
     print(value)
-    assert max(value["pressure"], value["motion"]) < 0.01
+    assert max(value["pressure"], value["motion"]) < (1e-11 if dim == 2 else 0.004)
     assert value["balance"] == pytest.approx(-1, rel=1e-12)
 
 

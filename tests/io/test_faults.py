@@ -58,6 +58,9 @@ def test_stored_checkpoints_open_and_those_of_another_model_are_refused(tmp_path
     folder = shutil.copytree(ROOT / "tests" / "stored" / "checkpoint_1", tmp_path / "run")
     times, (problem, responses) = [0.5, 1, 2], block()
     whole = problem.solve(times, responses, wrt=["H"])
+    # Its states are those of the nodal law, and serve as guesses once.
+    guessed = problem.solve(times[:2], checkpoint=folder).stats.newton_iterations
+    assert 0 < guessed < problem.solve(times[:2]).stats.newton_iterations
     assert problem.solve(times[:2], checkpoint=folder).stats.newton_iterations == 0
     resumed = problem.solve(times, responses, wrt=["H"], checkpoint=folder)
     assert resumed.gradient["drag"] == pytest.approx(whole.gradient["drag"], rel=1e-9)
@@ -81,7 +84,7 @@ def test_stored_checkpoints_open_and_those_of_another_model_are_refused(tmp_path
     path.write_bytes(path.read_bytes()[:-100])
     with pytest.raises(cs.InputError, match=r"step_0000001\.npz is damaged"):
         problem.solve(times, checkpoint=folder)
-    np.savez(path, header=json.dumps(header | {"version": 3}), unknowns=unknowns)
+    np.savez(path, header=json.dumps(header | {"version": 4}), unknowns=unknowns)
     with pytest.raises(cs.InputError, match="Upgrade"):
         problem.solve(times, checkpoint=folder)
     path.unlink()

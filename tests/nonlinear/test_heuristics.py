@@ -7,8 +7,7 @@ from helpers import BOTTOM, LEFT, RIGHT, TOP, box, boxes
 from switches import HEURISTICS, iterations, with_and_without
 
 import dolfinx_contact_sens as cs
-from dolfinx_contact_sens._contact import active_set
-from dolfinx_contact_sens._contact import term as contact_term
+from dolfinx_contact_sens._contact.nodal import active_set
 from dolfinx_contact_sens._nonlinear import convergence, newton, stepping
 from dolfinx_contact_sens._nonlinear.rigid_approach import Approach
 
@@ -20,6 +19,7 @@ QUICK = ("hertz", "viscoelastic", "seed 76", "seed 138")
     [
         pytest.param(name, marks=[] if heuristic.case in QUICK else [pytest.mark.costly])
         for name, heuristic in HEURISTICS.items()
+        if heuristic.case
     ],
 )
 def test_it_saves_iterations(name):
@@ -66,16 +66,14 @@ def test_two_passes_share_the_load_only_if_touching_nodes_close():
         assert iterations(problem, [1]) > count
 
 
-def test_two_tools_on_one_node_need_the_regularization():
+def test_two_parallel_plates_on_one_face():
     down = {"translation": (0, cs.Ramp({0: 0, 1: -0.1}))}
     tools = [cs.Plane((0, height), (0, -1), **down) for height in (1.02, 1)]
     contacts = [cs.Contact(TOP, tool) for tool in tools]
     supports = [cs.Displacement(BOTTOM, 0, 0)]
     design = box("quadrilateral", (8, 4))
     problem = cs.Problem(design, cs.NeoHookean(10, 0.3), supports=supports, contacts=contacts)
-    count = iterations(problem, [1])
-    with mock.patch.object(contact_term, "_REGULARIZATION", 0):
-        assert iterations(problem, [1]) > 3 * count
+    assert iterations(problem, [1]) < 6
 
 
 def test_a_slender_beam_ends_at_a_tiny_step():

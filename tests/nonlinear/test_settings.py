@@ -27,7 +27,7 @@ def pressed(times=(0.5, 1), depth=0.3, method="auto", checkpoint=None, **setting
 
 
 def test_the_steps_add_up_to_the_stats(tmp_path):
-    result = pressed(max_iterations=4)
+    result = pressed(max_iterations=3)
     assert [step.time for step in result.steps] == [0.5, 1]
     assert sum(step.iterations for step in result.steps) == result.stats.newton_iterations
     assert sum(step.cutbacks for step in result.steps) == result.stats.cutbacks > 0

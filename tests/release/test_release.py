@@ -89,16 +89,24 @@ def test_demos_run_unchanged(release, demo, tmp_path):
     assert list(tmp_path.glob("*.png"))
     if (stored := release / "stored" / f"{demo}.json").exists():
         old, new = (json.loads(path.read_text()) for path in (stored, tmp_path / "result.json"))
-        assert new["value"] == pytest.approx(old["value"], rel=0.01)
+        assert new["value"].keys() == old["value"].keys()
+        # The indenter's pressures at points had wiggles, of up to 100%.
+        kept = {key: value for key, value in old["value"].items() if not key.startswith("p(")}
+        assert {key: new["value"][key] for key in kept} == pytest.approx(kept, rel=0.01)
 
 
-def assert_holds(new, old):
+# The stored study has two to four facets in each contact, where the nodal law of 0c0a5c9 and the
+# present one differ by this share.
+OTHER_LAW = 0.1
+
+
+def assert_holds(new, old, rel=1e-7):
     """Nested data has all that the old had, with the same numbers."""
     if isinstance(old, dict):
         for key, item in old.items():
-            assert_holds(new[key], item)
+            assert_holds(new[key], item, rel)
     else:
-        assert new == pytest.approx(old, rel=1e-7, abs=1e-12)
+        assert new == pytest.approx(old, rel=rel, abs=1e-12)
 
 
 def test_a_stored_result_reads_as_a_new_one(release, tmp_path):
@@ -110,20 +118,30 @@ def test_a_stored_result_reads_as_a_new_one(release, tmp_path):
     assert old.pop("stats").keys() <= new["stats"].keys()
     assert cs.Caveat(**old.pop("warnings")[0]).kind == "coarse contact"
     assert old.pop("format") == new["format"]
-    assert_holds(new, old)
+    # On so few facets, each law has derivatives of its own, but for the last by the friction.
+    for response, histories in old.pop("gradient_history").items():
+        for name, history in histories.items():
+            assert len(new["gradient_history"][response][name]) == len(history)
+        assert old["gradient"][response].pop("width") * new["gradient"][response]["width"] > 0
+    assert_holds(new, old, OTHER_LAW)
+    assert_holds(new["value"], old["value"], 0.02)
     names = ["time", "drag", "d(drag)/d(width)", "d(plastic)/d(mu)"]
     old, new = (cs.read_table(folder / "result.csv", names) for folder in folders)
     assert np.shape(old) == (3, 4)
-    assert new == pytest.approx(old, rel=1e-7)
+    assert np.shape(new) == (3, 4)
+    assert np.array(new)[:, :2] == pytest.approx(np.array(old)[:, :2], rel=OTHER_LAW)
 
 
 def test_a_stored_checkpoint_resumes(release, tmp_path):
     folder = shutil.copytree(release / "stored" / "checkpoint", tmp_path / "steps")
     result = studies.solve(checkpoint=folder)
     stored = json.loads((release / "stored" / "result.json").read_text())
-    assert result.stats.newton_iterations == 0
-    assert_holds(result.value, stored["value"])
-    assert_holds(result.gradient, stored["gradient"])
+    fresh = studies.solve()
+    assert result.stats.newton_iterations < fresh.stats.newton_iterations
+    assert_holds(result.value, fresh.value)
+    assert_holds(result.gradient, fresh.gradient)
+    assert_holds(result.value, stored["value"], 0.02)
+    assert studies.solve(checkpoint=folder).stats.newton_iterations == 0
 
 
 def test_a_stored_log_resumes(release, tmp_path):
@@ -131,6 +149,10 @@ def test_a_stored_log_resumes(release, tmp_path):
     stored = json.loads(log.read_text())
     best = studies.optimize(log)
     assert best.success
-    assert best.parameters["mu"] == pytest.approx(0.1091296, rel=1e-6)
-    assert [dict(entry) for entry in best.history] == stored["history"]
-    assert best.evaluations == len(stored["trials"])
+    assert best.parameters["mu"] == pytest.approx(studies.optimize(None).parameters["mu"], rel=1e-4)
+    count = len(stored["history"])
+    assert [dict(entry) for entry in best.history[:count]] == stored["history"]
+    assert best.history[count].parameters == stored["history"][-1]["parameters"]
+    assert json.loads(log.read_text())["superseded"]["trials"] == stored["trials"]
+    again = studies.optimize(log)
+    assert (again.history, again.evaluations) == (best.history, best.evaluations)

@@ -38,6 +38,6 @@ def test_every_term(model):
 
 
 def test_the_error_falls_with_the_perturbation_and_then_rises():
-    large, small, best, tiny = errors(models.pressed("triangle", 2), [1e-2, 1e-3, 1e-4, 1e-11])
+    large, small, best, tiny = errors(models.pressed("triangle", 2), [1e-3, 1e-4, 1e-5, 1e-11])
     assert large / small == pytest.approx(100, rel=0.1)
     assert best < 0.1 * min(small, tiny)

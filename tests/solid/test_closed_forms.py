@@ -208,6 +208,7 @@ def test_axisymmetric_thick_cylinder(degree):
 
 
 def test_slab_equals_plane_strain():
+    """Square facets share the law's constant with 2D. Only the rule across their lines differs."""
     forces = []
     for cell in ("quadrilateral", "hexahedron"):
         dim = dimension(cell)
@@ -220,13 +221,12 @@ def test_slab_equals_plane_strain():
         contact = cs.Contact(TOP, roller, friction=0.4)
         supports = [cs.Displacement(BOTTOM, *[0] * dim), *[cs.Roller([BACK, FRONT])] * (dim == 3)]
         problem = cs.Problem(
-            box(cell, (8, 3, 1)),
+            box(cell, (8, 3, 1), high=(2, 1, 0.25)),
             cs.NeoHookean(10, 0.3),
             supports=supports,
             contacts=[contact],
             degree=1,
         )
-        forces.append(
-            problem.solve([0.5, 1, 1.5, 2], {a: cs.ContactForce(contact, a) for a in "xy"}).value
-        )
-    assert forces[1] == pytest.approx(forces[0], rel=1e-8)
+        responses = {a: cs.ContactForce(contact, a) / (0.25 if dim == 3 else 1) for a in "xy"}
+        forces.append(problem.solve([0.5, 1, 1.5, 2], responses).value)
+    assert forces[1] == pytest.approx(forces[0], rel=1e-5)

@@ -94,5 +94,5 @@ def test_a_log_of_version_1_resumes_cheaply_but_not_for_another_task(tmp_path, s
     new = json.loads(log.read_text())
     assert best.value == pytest.approx(1.5, rel=1e-5)
     assert len(solves) == 2 + best.evaluations - len(old)
-    assert new["version"] == 2
+    assert new["version"] == 3
     assert new["trials"][: len(old)] == old

@@ -1,6 +1,7 @@
 """Optimisation, against optima that are known in closed form."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -106,7 +107,8 @@ def test_an_optimum_that_cannot_be_reached():
     problem, sag = pad()
     best = cs.optimize(problem, [1], sag, bounds={"H": (-1, 2)})
     assert not best.success
-    assert "invert" in best.message
+    # Beyond zero the cells invert, and just before it they are too flat to solve for.
+    assert re.search("designs that fail.*(invert|singular)", best.message)
     assert 0 < problem.design.parameters["H"] < 1e-3
 
 
@@ -150,7 +152,7 @@ def test_logs_of_this_format_open_and_others_are_refused(tmp_path):
     for damaged, message in [
         (text[:200], "damaged"),
         (text.replace('"x"', '"y"'), "damaged"),
-        (text.replace('"version": 1', '"version": 3'), "Upgrade"),
+        (text.replace('"version": 1', '"version": 4'), "Upgrade"),
     ]:
         log.write_text(damaged)
         with pytest.raises(cs.InputError, match=message):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,18 +10,19 @@ import ufl
 
 from ..._assembly.fields import DiscreteField, Gather, PairedField
 from ..._assembly.form import Pointwise
-from ..._assembly.points import Points
+from ..._assembly.points import MovingPoints, Points
 from ..._common.parallel import anywhere, largest
 from ..._compiler.symbolic import frozen
 from ..._equations.term import StepTooLargeError
 from ..._solid.space import DisplacementSpace
-from ..primary import ContactKinematics
-from .search import FRINGE, ClosestPoints, PrimaryFacets
+from ..primary import ContactKinematics, Position
+from .crossings import crossings
+from .search import FRINGE, PrimaryFacets
 
 # Contact fades in as the cosine between the two normals goes from 0 to minus this.
 _FACING = 0.25
-# Of two places on one surface, the one that lies further back along this carries the traction.
-_ORDER = np.array([0.53, 0.85, 0.31])
+# At a convex crease that range lies higher by this, as both flanks of a corner push.
+_LENIENCE = 0.5
 _OWN_DEPTH = 0.4  # Of a cell's height: how far behind a point a facet of its own surface may lie.
 _LARGEST_TURN = 0.5  # The change of a unit normal in one step of self-contact.
 
@@ -44,6 +46,7 @@ class MortarSide(Protocol):
     epoch: int
 
     def gather(self) -> None: ...
+    def carries(self, points: Points, X: np.ndarray, opposite: np.ndarray) -> np.ndarray: ...
     def tangents(self, normal: Any) -> Any: ...
 
 
@@ -57,7 +60,12 @@ def _smooth_step(x: Any) -> Any:
 
 
 class DeformableKinematics(ContactKinematics):
-    """The primary surface as seen from points of the secondary, along the primary's normals."""
+    """The primary surface as seen from points of the secondary, along the primary's normals.
+
+    Attributes:
+        closest: The points' closest points.
+        offset: The vector from the material point there to each of them, in UFL.
+    """
 
     def __init__(self, primary: MortarSide, points: Points) -> None:
         self._primary = primary
@@ -67,16 +75,18 @@ class DeformableKinematics(ContactKinematics):
         dim = space.dim
         edges = primary.facets.inside
         rows = primary.facets.rows
+        nodes = primary.facets.nodes
         u = space.u.symbol
         u_old = primary.old[2].symbol
-        self._y = PairedField(points, primary.x, rows, (space.u, primary.of_nodes))
-        self._m = PairedField(points, primary.m, rows, (primary.normals, primary.of_normals))
-        self._old = [PairedField(points, field, rows) for field in primary.old[:2]]
+        self._y = PairedField(points, primary.x, rows, nodes, (space.u, primary.of_nodes))
+        self._m = PairedField(points, primary.m, rows, nodes, (primary.normals, primary.of_normals))
+        self._old = [PairedField(points, field, rows, nodes) for field in primary.old[:2]]
         self.moving = [self._y]
         self.unknowns = [self._y, self._m]
         self._tests: list[PairedField] = []
-        # The root (xi..., gamma), whether it was found, whether it is smooth, and the open edges.
-        self._root = DiscreteField(mesh, points.size, (dim + 2 + len(edges),), fixed=True)
+        # The root (xi..., gamma), whether it was found, whether it is smooth, the open edges, and
+        # the sharp vertices.
+        self._root = DiscreteField(mesh, points.size, (dim + 2 + 2 * len(edges),), fixed=True)
         root = self._root.symbol
         y = self._y.symbol
         m = self._m.symbol
@@ -90,7 +100,7 @@ class DeformableKinematics(ContactKinematics):
         step = ufl.conditional(found, ufl.inv(J) * (x - ray[0, :]), ufl.zero(dim))
         self._there = ufl.as_vector([1, *(step[a] for a in range(dim - 1)), 0][: y.ufl_shape[0]])
         normal = ufl.dot(self._there, m)
-        away = x - y[0, :]
+        self.offset = away = x - y[0, :]
         self.normal = _unit(normal)
         self.motion = ufl.dot(self._there, self._y.test)
         if not primary.consistent:
@@ -100,29 +110,39 @@ class DeformableKinematics(ContactKinematics):
             along -= root[dim + 1] * self._bulge(root, step) / ufl.sqrt(ufl.dot(normal, normal))
         self.gap = ufl.conditional(found, along, ufl.sqrt(ufl.dot(away, away) + 1e-100))
 
-        weight = root[dim] * _smooth_step(-ufl.dot(_unit(self._outward(u)), self.normal) / _FACING)
+        xi = [root[a] + step[a] for a in range(dim - 1)]
+        vertices = zip(primary.facets.vertex_functions(xi), list(root)[-len(edges) :], strict=True)
+        sharpness = sum(function * is_sharp for function, is_sharp in vertices)
+        cosine = ufl.dot(_unit(self._outward(u)), self.normal)
+        weight = root[dim] * _smooth_step((_LENIENCE * sharpness - cosine) / _FACING)
         for e, (offset, *slope) in enumerate(edges.tolist()):
-            inside = offset + sum(b * (root[a] + step[a]) for a, b in enumerate(slope))
+            inside = offset + sum(b * xi[a] for a, b in enumerate(slope))
             weight *= _smooth_step(1 + root[dim + 2 + e] * inside / FRINGE)
         self.overlap_weight = weight
 
         height = abs(ufl.det(ufl.Jacobian(mesh.ufl_domain()))) / points.density
+        self._fixed = fixed = points.fixed if isinstance(points, MovingPoints) else points
+        self._position = Pointwise(points, x)
         self._now, self._before = (
             Pointwise(
-                points, ufl.as_vector([*(space.X + w), *_unit(self._outward(w)), *space.X, height])
+                fixed, ufl.as_vector([*(space.X + w), *_unit(self._outward(w)), *space.X, height])
             )
             for w in (u, u_old)
         )
-        self._check = Pointwise(points, ufl.as_vector([self.gap, weight]))
         self._epoch = -1
         self._start = np.zeros(0, dtype=int)
         self._searched: list[np.ndarray] = []  # What the last search was given.
+
+    @functools.cached_property
+    def _check(self) -> Pointwise:
+        return Pointwise(self._points, ufl.as_vector([self.gap, self.overlap_weight]))
 
     def test_function(self, width: int) -> tuple[DiscreteField, Any]:
         """A field on the primary's nodes, and its test function at the place opposite a point."""
         primary = self._primary
         whole = DiscreteField(self._points.mesh, primary.of_nodes.size, (width,))
-        self._tests.append(field := PairedField(self._points, whole, primary.facets.rows))
+        field = PairedField(self._points, whole, primary.facets.rows, primary.facets.nodes)
+        self._tests.append(field)
         self._searched = []  # The next search must place it.
         return field, ufl.dot(self._there, field.test)
 
@@ -153,33 +173,26 @@ class DeformableKinematics(ContactKinematics):
             return facets.nearest(y, m, x)
         starts = facets.facing(y, m, x, normals, _OWN_DEPTH * height[:, 0])
         # Both sides carrying a traction would over-constrain the contact.
-        ahead = (primary.X[facets.nodes[starts]].mean(axis=1) - X) @ _ORDER[:dim] > 0
-        return np.where(ahead, starts, -1)
+        return np.where(primary.carries(self._fixed, X, starts), starts, -1)
 
     def _project(self, starts: np.ndarray) -> None:
         """Find each point's closest point, from some first facets."""
         primary = self._primary
         facets = primary.facets
-        x = self._now.values()[:, : primary.space.dim]
+        x = self._position.values()
         given = [primary.x.array.copy(), primary.m.array.copy(), x, starts.copy()]
         if self._searched and all(map(np.array_equal, given, self._searched)):
             return
         self._searched = given
-        pairs: ClosestPoints = facets.closest_points(primary.x.array, primary.m.array, x, starts)
-        self._root.array[:] = np.column_stack(
-            [
-                pairs.places,
-                pairs.found,
-                primary.smooth[pairs.facets],
-                facets.beyond[pairs.facets] < 0,
-            ]
-        )
-        tables = facets.tables(pairs.places[:, :-1], pairs.facets)
+        self._table = facets.table(primary.x.array, primary.m.array)
+        self.closest = closest = facets.closest_points(self._table, x, starts)
+        chosen = closest.facets
+        flags = closest.found, primary.smooth[chosen], facets.open[chosen], facets.sharp[chosen]
+        self._root.assign(np.column_stack([closest.places[:, :-1], *flags]))
+        tables = facets.tables(closest.places[:, :-2])
         followers = list(zip((self._y, self._m, *self._old), tables * 2, strict=True))
         for field, table in followers + [(test, tables[0]) for test in self._tests]:
-            field.sampler.move(
-                facets.support[pairs.facets], table, np.where(pairs.found, pairs.facets, -1)
-            )
+            field.sampler.move(chosen, closest.found, table)
 
     def refresh(self) -> None:
         primary = self._primary
@@ -189,8 +202,20 @@ class DeformableKinematics(ContactKinematics):
             self._epoch = primary.epoch
             self._start = self._first_facets(*old)
             self._searched = []
+        self.follow()
+
+    def follow(self) -> None:
+        starts = self._start
+        if isinstance(self._points, MovingPoints):
+            starts = starts[self._points.nearest_fixed()]
         with np.errstate(all="ignore"):
-            self._project(self._start)
+            self._project(starts)
+
+    def crossings(
+        self, samples: np.ndarray, wanted: np.ndarray, position: Position
+    ) -> tuple[np.ndarray, np.ndarray]:
+        facets = self._primary.facets
+        return crossings(facets, self._table, self.closest, samples, wanted, position)
 
     def _turn(self) -> tuple[Any, Any]:
         """The old normal opposite a point, and in 3D the rotation of the tangent plane since."""

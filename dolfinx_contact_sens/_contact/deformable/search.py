@@ -15,23 +15,18 @@ import scipy.spatial
 import ufl
 
 from ..._assembly.form import RowFunction
-from ..topology import twins
-from .rounding import Rounding
+from ..patches import Patches
+from .creases import on_convex_crease, rivals
 
-# For each kind of facet: the corners of each edge, and (a, b...) such that a + b . xi is zero on
-# that edge and positive inside.
-EDGES = {
-    "interval": ([[0], [1]], [[0, 1], [1, -1]]),
-    "triangle": ([[1, 2], [0, 2], [0, 1]], [[1, -1, -1], [0, 1, 0], [0, 0, 1]]),
-    "quadrilateral": (
-        [[0, 1], [0, 2], [1, 3], [2, 3]],
-        [[0, 0, 1], [0, 1, 0], [1, -1, 0], [1, 0, -1]],
-    ),
+# For each kind of facet: (a, b...) such that a + b . xi is zero on each edge, and positive inside.
+_INSIDE = {
+    "interval": [[0, 1], [1, -1]],
+    "triangle": [[1, -1, -1], [0, 1, 0], [0, 0, 1]],
+    "quadrilateral": [[0, 0, 1], [0, 1, 0], [1, -1, 0], [1, 0, -1]],
 }
 # Beyond the surface's edge, contact fades out over this share of a facet.
 FRINGE = 0.1
 
-_FLAGS = 2  # Each row of inputs starts with whether each end of its facet is rounded.
 _DECIMALS = 12  # Rounding to these makes the shape functions' zero coefficients exact.
 # A facet is sampled at its centre, and at these mixtures of each corner and the centre.
 _CORNER_SHARE = 0.7
@@ -41,13 +36,14 @@ _FACING = -0.3  # Two normals face each other if their cosine is below this.
 # Newton's method for the projection. Lengths are in a facet's coordinates.
 _ITERATIONS = 12
 _CONVERGED_STEP = 1e-8
-_FAR_OUTSIDE = 1.5  # From the middle, so one facet beyond an edge.
+_RUNS_ON = 1.0  # A facet is continued so far beyond an edge.
 _ON_EDGE = 1e-12  # A point so little outside a facet has arrived.
+_MOST_CREASES = 4  # That a search crosses.
 
 
 @dataclass
 class ClosestPoints:
-    """For each point: a facet, the place (xi..., gap / |normal|), and whether it is opposite."""
+    """For each point: a facet, the place (xi..., gamma, gap), and whether it is opposite."""
 
     facets: np.ndarray
     places: np.ndarray
@@ -80,69 +76,70 @@ class PrimaryFacets:
     Args:
         mesh: The mesh.
         element: The Lagrange element of a facet.
-        nodes: (facets, nodes of that element).
+        patches: The facets, and how they meet.
         bernstein: The basis of the normals, in terms of that element's.
         twist: Whether a quadrilateral's tables also hold the mixed derivative.
-        rounded: For a curve whose shape functions are to be rounded, its undeformed nodes.
 
     Attributes:
+        nodes: (facets, nodes of that element).
         inside: (edges, 1 + xi): the linear function that is zero on each edge, and positive inside.
-        beyond: (facets, edges): the facet beyond each edge, or -1.
+        beyond: (facets, edges): the facet beyond each edge in the same patch, or -1.
+        creased: A mask of the edges at which another patch begins.
+        open: A mask of those at which the surface ends.
+        sharp: A mask (facets, vertices) of those on a convex crease.
         centre: The coordinates of a facet's centre.
-        support: (facets, nodes): the nodes to which the columns of ``tables`` belong.
-        rows: The number of their rows.
+        rows: The number of rows in ``tables``.
     """
 
     def __init__(
         self,
         mesh: Any,
         element: basix.finite_element.FiniteElement,
-        nodes: np.ndarray,
+        patches: Patches,
         bernstein: np.ndarray,
         twist: bool,
-        rounded: np.ndarray | None,
     ) -> None:
-        self.nodes = nodes
+        self.nodes = patches.nodes
         self._element = element
         self._bernstein = bernstein
-        corners, inside = EDGES[element.cell_type.name]
-        self.inside = np.array(inside, dtype=float)
-        shared = twins(nodes[:, corners])
-        self.beyond = shared // len(corners)
-        self._rounding = None if rounded is None else Rounding(element, nodes, shared, rounded)
-        self.support = self._rounding.nodes if self._rounding else nodes
-        self._flags = self._rounding.flags if self._rounding else np.zeros((len(nodes), _FLAGS))
         reference = basix.geometry(element.cell_type)
         self.centre = reference.mean(axis=0)
         self._dim = 1 + len(self.centre)
+        self.inside = np.array(_INSIDE[element.cell_type.name], dtype=float)
+        self.beyond = patches.beyond
+        self.creased = patches.across >= 0
+        self.open = (patches.beyond < 0) & ~self.creased
+        edges = basix.topology(element.cell_type)[self._dim - 2]
+        self.sharp = on_convex_crease(patches, edges, len(reference))
+        self._rivals, self._convex = rivals(patches, len(reference))
         self.rows = self._dim
         if twist and element.cell_type == basix.CellType.quadrilateral:
             self.rows += 1
         near_corners = reference * _CORNER_SHARE + _CENTRE_SHARE * self.centre
         self._samples = np.vstack([self.centre, near_corners])
 
-        # The columns of a row (flags, xi..., gamma, x, nodal y, nodal m).
-        self._xi = slice(_FLAGS, _FLAGS + self._dim - 1)
-        self._place = slice(_FLAGS, _FLAGS + self._dim)
-        self._point = slice(self._place.stop, self._place.stop + self._dim)
-        width = self._point.stop + 2 * self._dim * self.support.shape[1]
-        self._tabulate = RowFunction(mesh, self._table, self._xi.stop)
+        # The columns of a row (xi..., gamma, x, nodal y, nodal m).
+        self._xi = slice(0, self._dim - 1)
+        self._place = slice(0, self._dim)
+        self._point = slice(self._dim, 2 * self._dim)
+        width = self._point.stop + 2 * self._dim * element.dim
+        self._tabulate = RowFunction(mesh, self._shape_table, self._xi.stop)
         self._improve = RowFunction(mesh, self._newton, width)
 
+    def vertex_functions(self, xi: Sequence[Any]) -> list[Any]:
+        """The linear shape functions of a facet, in UFL."""
+        return _lagrange(
+            basix.create_element(basix.ElementFamily.P, self._element.cell_type, 1), xi
+        )
+
     def _functions(self, row: list[Any]) -> tuple[list[Any], list[list[Any]]]:
-        """From (flags, xi...): xi, and the shape functions of the positions and of the normals."""
+        """From (xi...): xi, and the shape functions of the positions and of the normals."""
         xi = [ufl.variable(x) for x in row[self._xi]]
         own = _lagrange(self._element, xi)
-        both = []
-        for basis in (np.eye(len(own)), self._bernstein):
-            functions = _combined(own, basis)
-            if self._rounding:
-                functions = self._rounding.widen(functions, basis, xi[0], row[:_FLAGS])
-            both.append(functions)
-        return xi, both
+        return xi, [own, _combined(own, self._bernstein)]
 
-    def _table(self, row: Any) -> Any:
-        """From (flags, xi...): a row of ``tables``, flattened."""
+    def _shape_table(self, row: Any) -> Any:
+        """From (xi...): a row of ``tables``, flattened."""
         xi, both = self._functions(list(row))
         entries = []
         for functions in map(ufl.as_vector, both):
@@ -152,24 +149,23 @@ class PrimaryFacets:
         return ufl.as_vector(entries)
 
     def _newton(self, row: Any) -> Any:
-        """A step towards y(xi) + gamma m(xi) = x, from (flags, xi..., gamma, x, y, m)."""
+        """A step towards y(xi) + gamma m(xi) = x, and the length of m."""
         dim = self._dim
         row = list(row)
         xi, (position_functions, normal_functions) = self._functions(row)
         gamma = row[self._xi.stop]
         starts = range(self._point.start, len(row), dim)
         x, *nodal = (ufl.as_vector(row[i : i + dim]) for i in starts)
-        count = self.support.shape[1]
+        count = self._element.dim
         y = _interpolated(position_functions, nodal[:count])
         m = _interpolated(normal_functions, nodal[count:])
         tangents = [ufl.diff(y + gamma * m, a) for a in xi]
         J = ufl.as_matrix([list(v) for v in (*tangents, m)])
-        return ufl.inv(J.T) * (x - y - gamma * m)
+        return ufl.as_vector([*(ufl.inv(J.T) * (x - y - gamma * m)), ufl.sqrt(ufl.dot(m, m))])
 
-    def tables(self, xi: np.ndarray, facets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def tables(self, xi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(points, value and derivatives, nodes), for the positions and for the normals."""
-        flat = self._tabulate(np.hstack([self._flags[facets], xi]))
-        both = flat.reshape(len(xi), 2, self.rows, self.support.shape[1])
+        both = self._tabulate(xi).reshape(len(xi), 2, self.rows, self._element.dim)
         return both[:, 0], both[:, 1]
 
     def _sampled(self, y: np.ndarray, m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -213,77 +209,107 @@ class PrimaryFacets:
             shortest[better] = distances[rows, choice][better]
         return best // len(self._samples)
 
-    def _project(self, table: np.ndarray, x: np.ndarray, facets: np.ndarray) -> np.ndarray:
-        """Solve y(xi) + gamma m(xi) = x on one facet for each point; NaN where that fails."""
+    def table(self, y: np.ndarray, m: np.ndarray) -> np.ndarray:
+        """For each facet, the row with which Newton's method starts from its centre, but for x."""
+        count = len(self.nodes)
+        start = np.tile([*self.centre, *np.zeros(1 + self._dim)], (count, 1))
+        return np.hstack(
+            [start, y[self.nodes].reshape(count, -1), m[self.nodes].reshape(count, -1)]
+        )
+
+    def project(self, table: np.ndarray, x: np.ndarray, facets: np.ndarray) -> np.ndarray:
+        """The place (xi..., gamma, gap) of each point on one facet; NaN where there is none."""
         rows = table[facets]
         rows[:, self._point] = x
         pending = np.arange(len(x))
-        places = np.full((len(x), self._dim), np.nan)
+        places = np.full((len(x), self._dim + 1), np.nan)
         for _ in range(_ITERATIONS):
-            step = self._improve(rows)
-            rows[:, self._place] += step
-            # A point far outside needs no accuracy: it only shows the way to the next facet.
-            close = (np.abs(rows[:, self._xi] - 0.5) < _FAR_OUTSIDE).all(axis=1)
-            onward = close & (np.abs(step[:, :-1]) > _CONVERGED_STEP).any(axis=1)
-            if not onward.all():
-                places[pending[~onward]] = rows[~onward, self._place]
-                rows = rows[onward]
-                pending = pending[onward]
             if not len(pending):
                 break
+            step = self._improve(rows)
+            rows[:, self._place] += step[:, self._place]
+            # A point far outside needs no accuracy: it only shows the way to the next facet.
+            close = (np.abs(rows[:, self._xi] - 0.5) < 0.5 + _RUNS_ON).all(axis=1)
+            onward = close & (np.abs(step[:, self._xi]) > _CONVERGED_STEP).any(axis=1)
+            if not onward.all():
+                place = rows[~onward, self._place]
+                places[pending[~onward]] = np.column_stack(
+                    [place, place[:, -1] * step[~onward, -1]]
+                )
+                rows = rows[onward]
+                pending = pending[onward]
         return np.where(np.isfinite(places), places, np.nan)
 
-    def _first_rows(self, y: np.ndarray, m: np.ndarray) -> np.ndarray:
-        """For each facet, the row with which Newton's method starts from its centre, but for x."""
-        count = len(self.nodes)
-        return np.hstack(
-            [
-                self._flags,
-                np.tile([*self.centre, 0.0], (count, 1)),
-                np.zeros((count, self._dim)),
-                y[self.support].reshape(count, -1),
-                m[self.support].reshape(count, -1),
-            ]
-        )
+    def edge_distances(self, places: np.ndarray) -> np.ndarray:
+        """(points, edges): how far places lie inside each edge."""
+        return self.inside[:, 0] + places[:, self._xi] @ self.inside[:, 1:].T
 
-    def _edge_distances(self, places: np.ndarray) -> np.ndarray:
-        """(points, edges): how far places lie inside each edge; -inf where they were not found."""
-        distances = self.inside[:, 0] + places[:, :-1] @ self.inside[:, 1:].T
-        return np.nan_to_num(distances, nan=-np.inf)
-
-    def closest_points(
-        self, y: np.ndarray, m: np.ndarray, x: np.ndarray, start: np.ndarray
-    ) -> ClosestPoints:
-        """Walk from a facet to the one opposite each point. A walk cannot jump to another sheet."""
+    def _walk(
+        self, table: np.ndarray, x: np.ndarray, start: np.ndarray
+    ) -> tuple[ClosestPoints, np.ndarray]:
+        """Walk within a patch to the facet opposite each point. Also gives each walk's end."""
         facets = np.maximum(start, 0)
         previous = np.full(len(x), -1)
         closest = ClosestPoints(
             facets=facets.copy(),
-            places=np.tile([*self.centre, 0.0], (len(x), 1)),
+            places=np.tile([*self.centre, 0.0, 0.0], (len(x), 1)),
             found=np.zeros(len(x), bool),
         )
         margins = np.full(len(x), -FRINGE)  # How far inside its facet the best place so far lies.
         walking = np.flatnonzero(start >= 0)
-        table = self._first_rows(y, m)
         for _ in range(len(self.nodes)):
             if not len(walking):
                 break
-            places = self._project(table, x[walking], facets[walking])
-            inside = self._edge_distances(places)
-            margin = inside.min(axis=1)
-            better = margin > margins[walking]
+            here = facets[walking]
+            places = self.project(table, x[walking], here)
+            inside = self.edge_distances(places)
+            inside[np.isnan(inside)] = -np.inf
+            margin = np.where(self.creased[here], inside * FRINGE / _RUNS_ON, inside).min(axis=1)
+            # Cross the edge that the point lies furthest beyond, but never go back.
+            beyond = self.beyond[here]
+            barred = (beyond < 0) | (beyond == previous[walking, None]) | np.isnan(places[:, :1])
+            inside[barred] = np.inf
+            outside = inside.min(axis=1) < -_ON_EDGE
+            # Along a crease, all margins may be those to the crease. The walk's end must win.
+            better = margin > np.where(
+                outside | ~self.creased[here].any(axis=1), margins[walking], -FRINGE
+            )
             chosen = walking[better]
             margins[chosen] = margin[better]
             closest.found[chosen] = True
-            closest.facets[chosen] = facets[chosen]
+            closest.facets[chosen] = here[better]
             closest.places[chosen] = places[better]
 
-            # Cross the edge that the point lies furthest beyond, but never go back.
-            beyond = self.beyond[facets[walking]]
-            barred = (beyond < 0) | (beyond == previous[walking, None]) | np.isnan(places[:, :1])
-            inside[barred] = np.inf
-            previous[walking] = facets[walking]
+            previous[walking] = here
             facets[walking] = beyond[np.arange(len(walking)), inside.argmin(axis=1)]
-            outside = inside.min(axis=1) < -_ON_EDGE
             walking = walking[outside & (facets[walking] != start[walking])]
+        return closest, np.where(closest.found, closest.facets, previous)
+
+    def closest_points(self, table: np.ndarray, x: np.ndarray, start: np.ndarray) -> ClosestPoints:
+        """Go from a facet to the one opposite each point. This cannot jump to another sheet."""
+        closest, here = self._walk(table, x, start)
+        pending = np.flatnonzero(start >= 0)
+        passing = np.zeros(len(x), dtype=bool)  # Whether ``here`` is only on the way.
+        for _ in range(_MOST_CREASES):
+            crossed = np.zeros(len(x), dtype=bool)
+            passed = np.full(len(x), -1)
+            for facets, convex in zip(self._rivals.T, self._convex.T, strict=True):
+                own = pending[(facets[here[pending]] >= 0) & ~crossed[pending]]
+                own = own[convex[here[own]] | ~passing[own]]
+                if not len(own):
+                    continue
+                rival, ends = self._walk(table, x[own], facets[here[own]])
+                # A point that seems to lie deep may have slid past a whole chamfer.
+                past = ~rival.found & convex[here[own]] & (closest.places[own, -1] < 0)
+                passed[own[past]] = ends[past]
+                larger = rival.places[:, -1] > closest.places[own, -1]
+                wins = rival.found & ((larger == convex[here[own]]) | ~closest.found[own])
+                own = own[wins]
+                crossed[own] = closest.found[own] = True
+                here[own] = closest.facets[own] = rival.facets[wins]
+                closest.places[own] = rival.places[wins]
+            passing = (passed >= 0) & ~crossed & ~passing
+            here[passing] = passed[passing]
+            if not len(pending := np.flatnonzero(crossed | passing)):
+                break
         return closest

@@ -1,7 +1,8 @@
 """A deformable surface as the primary (master, mortar) side of a contact.
 
-Its normals are averaged at the nodes, so that they are continuous. They are unknowns with
-equations of their own, which keeps their dependence on the displacement local and in the tangent.
+Its normals are averaged at the nodes, so that they are continuous up to a crease. They are unknowns
+with equations of their own, which keeps their dependence on the displacement local and in the
+tangent.
 """
 
 from __future__ import annotations
@@ -28,13 +29,12 @@ from ..._equations.term import (
 )
 from ..._errors import InputError
 from ..contact import Contact, has_friction, is_nodal
+from ..patches import CREASE
 from ..primary import ContactKinematics, PrimarySide
 from ..surface import Surface, bernstein, facet_element
 from .kinematics import DeformableKinematics
+from .precedence import lies_behind, precedence
 from .search import PrimaryFacets
-
-# A facet whose normals differ by more than this angle lies beside a corner, and stays flat.
-_CREASE = 0.6
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,8 @@ class DeformableSide(PrimarySide, Term[NormalsState], HasHistory[NormalsState]):
         epoch: Changes whenever ``old`` may have.
     """
 
+    surface: Surface
+
     def __init__(self, secondary: Surface, surface: Surface, contact: Contact) -> None:
         super().__init__(space := surface.space)
         self.surface = surface
@@ -77,6 +79,7 @@ class DeformableSide(PrimarySide, Term[NormalsState], HasHistory[NormalsState]):
             raise InputError("Self-contact has one pass.")
         # Against a mortar surface, which is as faceted as this one, a bulge would add to the error.
         self.bulges = is_nodal(contact) and space.degree == 1
+        self._nodal = is_nodal(contact)
         self.consistent = contact.geometric_terms
         self.normals = surface.field(dim)
         self._areas = surface.field(1)
@@ -86,18 +89,12 @@ class DeformableSide(PrimarySide, Term[NormalsState], HasHistory[NormalsState]):
             surface.points, work * surface.points.measure, [self._areas, self.normals], [space.u]
         )
 
-        owned = np.flatnonzero(surface.mask)[: surface.halo.owned]
+        owned = surface.nodes[: surface.halo.owned]
         self.of_nodes = Gather(space.comm, owned, space.halo.size)
         self.of_normals = Gather(space.comm, np.arange(len(owned)), surface.halo.size)
         element = facet_element(space, space.degree)
-        at = Points.on_each_facet(mesh, surface.facets, element.points, np.ones(element.dim))
-        numbers = surface.halo.indices[(np.cumsum(surface.mask) - 1)[at.nodes(space.functions)]]
-        nodes = np.concatenate(space.comm.allgather(numbers)).reshape(-1, element.dim)
-        rounded = None
-        if dim == 2 and not is_nodal(contact):
-            rounded = self.of_nodes(space.first_positions())
         basis = bernstein(element.cell_type, element.points)
-        self.facets = PrimaryFacets(mesh, element, nodes, basis, self.bulges, rounded)
+        self.facets = PrimaryFacets(mesh, element, surface.patches, basis, self.bulges)
 
         count = self.of_nodes.size
         self.x = DiscreteField(mesh, count, (dim,), derivation=Derivation(self._x_jvp, self._x_vjp))
@@ -149,7 +146,23 @@ class DeformableSide(PrimarySide, Term[NormalsState], HasHistory[NormalsState]):
             old.array[:] = update.values
         m = self.m.array[self.facets.nodes]
         m /= np.linalg.norm(m, axis=2, keepdims=True)
-        self.smooth = (m @ m.transpose(0, 2, 1)).min(axis=(1, 2)) > np.cos(_CREASE)
+        # A facet whose normals differ by more lies beside a corner, and stays flat.
+        self.smooth = (m @ m.transpose(0, 2, 1)).min(axis=(1, 2)) > np.cos(CREASE)
+        if self.alone:
+            self._precedence = precedence(self.surface.patches, self.X[self.facets.nodes], m)
+
+    def carries(self, points: Points, X: np.ndarray, opposite: np.ndarray) -> np.ndarray:
+        """In self-contact, whether points carry the traction, and not the facets opposite them.
+
+        Args:
+            points: The points.
+            X: Their undeformed positions.
+            opposite: The facet opposite, among all.
+        """
+        if self._nodal:
+            return lies_behind(X, self.X[self.facets.nodes[opposite]].mean(axis=1))
+        own = self.surface.facets_of(points)
+        return self._precedence[self.surface.own_facets][own] < self._precedence[opposite]
 
     def reset(self, typical: TypicalSizes) -> dict[DiscreteField, Scales]:
         self.start_analysis()

@@ -86,7 +86,8 @@ class _Curve(Shape):
         extra = DiscreteField(points.mesh, points.size, fixed=True)
 
         def search(positions: np.ndarray) -> None:
-            chosen, extra.array[:, 0] = self.nearest(finite(positions[:, :2]))
+            chosen, numbers = self.nearest(finite(positions[:, :2]))
+            extra.assign(numbers)
             assign_rows(piece, self.table(), Derivation(self.table, self.vjp), chosen)
 
         gap, n = self.formula(ufl.as_vector([y[0], y[1]]), piece.symbol, extra.symbol)

@@ -10,6 +10,7 @@ from ..._assembly.derivatives import Derived
 from ..._assembly.fields import DiscreteField
 from ..._assembly.form import Pointwise
 from ..._assembly.points import Points
+from ..._assembly.samplers import Basis
 from ..._common.parallel import anywhere, largest, total
 from ..._equations.term import StepTooLargeError, Updates
 from ..._errors import InputError
@@ -78,14 +79,25 @@ class RigidKinematics(ContactKinematics):
         self._search = view.search
         self._searched = -1, np.zeros(0)  # The tool's epoch and the positions of the last search.
         self._positions = Pointwise(points, self._position, [space.u])
-        self._anchor = DiscreteField(space.mesh, points.size, (space.dim,))
+        self.steepness = view.steepness
+        self._old_u = DiscreteField.on(space.functions)
+        # The affine map into the tool's frame: its matrix, and then its shift. A rank with any
+        # points has one copy.
+        cells = points.cells[:1]
+        basis = Basis.constant(len(space.basis.dofs))
+        self._old_frame = DiscreteField(
+            space.mesh, len(cells), (space.dim + 1, space.dim), basis=basis
+        )
         self._angles = DiscreteField(space.mesh, len(tool.angles()), fixed=True)
         self.guides = [self._angles]
-        self.history = [self._anchor]
+        self.history = [self._old_u, self._old_frame]
         self.moving = self.unknowns = [tool.travel] if tool.travel else []
         self.motion = tool.travel.test * tool.direction if tool.travel else ufl.zero(space.dim)
 
     def refresh(self) -> None:
+        self.follow()
+
+    def follow(self) -> None:
         if self._search is None:
             return
         positions = self._positions.values()
@@ -95,7 +107,19 @@ class RigidKinematics(ContactKinematics):
             self._searched = self._tool.epoch, positions
 
     def slip(self) -> Any:
-        return self._tool.tangents(self.normal).T * (self._position - self._anchor.symbol)
+        old_place = ufl.as_vector([*(self._tool.space.X + self._old_u.symbol), 1])
+        anchor = ufl.dot(old_place, self._old_frame.symbol)
+        return self._tool.tangents(self.normal).T * (self._position - anchor)
+
+    @functools.cached_property
+    def _frame(self) -> Pointwise:
+        tool = self._tool
+        dim = tool.space.dim
+        rows = [[tool.rotation[i, j] for j in range(dim)] for i in range(dim)]
+        frame = ufl.as_matrix([*rows, list(tool.to_frame(ufl.zero(dim)))])
+        cells = self._points.cells[:1]
+        point = Points.scattered(tool.space.mesh, cells, np.zeros((1, dim)), 1.0, None)
+        return Pointwise(point, frame, self.unknowns)
 
     def reset(self, length: float) -> float:
         comm = self._tool.space.comm
@@ -147,7 +171,8 @@ class RigidKinematics(ContactKinematics):
 
     def next_history(self) -> Updates:
         angles = Derived(self._tool.angles()[:, None])
-        return {self._anchor: self._positions.present(), self._angles: angles}
+        u = self._tool.space.u.present()
+        return {self._old_u: u, self._old_frame: self._frame.present(), self._angles: angles}
 
     def _choose_side(self, length: float) -> None:
         """Turn a curve's normal against that of the nearest part of these facets."""

@@ -16,7 +16,7 @@ from ..._design.binding import Bindings, evaluate, is_uniform
 from ..._design.values import NOT_NEGATIVE, POSITIVE, Value, is_function, is_number, is_sequence
 from ..._errors import InputError, unknown
 from .curves import CubicCurve, Polyline
-from .shapes import Shape
+from .shapes import Shape, ZeroLevel
 from .surface_mesh import MovingSurface
 from .triangles import Triangles
 
@@ -373,7 +373,7 @@ class LevelSet(Obstacle):
                 f"The function of a LevelSet must return a UFL scalar, not {distance}."
             )
         distance = bindings.adopt(distance, "a LevelSet", {"x": placeholder})
-        return Shape(lambda y: ufl.replace(distance, {placeholder: y}))
+        return ZeroLevel(lambda y: ufl.replace(distance, {placeholder: y}))
 
 
 def _present(value: Any) -> float:

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import ufl
 
 from ... import forms
 from ..._assembly.derivatives import Derivation
 from ..._assembly.fields import DiscreteField
 from ..._assembly.points import Points
+
+_TINY = 1e-100  # Under a root, so that a zero vector has a derivative.
 
 
 def summed(rows: np.ndarray, chosen: np.ndarray, count: int) -> np.ndarray:
@@ -43,11 +46,13 @@ class View:
     Attributes:
         search: For a shape of several pieces: given the points' positions, it picks the
             piece with the closest point. Until it is called, ``gap`` and ``normal`` are stale.
+        steepness: The length of the gap's gradient.
     """
 
     gap: Any
     normal: Any
     search: Callable[[np.ndarray], None] | None = None
+    steepness: Any = 1
 
 
 class Shape:
@@ -72,3 +77,13 @@ class Shape:
     def view(self, points: Points, y: Any) -> View:
         """The shape as seen from points whose position in its frame is ``y``."""
         return View(*forms.gap_and_normal(self._distance, y))
+
+
+class ZeroLevel(Shape):
+    """A shape whose formula is zero on its surface, but need not be a distance."""
+
+    def view(self, points: Points, y: Any) -> View:
+        place = ufl.variable(y)
+        slope = ufl.diff(self._distance(place), place)
+        steepness = ufl.sqrt(ufl.dot(slope, slope) + _TINY)
+        return View(*forms.gap_and_normal(self._distance, y), steepness=steepness)

@@ -110,9 +110,7 @@ class RigidSide(PrimarySide):
         self.force = space.bindings.scalar(drive.force, "The force of a Drive", uniform=True)
         # One node, which rank 0 owns and every cell shares.
         halo = Halo(space.comm, 1) if space.comm.rank == 0 else Halo(space.comm, 0, np.zeros(1))
-        basis = Basis(
-            np.zeros((len(space.basis.dofs), 1), int), lambda _, x: np.ones((1, len(x), 1))
-        )
+        basis = Basis.constant(len(space.basis.dofs))
         self.travel = DiscreteField(space.mesh, 1, basis=basis, halo=halo)
         self.translation = self.translation + self.travel.symbol * self.direction
 

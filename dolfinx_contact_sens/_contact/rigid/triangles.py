@@ -172,7 +172,8 @@ class Triangles(Shape):
 
         def search(positions: np.ndarray) -> None:
             with np.errstate(all="ignore"):
-                chosen, root.array[:] = self._nearest(finite(positions))
+                chosen, places = self._nearest(finite(positions))
+            root.assign(places)
             assign_rows(piece, self._table, Derivation(self._jvp, self._vjp), chosen)
 
         # One Newton step from the root has the root's value and its exact first derivatives.

@@ -15,9 +15,11 @@ import numpy as np
 from ..._common.parallel import on_root
 from ..._errors import InputError
 from ..._io.files import check_writable, read_versioned, write_atomically
+from .optimum import Iteration
 
 _FORMAT = "dolfinx_contact_sens.optimization"
-_VERSION = 2  # Version 1 has no fingerprint.
+_VERSION = 3  # Version 1 has no fingerprint.
+_PRESENT_MORTAR = 3  # In earlier versions, a mortar contact had its law at the nodes.
 _ROUND_OFF = 1e-13  # Two designs are the same within this share of each parameter's size.
 
 
@@ -44,6 +46,10 @@ def _check_trial(trial: Trial, responses: int, parameters: int) -> None:
         _check_numbers(trial.gradients, (responses, parameters))
 
 
+def _nothing_superseded() -> dict[str, list[Any]]:
+    return {"history": [], "trials": []}
+
+
 class Journal:
     """The trials so far. An optimiser that starts again finds them here, and so resumes.
 
@@ -56,6 +62,7 @@ class Journal:
         trials: The trials, in their order.
         version: The format version of the log that was found.
         fingerprint: That of the model and the responses which gave the trials, if it is known.
+        superseded: The history and the trials of an earlier discretisation.
     """
 
     def __init__(self, comm: MPI.Comm, path: Path | None, task: Mapping[str, Any]) -> None:
@@ -66,6 +73,20 @@ class Journal:
         self.trials: list[Trial] = found["trials"]
         self.version: int = found["version"]
         self.fingerprint: str | None = found.get("fingerprint")
+        self.superseded: dict[str, list[Any]] = found.get("superseded", _nothing_superseded())
+        self._history = found.get("history", [])
+
+    def supersede_old_mortar(self) -> list[float] | None:
+        """Set aside any trials whose mortar contacts had another law. Returns the last design."""
+        if self.version >= _PRESENT_MORTAR or not self.trials:
+            return None
+        last = self.trials[0].x
+        if self._history:
+            last = [self._history[-1]["parameters"][name] for name in self._task["parameters"]]
+        self.superseded = {"history": self._history, "trials": list(map(asdict, self.trials))}
+        self.trials = []
+        self.version = _VERSION
+        return last
 
     def foreign(self, what: str) -> InputError:
         """The error for a log that cannot be resumed."""
@@ -91,6 +112,12 @@ class Journal:
             trials = [Trial(**entry) for entry in content["trials"]]
             for trial in trials:
                 _check_trial(trial, responses, parameters)
+            superseded = content.get("superseded", _nothing_superseded())
+            for entry in superseded["trials"]:
+                Trial(**entry)
+            for entry in content.get("history", []) + superseded["history"]:
+                design = Iteration(**entry).parameters
+                _check_numbers([design[name] for name in self._task["parameters"]], (parameters,))
         except (KeyError, TypeError, ValueError):
             raise InputError(f"{self.path} is damaged. Delete it to start afresh.") from None
         return content | {"trials": trials}
@@ -116,6 +143,7 @@ class Journal:
                 "fingerprint": self.fingerprint,
                 "history": [dict(iteration) for iteration in history],
                 "trials": [asdict(trial) for trial in self.trials],
+                "superseded": self.superseded,
             }
             write_atomically(path, json.dumps(content, allow_nan=False).encode())
 

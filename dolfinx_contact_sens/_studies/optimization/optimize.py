@@ -19,7 +19,7 @@ from ..._responses.responses import Response, as_response
 from ..._result import Result
 from ..reduced_functional import ReducedFunctional
 from .driver import OPTIONS
-from .journal import Journal
+from .journal import Journal, Trial
 from .optimum import Iteration, Optimum
 from .scaling import read_bounds, read_constraints
 from .search import Search
@@ -104,9 +104,10 @@ def optimize(
     for key, table in (("bounds", box), ("limits", limits)):
         task[key] = np.where(np.isfinite(table), table, None).T.tolist()  # type: ignore[call-overload]
     journal = Journal(functional.comm, None if log is None else Path(log), task)
+    reached = journal.supersede_old_mortar() if functional.has_mortar_contact else None
     study = Study(functional, journal, callback)
     before = functional.x
-    start = np.clip(journal.trials[0].x if journal.trials else before, *box)
+    start = np.clip(journal.trials[0].x if journal.trials else reached or before, *box)
     final = before
     try:
         functional.move(start.tolist())
@@ -144,15 +145,17 @@ def optimize(
             )
         return found
 
+    earlier = journal.superseded
+    trials = [Trial(**entry) for entry in earlier["trials"]] + journal.trials
     return Optimum(
         parameters=best.parameters,
         value=best.value,
         constraints=best.constraints,
         success=verdict.success and not study.changed,
         message=_CHANGED if study.changed else verdict.message,
-        history=study.history,
-        evaluations=len(journal.trials),
-        failures=sum(bool(trial.failure) for trial in journal.trials),
+        history=[Iteration(**entry) for entry in earlier["history"]] + study.history,
+        evaluations=len(trials),
+        failures=sum(bool(trial.failure) for trial in trials),
         _result=result,
         _comm=functional.comm,
     )

@@ -9,9 +9,7 @@ Arrays have a row for each node. A trial is (pressure, friction coefficient, she
 
 import numpy as np
 
-OPEN = 0
-STICK = 1
-SLIP = 2
+from ..status import OPEN, SLIP, STICK
 
 _ON_THE_CONE = 1e-10  # A shear that exceeds Coulomb's limit by only this share still sticks.
 # The columns of a trial, and those of a traction.

@@ -5,9 +5,9 @@ The solution does not depend on these choices, but the number of iterations does
 
 import numpy as np
 
-from .._common.parallel import largest
-from .law import OPEN, SLIP, STICK
-from .surface import Surface
+from ..._common.parallel import largest
+from ..status import OPEN, SLIP, STICK
+from ..surface import Surface
 
 # Of a fresh overlap, the part that is deeper than this share of its depth closes at first.
 _DEEP = 0.45
@@ -87,7 +87,10 @@ class ActiveSetStrategy:
         A slender body that is closed along a length comes off again by one node in each iteration.
         """
         closing = (active != OPEN) & were_open
-        return np.where(closing & ~self._surface.peaks(self._depths(trial, closing)), OPEN, active)
+        surface = self._surface
+        depths = self._depths(trial, closing) * surface.tilt()
+        peaks = depths >= surface.largest_around(depths[surface.facet_nodes].max(axis=1))
+        return np.where(closing & ~peaks, OPEN, active)
 
     def _noted(self, trial: np.ndarray, active: np.ndarray) -> np.ndarray:
         self._closed = active != OPEN

@@ -12,15 +12,15 @@ import numpy as np
 import scipy.sparse
 import ufl
 
-from .._assembly.derivatives import Cotangent, Derivation, Seeds
-from .._assembly.fields import DiscreteField
-from .._assembly.form import PointForm
-from .._assembly.points import Points
-from .deformable.kinematics import DeformableKinematics
-from .deformable.side import DeformableSide
-from .law import OPEN, SLIP, STICK
-from .surface import Surface, facet_element
-from .term import ContactTerm
+from ..._assembly.derivatives import Cotangent, Derivation, Seeds
+from ..._assembly.fields import DiscreteField
+from ..._assembly.form import PointForm
+from ..._assembly.points import Points
+from ..deformable.kinematics import DeformableKinematics
+from ..deformable.side import DeformableSide
+from ..status import OPEN, SLIP, STICK
+from ..surface import Surface, facet_element
+from .term import NodalTerm
 
 _OPPOSITE = 0.1  # A node whose function is larger than this at a place lies opposite that place.
 
@@ -28,14 +28,16 @@ _OPPOSITE = 0.1  # A node whose function is larger than this at a place lies opp
 def _averaging(surface: Surface, field: DiscreteField) -> Any:
     """This rank's share of the surface's functions at the displacement's nodes, as a matrix."""
     space = surface.space
-    assert field.basis and field.basis.on_facet
+    assert field.basis and field.basis.on_facet and field.basis.facet_dofs
     places = facet_element(space, space.degree).points
     points = Points.on_each_facet(space.mesh, surface.facets, places, np.ones(len(places)))
     rows, values = [], []
     for group in points.groups:
         on_facet = field.basis.on_facet[group.facet or 0]
         table = field.basis.tabulate(0, group.points)[0][:, on_facet]
-        rows.append(np.repeat(field.basis.dofs[group.cells][:, on_facet], len(places), axis=0))
+        rows.append(
+            np.repeat(field.basis.facet_dofs(group.cells, group.facet or 0), len(places), axis=0)
+        )
         values.append(np.tile(table, (len(group.cells), 1)))
     nodes = points.nodes(space.functions)
     facets_around = space.halo.combine(1.0 * np.bincount(nodes, minlength=space.halo.size))
@@ -56,7 +58,7 @@ class ReceivedStatus:
     Such a node is in contact, even if its own pass finds it open.
     """
 
-    def __init__(self, term: ContactTerm) -> None:
+    def __init__(self, term: NodalTerm) -> None:
         assert isinstance(term.kinematics, DeformableKinematics)
         assert isinstance(term.primary, DeformableSide)
         self.term = term
@@ -85,7 +87,7 @@ class NodalTractions:
         field: The pressure, and then the shear traction on the body.
     """
 
-    def __init__(self, term: ContactTerm, reverse: ContactTerm | None) -> None:
+    def __init__(self, term: NodalTerm, reverse: NodalTerm | None) -> None:
         self._space = space = term.space
         self._surface = surface = Surface(space, term.surface.region, space.order)
         self._terms = [term] if reverse is None else [term, reverse]
@@ -107,7 +109,7 @@ class NodalTractions:
             self._received_field, test = reverse.kinematics.test_function(1 + space.dim)
             self._forms.append(self._forces(reverse, -1, self._received_field, test))
 
-    def _forces(self, term: ContactTerm, sign: int, field: DiscreteField, test: Any) -> PointForm:
+    def _forces(self, term: NodalTerm, sign: int, field: DiscreteField, test: Any) -> PointForm:
         pressure, shear = term.tractions(term.kinematics)
         work = ufl.dot(ufl.as_vector([pressure, *(sign * shear)]), test)
         return PointForm(

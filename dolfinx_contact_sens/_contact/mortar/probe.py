@@ -1,0 +1,97 @@
+"""Reads the trial tractions and the kinematics at any places on the secondary side."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any, NamedTuple
+
+import numpy as np
+import ufl
+
+from ..._assembly.form import Pointwise
+from ..primary import ContactKinematics
+from .law import Trial
+from .lines import Lines
+
+
+class Sighting(NamedTuple):
+    """What some points see. Each array ends in an axis of components.
+
+    Attributes:
+        pressure: The trial pressure.
+        multiplier: That of the pressure.
+        stiffness: The law's constant r.
+        friction: Coulomb's coefficient.
+        weight: The overlap weight.
+        distance: The gap as a length.
+        normal: The primary's normal.
+        position: The deformed position.
+        shear: The trial shear.
+    """
+
+    pressure: np.ndarray
+    multiplier: np.ndarray
+    stiffness: np.ndarray
+    friction: np.ndarray
+    weight: np.ndarray
+    distance: np.ndarray
+    normal: np.ndarray
+    position: np.ndarray
+    shear: np.ndarray
+
+    def rows(self, chosen: np.ndarray) -> Sighting:
+        """Some of its first axis."""
+        return Sighting(*(array[chosen] for array in self))
+
+
+class Probe:
+    """Its first use is collective, and no later one communicates.
+
+    Args:
+        lines: The lines, whose points it moves.
+        kinematics: Those of these points.
+        trial: The trial tractions there.
+        multiplier: That of the pressure.
+        normal: The primary's normal, in the model's frame.
+        position: The deformed position.
+    """
+
+    def __init__(
+        self,
+        lines: Lines,
+        kinematics: ContactKinematics,
+        trial: Trial,
+        multiplier: Any,
+        normal: Any,
+        position: Any,
+    ) -> None:
+        self.lines = lines
+        self.kinematics = kinematics
+        scalars = [trial.pressure, multiplier, trial.stiffness, trial.friction]
+        scalars += [kinematics.overlap_weight, kinematics.gap / kinematics.steepness]
+        vectors = [list(normal), list(position), [] if trial.shear is None else list(trial.shear)]
+        ends = np.cumsum([0] + [1] * len(scalars) + [len(vector) for vector in vectors])
+        self._columns = [slice(*pair) for pair in itertools.pairwise(ends)]
+        entries = scalars + [component for vector in vectors for component in vector]
+        self._table = Pointwise(lines.points, ufl.as_vector(entries))
+
+    def _read(self, *shape: int) -> Sighting:
+        self.kinematics.follow()
+        table = self._table.values()
+        table = table.reshape(*shape, table.shape[1])
+        return Sighting(*(table[..., columns] for columns in self._columns))
+
+    def along(self, lines: np.ndarray, t: np.ndarray) -> Sighting:
+        """(lines, places, components), at a row of places on each of some lines."""
+        self.lines.place(lines, t)
+        return self._read(*t.shape)
+
+    def at_vertices(self) -> Sighting:
+        """(facets, vertices, components)."""
+        count = self.lines.place_at_vertices()
+        return self._read(self.lines.points.size // count, count)
+
+    def at_fixed_points(self) -> Sighting:
+        """(points, components), at the surface's own quadrature points."""
+        self.lines.points.place_at_fixed()
+        return self._read(self.lines.points.size)

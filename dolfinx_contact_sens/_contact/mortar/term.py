@@ -1,0 +1,316 @@
+"""The term of a contact by the mortar method.
+
+Its unknowns are the multipliers of the law, a field on the secondary surface. Their equations say
+that they are the L2 projection of the tractions.
+"""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import ufl
+
+from ..._assembly.derivatives import Cotangent, Derivation, Derived, Seeds
+from ..._assembly.fields import DiscreteField, nodal
+from ..._assembly.form import Block, FormState, PointForm, Pointwise
+from ..._assembly.points import Points
+from ..._common.parallel import anywhere, largest, smallest
+from ..._equations.term import Arrays, Contributions, Scales, TypicalSizes, Updates
+from ..contact import Contact
+from ..margins import Margins
+from ..primary import ContactKinematics, PrimarySide
+from ..status import OPEN, SLIP, STICK
+from ..surface import Surface
+from ..term import NEGLIGIBLE, ContactState, ContactTerm, Setting
+from . import law
+from .active_set import ActiveSetStrategy
+from .diagnostics import MortarDiagnostics
+from .integration import ContactIntegral, IntegralState
+from .lines import Lines
+from .probe import Probe
+from .reported import ReportedTractions, combined, side_by_side
+from .stiffness import softness
+
+# Two multipliers at one node may say the same. They then give way by this share of a cell: at a
+# crease or with one tool, and where two tools may meet on the way to the solution.
+_TWICE = 1e-8
+_PERHAPS_TWICE = 1e-10
+_FORGETS = 0.01  # Of a multiplier: a node with a lower mean pressure forgets its elastic slip.
+_OVERSHOOT = 1e-3  # Of the distance between nodes: how far a rigid approach goes past first touch.
+
+
+@dataclass(frozen=True)
+class MortarState(ContactState):
+    """The state of a mortar contact.
+
+    Attributes:
+        integral: That of the integral over the closed part.
+        mass: That of the multipliers' integral over the whole surface.
+        sums: This rank's share of the integrals with each node's function. They are those of the
+            reported tractions, of the pressure in stick, and of the change of the elastic slip.
+        areas: The same of one.
+    """
+
+    integral: IntegralState
+    mass: FormState
+    sums: np.ndarray
+    areas: np.ndarray
+
+
+class MortarTerm(ContactTerm[MortarState]):
+    """The arguments are those of any contact's term.
+
+    Attributes:
+        reported: The tractions that responses read.
+        diagnostics: Answers the checks.
+    """
+
+    def __init__(
+        self, contact: Contact, surface: Surface, primary: PrimarySide, setting: Setting
+    ) -> None:
+        super().__init__(contact, surface, primary, setting)
+        space = self.space
+        self.reported = ReportedTractions(surface)
+        self.pressure = self.reported.pressure
+        self.outputs = [self.reported.field]
+        self._lines = Lines(surface)
+        kinematics = primary.kinematics(self._lines.points)
+        self._elastic_slip = surface.field(max(self.shears, 1))
+        self.remember(kinematics, self._elastic_slip)
+        self._moving = [space.u, *kinematics.moving]
+        self._give = self._giving_way(setting)
+        self._in_stick = self.reported.field.width  # The column of that pressure in the sums.
+        self._sums = surface.field(self._in_stick + 1 + self.shears)
+        self._areas = surface.field(1)
+
+        trial = self._trial(kinematics, softness(surface, primary.surface, setting.zones))
+        normal = primary.rotation * kinematics.normal
+        position = space.X + space.u.symbol
+        self._probe = Probe(
+            self._lines, kinematics, trial, self.traction.symbol[0], normal, position
+        )
+        self.diagnostics = MortarDiagnostics(surface, self._probe)
+        branches = DiscreteField(space.mesh, 0, (2,), fixed=True)
+        self._integral = ContactIntegral(
+            surface,
+            self._probe,
+            branches,
+            self._work(kinematics, trial, *branches.symbol) * space.measure(self._lines.points),
+            tests=[self._sums, self.traction, *self._moving],
+            unknowns=[space.u, *kinematics.unknowns, self.traction],
+        )
+        mass = ufl.dot(self.traction.symbol, self.traction.test) + self._areas.test[0]
+        mass *= space.measure(surface.points)
+        self._mass = PointForm(surface.points, mass, [self._areas, self.traction], [self.traction])
+
+    def _giving_way(self, setting: Setting) -> DiscreteField:
+        """The share of the pressure and of the shear that each node leaves to the stiffness r.
+
+        Where another contact holds a node in the same direction, the two cannot both be exact.
+        """
+        surface = self.surface
+        field = surface.field(2)
+        field.fixed = True
+        give = field.array
+        for other in setting.others:
+            give[other.mask[surface.nodes]] = _PERHAPS_TWICE
+        give[surface.on_creases()] = _TWICE
+        for term in (term for term in setting.earlier if term.primary is self.primary):
+            shared = term.surface.mask[surface.nodes]
+            give[shared] = np.where(surface.rim(term.surface), _TWICE, 1)[shared, None]
+        for other in setting.others:
+            give[surface.rim(other), 1] = 1
+        return field
+
+    def _trial(self, kinematics: ContactKinematics, cell: Any) -> law.Trial:
+        """The trial tractions, given the compliance of a cell. A penalty acts in series with it."""
+        multiplier, *shears = self.traction.symbol
+        r_n = 1 / (cell + self.compliance / kinematics.steepness)
+        gap = (self.eased_gap(kinematics) + self.compliance * multiplier) / kinematics.steepness
+        r_t = 1 / (cell + self.shear_compliance)
+        shear = None
+        if self.frictional:
+            new, old = ufl.as_vector(shears), ufl.as_vector(list(self.old_traction.symbol)[1:])
+            before = self._elastic_slip.symbol - self.shear_compliance * old
+            slip = kinematics.slip() + kinematics.carried(before) + self.shear_compliance * new
+            shear = new - r_t * slip
+            if self.shears == self.space.dim:
+                shear = self.primary.tangents(kinematics.normal) * shear
+        return law.Trial(multiplier - r_n * gap, shear, self.friction, r_n, r_t)
+
+    def _work(
+        self, kinematics: ContactKinematics, trial: law.Trial, closed: Any, sticks: Any
+    ) -> Any:
+        """The integrand on the closed part, per undeformed area.
+
+        A support that holds a node in the direction of a traction takes that multiplier's place.
+        """
+        rotation = self.primary.rotation
+        directions = self.as_in_tangent(kinematics)
+        normal = rotation * directions.normal
+        held = self.held_directions(self.held.symbol)
+        normal_give, shear_give = self._give.symbol
+        pressure, shear = law.project(trial, closed * kinematics.overlap_weight, sticks)
+        projected = [(1 - ufl.dot(normal, held * normal) ** 2) * (1 - normal_give) * pressure]
+        friction = ufl.zero(self.space.dim)
+        slip_change = []
+        if self.frictional:
+            tangents = rotation * self.primary.tangents(directions.normal)
+            friction = tangents * shear
+            projected += list((1 - shear_give) * (shear - tangents.T * (held * friction)))
+            multiplier = ufl.as_vector(list(self.traction.symbol)[1:])
+            elastic_slip = (multiplier - shear) / trial.shear_stiffness
+            slip_change = list(pressure * (elastic_slip - self._elastic_slip.symbol))
+        force = pressure * normal + friction
+        sums = ufl.as_vector([pressure, *friction, *force, sticks * pressure, *slip_change])
+        work = ufl.dot(sums, self._sums.test) - ufl.dot(
+            ufl.as_vector(projected), self.traction.test
+        )
+        return work - ufl.dot(force, self.space.u.test - kinematics.motion)
+
+    def reset(self, typical: TypicalSizes) -> dict[DiscreteField, Scales]:
+        sizes = self.take_virgin_state(typical)[:, -1]
+        self._facet_sizes = sizes[:: self.surface.points.per_cell]
+        self._integral.reset(self.round_off)
+        self._strategy = ActiveSetStrategy(self.surface, self._lines.facets)
+        self.reported.field.assign(np.zeros(self.reported.field.array.shape))
+        areas = self.surface.halo.combine(self._mass.sums(self._mass.sample())[0])[:, 0]
+        force = typical.stiffness[self.surface.nodes] * typical.length
+        return {self.traction: Scales(force / areas, force)}
+
+    def evaluate(self) -> MortarState:
+        integral = self._integral.evaluate(self.traction.array[:, 0], self.primary.released)
+        return self._state(integral, self._mass.sample())
+
+    def _state(self, integral: IntegralState, mass: FormState) -> MortarState:
+        sums, projected, *forces = self._integral.sums(integral)
+        areas, multipliers = self._mass.sums(mass)
+        misfit = multipliers + projected + (0 if integral.finite else np.nan)
+        residual = [(self.traction, misfit), *zip(self._moving, forces, strict=True), *self.grip()]
+
+        segments = integral.segments
+        marks = np.zeros((len(sums), 1))
+        marks[
+            self.surface.facet_nodes[self._lines.facets[segments.pieces.lines[segments.closed]]]
+        ] = 1
+        columns = np.hstack([marks, sums[:, [0, self._in_stick]]])
+        touches, pressure, in_stick = self.surface.halo.combine(columns).T
+        status = np.where(2 * np.abs(in_stick) > np.abs(pressure), STICK, SLIP)
+        active_set = np.where(touches > 0, status, OPEN).astype(np.int8)
+        normal_forces = pressure[: self.surface.halo.owned]
+        return MortarState(
+            residual, forces[0], active_set, normal_forces, integral, mass, sums, areas
+        )
+
+    def prepare_step(self, state: MortarState, first: bool, safeguarded: bool) -> MortarState:
+        segments = state.integral.segments
+        if first:
+            chosen = self._strategy.begin(segments, safeguarded)
+        else:
+            tension = self._tension(state) if safeguarded else 0.0
+            chosen = self._strategy.proceed(segments, safeguarded, tension)
+        changed = (chosen.closed != segments.closed) | (chosen.sticks != segments.sticks)
+        if not anywhere(self.space.comm, changed):
+            return state
+        return self._state(self._integral.on_branches(state.integral, chosen), state.mass)
+
+    def _tension(self, state: MortarState) -> float:
+        """The largest in the multiplier's averages around the nodes. An equilibrium has none."""
+        sums = np.hstack(self._mass.sums(state.mass))[:, :2]
+        areas, forces = self.surface.halo.combine(sums).T
+        return largest(self.space.comm, -forces / areas)
+
+    def check_step(self, state: MortarState) -> None:
+        super().check_step(state)
+        self._strategy.note_equilibrium(state.integral.segments)
+
+    def overlap(self, state: MortarState) -> float:
+        segments = state.integral.segments
+        sizes = self._facet_sizes[self._lines.facets[segments.pieces.lines]]
+        return largest(self.space.comm, segments.overlap / sizes)
+
+    def tangent(self, state: MortarState) -> list[Block]:
+        blocks = self._integral.blocks(state.integral, without=[self._sums])
+        return blocks + self._mass.blocks(state.mass, without=[self._areas])
+
+    def jvp(self, state: MortarState, seeds: Seeds) -> Contributions:
+        _, projected, *forces = self._integral.jvp(state.integral, seeds)
+        misfit = projected + self._mass.jvp(state.mass, seeds)[1]
+        loads = zip(self._moving, forces, strict=True)
+        return [(self.traction, misfit), *loads, *self.grip_jvp(seeds)]
+
+    def vjp(self, state: MortarState, multipliers: Arrays) -> Cotangent:
+        own = {self.traction: multipliers[self.traction]}
+        weights = own | {test: nodal(multipliers, test) for test in self._moving}
+        result = self._integral.vjp(state.integral, weights, unknowns=False)
+        return result + self._mass.vjp(state.mass, own, unknowns=False) + self.grip_vjp(multipliers)
+
+    def _derivation(self, state: MortarState, test: DiscreteField, index: int) -> Derivation:
+        """That of one of the integral's sums."""
+        return Derivation(
+            jvp=lambda seeds: self._integral.jvp(state.integral, seeds)[index],
+            vjp=lambda weights: self._integral.vjp(state.integral, {test: weights}),
+        )
+
+    def forces_derivation(self, state: MortarState) -> Derivation:
+        return self._derivation(state, self.space.u, 2)
+
+    def initial_history(self) -> Updates:
+        return super().initial_history() | {self._elastic_slip: Derived(np.zeros(1))}
+
+    def next_history(self, state: MortarState) -> Updates:
+        """It also publishes the reported tractions."""
+        halo = self.surface.halo
+        sums = combined(halo, state.sums, self._derivation(state, self._sums, 0))
+        of_areas = Derivation(
+            jvp=lambda seeds: self._mass.jvp(state.mass, seeds)[0],
+            vjp=lambda weights: self._mass.vjp(state.mass, {self._areas: weights}, unknowns=False),
+        )
+        areas = combined(halo, state.areas, of_areas)
+        self.reported.publish(sums, areas)
+        updates = super().next_history(state)
+        if self.frictional:
+            inputs, update = self._slip_update
+            inputs.assign(
+                *side_by_side([sums, areas, self.traction.present(), self._elastic_slip.present()])
+            )
+            updates[self._elastic_slip] = update.present()
+        return updates
+
+    @functools.cached_property
+    def _slip_update(self) -> tuple[DiscreteField, Pointwise]:
+        """A field of each node's sums, area, multipliers and elastic slip; and the next slip."""
+        k = self.shears
+        width = self._sums.width
+        size = self.surface.halo.size
+        inputs = DiscreteField(self.space.mesh, size, (width + 2 + 2 * k,))
+        row = list(inputs.symbol)
+        change, old = ufl.as_vector(row[width - k : width]), ufl.as_vector(row[-k:])
+        area, multiplier = row[width : width + 2]
+        slip = law.next_elastic_slip(old, change, row[0], _FORGETS * area * multiplier)
+        return inputs, Pointwise(Points.bare(self.space.mesh, size), slip)
+
+    @functools.cached_property
+    def _gaps(self) -> Pointwise:
+        kinematics = self.kinematics
+        gap = self.eased_gap(kinematics)
+        values = ufl.as_vector([gap, kinematics.overlap_weight, kinematics.steepness])
+        return Pointwise(self.surface.points, values, [self.space.u, *kinematics.unknowns])
+
+    def clearance(self, state: MortarState, motion: Arrays) -> float:
+        if self.primary.released:
+            return np.inf
+        self.kinematics.refresh()
+        sampled = self._gaps.form.sample()
+        gaps, weights, steepness = self._gaps.values(sampled).T
+        slopes = self._gaps.form.point_slopes(sampled)
+        approach = -np.sum([slope.dot(nodal(motion, slope.field)) for slope in slopes], axis=0)
+        closing = (weights > 0) & (approach > NEGLIGIBLE * self.length * steepness)
+        ways = np.maximum(gaps, 0) + _OVERSHOOT * self.length * steepness
+        return smallest(self.space.comm, ways[closing] / approach[closing])
+
+    def margins(self, state: MortarState) -> Margins:
+        return self.diagnostics.margins(state.integral.segments, self.round_off)

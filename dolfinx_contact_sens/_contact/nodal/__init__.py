@@ -1,0 +1,1 @@
+"""Node-to-segment contact, the scheme of the papers."""

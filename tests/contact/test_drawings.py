@@ -1,0 +1,84 @@
+"""Sharp drawings: exact gradients at corners, and one job of each family in either order."""
+
+import sys
+
+import models
+import numpy as np
+import pytest
+from helpers import BOTTOM, ROOT, TOP, box, gradient_error
+
+import dolfinx_contact_sens as cs
+
+sys.path.append(str(ROOT / "benchmarks"))
+import jobs
+
+COSTLY = pytest.mark.costly
+
+
+@pytest.mark.parametrize(
+    ("cell", "order"),
+    [
+        ("triangle", 1),
+        ("triangle", -1),
+        pytest.param("hexahedron", 1, marks=COSTLY),
+        pytest.param("hexahedron", -1, marks=COSTLY),
+    ],
+)
+def test_gradients_at_corners(cell, order):
+    assert gradient_error(models.cornered(cell, order))[0] < 1e-6
+
+
+# For each family: a seed, its force, and the secant of that force on a finer mesh.
+JOBS = {
+    "snap_fit": (0, 0.5118, 0.648),
+    "press_fit": (1, 4314, 3.763e5),
+    "o_ring": (2, 282.3, 733),
+    "bolted_joint": (3, 32052, -1067),
+    "pin_in_lug": (3, 2011, 132.2),
+    "gear_pair": (3, 414.6, 17230),
+    "three_point_bending": (1, 3.508, -0.478),
+    "strip_rolling": (2, 257.7, None),
+    "sheet_bending": (2, 14.68, 34.5),
+    "bellows": (0, 7.587, 13.54),
+    "crossed_cylinders": (1, 292.7, 10.59),
+    "box_punch": (2, 56.11, -8.12),
+}
+QUICK = ("press_fit", "o_ring", "three_point_bending", "strip_rolling")
+ONE_ORDER = ("three_point_bending", "strip_rolling", "sheet_bending", "bellows")
+
+
+@pytest.mark.parametrize(
+    "family",
+    [pytest.param(name, marks=[] if name in QUICK else [COSTLY]) for name in jobs.FAMILIES],
+)
+def test_a_real_job(family):
+    seed, value, secant = JOBS[family]
+    problem, times, force, name = jobs.job(family, seed)
+    result = problem.solve(times, {"F": force}, wrt=[name])
+    assert result.value["F"] == pytest.approx(value, rel=0.005)
+    assert max(step.iterations for step in result.steps) < 150
+    if secant is None:
+        assert [caveat.kind for caveat in result.warnings] == ["coarse contact"]
+    else:
+        assert result.gradient["F"][name] == pytest.approx(secant, rel=0.02)
+    if family not in ONE_ORDER:
+        problem, times, force, _ = jobs.job(family, seed, swapped=True)
+        other = problem.solve(times, {"F": force}).value["F"]
+        print(f"the other order: {other / result.value['F'] - 1:.2%}")
+        # A corner on the second region makes a sliding force ripple.
+        assert other == pytest.approx(result.value["F"], rel=0.05 if family == "snap_fit" else 0.02)
+
+
+def test_a_rolled_strip_is_not_thrown_out():
+    design = box("quadrilateral", (28, 3), high=(2, 1), low=(-5, 0))
+    bite, turn = cs.Ramp({0: 0, 1: -0.1}), cs.Ramp({1: 0, 2: 0.15})
+    contact = cs.Contact(
+        TOP, cs.Circle((0, 21), 20, translation=(0, bite), rotation=turn), friction=0.3
+    )
+    aluminium = cs.J2Plasticity(7e4, 0.33, 100, 200)
+    problem = cs.Problem(design, aluminium, supports=[cs.Roller(BOTTOM)], contacts=[contact])
+    responses = {"F": -cs.ContactForce(contact, "y"), "u": cs.PointValue(lambda s: s.u[0], (2, 0))}
+    result = problem.solve([0.5, *np.linspace(1, 2, 11)], responses)
+    # The strip leaves a little faster than the roll's surface, which travels by 3.
+    assert 3 < result.value["u"] < 3.5
+    assert result.history["F"][3:] == pytest.approx(280, rel=0.06)
