@@ -41,7 +41,7 @@ optimum = cs.optimize(
     responses["gap^2"],
     bounds={name: (value - 0.5, value + 0.5) for name, value in START.items()},
     constraints=[(responses["area"], None, area), *((s, None, limit) for s in stresses.values())],
-    max_iterations=5 if small else 12,
+    max_iterations=7 if small else 12,
 )
 shares = [entry.value / first.value["gap^2"] for entry in optimum.history]
 for k, entry in enumerate(optimum.history):

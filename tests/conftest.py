@@ -5,7 +5,7 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 
 import mpi4py.MPI  # noqa: E402, F401  # DOLFINx finds its MPI library only after this.
 
-# Costly variants of tests whose other variants always run. `--all` adds them.
+# Costly variants of tests whose other variants always run. `--costly` and `--all` add them.
 COSTLY = (
     "test_plasticity_with_friction_and_release[hexahedron",
     "test_plasticity_with_friction_and_release[quadrilateral",
@@ -27,6 +27,7 @@ def is_costly(item):
 
 
 def pytest_addoption(parser):
+    parser.addoption("--costly", action="store_true", help="add the costly cases")
     parser.addoption(
         "--all", action="store_true", help="add the costly cases, and difference every parameter"
     )
@@ -36,6 +37,6 @@ def pytest_collection_modifyitems(config, items):
     import helpers
 
     helpers.EVERY_PARAMETER = config.getoption("--all")
-    if not helpers.EVERY_PARAMETER:
+    if not (helpers.EVERY_PARAMETER or config.getoption("--costly")):
         config.hook.pytest_deselected(items=list(filter(is_costly, items)))
         items[:] = [item for item in items if not is_costly(item)]

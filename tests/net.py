@@ -31,6 +31,7 @@ DEMOS = [
     "identification",
 ]  # fmt: skip
 SEEDS = list(range(4, 200, 8))
+ROUND_OFF = 1e-13  # A value that is left after two bodies have parted.
 CASES = [*DEMOS, *(f"seed {seed}" for seed in SEEDS)]
 
 
@@ -105,9 +106,8 @@ def numbers(case):
 
 def difference(found, recorded):
     """The largest relative change of a value, or of a gradient against its largest entry."""
-    changes = [
-        abs(a / b - 1) for a, b in zip(found["values"], recorded["values"], strict=True) if b
-    ]
+    pairs = zip(found["values"], recorded["values"], strict=True)
+    changes = [abs(a - b) / max(abs(b), ROUND_OFF) for a, b in pairs if abs(a - b) > ROUND_OFF]
     for new, old in zip(found["gradients"], recorded["gradients"], strict=True):
         if np.any(old):
             changes.append(np.abs(np.subtract(new, old)).max() / np.abs(old).max())

@@ -11,7 +11,7 @@ from .stabilization import stabilize
 # The iterations of viscous stabilisation, in multiples of the limit for one attempt.
 _BRIEF_STABILIZATION = 1.2
 _LONG_STABILIZATION = 6
-_RESERVE = 0.8  # What a long one leaves of the step's effort, for smaller increments.
+_RESERVE = 2.4  # What a long one leaves of the step's effort, for smaller increments.
 
 
 class Patience(enum.Enum):

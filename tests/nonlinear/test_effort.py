@@ -59,7 +59,7 @@ def test_a_hopeless_step_is_given_up_soon_and_says_where(model):
         model().solve([1, 2], {"u": cs.Integral(lambda s: s.u[1])})
     result = error.value.result
     print(result.stats, error.value)
-    assert result.stats.newton_iterations - first < 350
+    assert result.stats.newton_iterations - first < 380
     assert list(result.times) == [1]
     assert result.value["u"] < 0
     x, y = map(float, re.search(r"near \((.*?), (.*?)\)", str(error.value)).groups())
