@@ -229,7 +229,7 @@ def formed(cell, degree, finite=True, **options):
         motion = {"translation": (cs.Ramp({1: 0, 2: 0.06}), down, 0)[:dim], "release": 2}
         radius = p("radius", 2.1, 0.03)
         punch = (cs.Circle if dim == 2 else cs.Sphere)((0.8, 3.11, 0.3)[:dim], radius, **motion)
-        drive = cs.Drive((-1, p("aim", 0.1), 0)[:dim], cs.Ramp({0: 0, 1: p("force", 1.5)}))
+        drive = cs.Drive((-1, p("aim", 0.1, 0.4), 0)[:dim], cs.Ramp({0: 0, 1: p("force", 1.5)}))
         pad = cs.Plane((2.1, 0, 0)[:dim], (-1, 0.03, 0)[:dim], drive=drive, release=2.5)
         contacts = [
             cs.Contact(TOP, punch, friction=p("friction", 0.27)),
@@ -367,6 +367,42 @@ def cornered(cell, order):
             "stress": cs.Integral(lambda s: s.von_mises**2),
         }
         return problem, [0.5, 1, 2], responses
+
+    return model
+
+
+def evenly_pressed(cell, degree):
+    """Two flat blocks with friction, whose pressure is even on some facets and uneven on others."""
+
+    def model(p):
+        design = boxes(
+            cell, ((3, 1, 2), (0, 0, 0), (2, 1, 1)), ((4, 1, 2), (0.2, 1, 0.13), (1.9, 1.8, 0.9))
+        )
+        design.mesh.geometry.x[:, 1] += (design.mesh.geometry.x[:, 1] > 1.5) * 0.1
+
+        def sideways(x):
+            return [np.sin(x[0] + 2 * x[2]) * x[1], 0 * x[0], np.cos(3 * x[0]) * x[2]]
+
+        p.on(design, shape=sideways)
+        load = cs.Pressure(20 + TOP, cs.Ramp({0: 0, 1: p("load", 2.0)}))
+        grip = cs.Displacement(20 + TOP, x=cs.Ramp({0: 0, 1: p("slide", 0.002)}), z=0)
+        base = cs.Displacement(10 + BOTTOM, 0, 0, 0)
+        contact = cs.Contact(20 + BOTTOM, 10 + TOP, friction=p("friction", 0.02))
+        materials = {1: cs.NeoHookean(p("E", 300.0), 0.3), 2: cs.NeoHookean(70, 0.05)}
+        problem = cs.Problem(
+            design,
+            materials,
+            supports=[base, grip],
+            loads=[load],
+            contacts=[contact],
+            degree=degree,
+        )
+        responses = {
+            "drag": cs.ContactForce(contact, "x"),
+            "dent": cs.PointValue(lambda s: s.u[1], p.node(2 / 3, 1, 0.5), cells=1),
+            "stress": cs.Integral(lambda s: s.von_mises**2),
+        }
+        return problem, [0.5, 1], responses
 
     return model
 

@@ -166,6 +166,7 @@ report = {
     "plastic": both_methods(models.formed("triangle", 2)),
     "triangulated": both_methods(models.triangulated),
     "two bodies": both_methods(models.stacked("triangle", 2)),
+    "even load": both_methods(models.evenly_pressed("tetrahedron", 1)),
     "corners": both_methods(models.cornered("triangle", 1)),
     "particles": with_particles(models.pressed("triangle", 2)),
     "plastic particles": with_particles(models.formed("triangle", 2)),

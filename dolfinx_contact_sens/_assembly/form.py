@@ -138,7 +138,8 @@ class PointForm:
     def with_values(self, state: FormState, field: DiscreteField, values: np.ndarray) -> FormState:
         """A state in which one field has other values."""
         inputs = state.inputs.copy()
-        for channel in self.lowered.inputs:
+        fixed = [channel for channel in self.lowered.inputs if channel.field.fixed]
+        for channel in fixed + state.others:
             if channel.field is field:
                 channel.sample(values, inputs[:, channel.columns])
         return replace(state, inputs=inputs)

@@ -31,6 +31,12 @@ def frozen(expression: Any) -> Any:
     return Variable(ufl.as_ufl(expression), Frozen())
 
 
+def smooth_step(x: Any) -> Any:
+    """0 below 0 and 1 above 1, with a continuous slope."""
+    x = ufl.min_value(ufl.max_value(x, 0), 1)
+    return x * x * (3 - 2 * x)
+
+
 def nodes_of(*expressions: Any) -> Iterator[Any]:
     """Each node of some expressions, once."""
     seen: set[int] = set()

@@ -97,6 +97,11 @@ class ContactKinematics:
     history: Sequence[DiscreteField] = ()
     guides: Sequence[DiscreteField] = ()
 
+    @property
+    def push(self) -> Any:
+        """The unit vector along which the pressure acts, and across which friction does."""
+        return self.normal
+
     def refresh(self) -> None:
         """Follow the displacement. Call it before any of the UFL expressions is evaluated."""
 
@@ -114,6 +119,10 @@ class ContactKinematics:
             position: Gives other places on them.
         """
         return np.zeros(0, int), np.zeros(0)
+
+    def vertices(self) -> tuple[np.ndarray, np.ndarray]:
+        """The positions and the normals of a deformable primary's vertices."""
+        raise NotImplementedError
 
     def slip(self) -> Any:
         """The slip in this step, in the components of the shear unknowns."""

@@ -132,10 +132,14 @@ class Surface:
         self.own_facets = slice(first, first + len(self.facets))
         self.facet_nodes = patches.nodes[self.own_facets] + (starts - global_starts)[places]
 
-    def _nodes_on(self, cells: np.ndarray, facet: int) -> np.ndarray:
-        """The surface's nodes on one local facet of some cells."""
+    def _rows(self, cells: np.ndarray, facet: int) -> np.ndarray:
+        """The place among ``facets`` of one local facet of some cells."""
         rows = np.flatnonzero(self.facets[:, 1] == facet)
-        return self.facet_nodes[rows[np.searchsorted(self.facets[rows, 0], cells)]]
+        return rows[np.searchsorted(self.facets[rows, 0], cells)]
+
+    def _nodes_on(self, cells: np.ndarray, facet: int) -> np.ndarray:
+        """The surface's nodes on those."""
+        return self.facet_nodes[self._rows(cells, facet)]
 
     def facets_of(self, points: Points) -> np.ndarray:
         """For points on this surface, the place of each one's facet among ``facets``."""
@@ -149,11 +153,29 @@ class Surface:
         """A mask of the surface's nodes that share their place with another."""
         return np.bincount(self.nodes)[self.nodes] > 1
 
+    def corners(self) -> DiscreteField:
+        """A field that is 1 on the convex creases and where the surface ends, and else 0."""
+        patches = self.patches
+        ends = (patches.beyond < 0) & (patches.across < 0)
+        facet, edge = np.nonzero((patches.convex | ends)[self.own_facets])
+        on_edges = np.array(facet_element(self.space, self.degree).entity_closure_dofs[-2])
+        field = self.field(1)
+        field.fixed = True
+        field.array[self.halo.mark(self.facet_nodes[facet[:, None], on_edges[edge]].ravel())] = 1
+        return field
+
     def field(self, width: int) -> DiscreteField:
         """A field on the surface."""
         return DiscreteField(
             self.space.mesh, self.halo.size, (width,), basis=self._basis, halo=self.halo
         )
+
+    def facet_field(self, width: int) -> DiscreteField:
+        """A field with one value on each of this rank's facets."""
+        one = Basis.constant(len(self.space.basis.dofs))
+        on_facet = [[0]] * len(self.points.groups)
+        basis = Basis(one.dofs, one.tabulate, on_facet, lambda *where: self._rows(*where)[:, None])
+        return DiscreteField(self.space.mesh, len(self.facets), (width,), basis=basis)
 
     def at_all_nodes(self, values: np.ndarray) -> np.ndarray:
         """An active set at the displacement's nodes. One between vertices gets their largest value.

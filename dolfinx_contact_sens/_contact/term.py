@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import copy
 import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -172,12 +171,9 @@ class ContactTerm(
         """The gap, less that share of an overlap in the virgin state that is not yet applied."""
         return kinematics.gap + (1 - self.space.bindings.load_factor) * self._overlap
 
-    def as_in_tangent(self, kinematics: ContactKinematics) -> ContactKinematics:
-        """The kinematics that give the force its direction."""
-        seen = copy.copy(kinematics)
-        if not self.contact.geometric_terms:
-            seen.normal = frozen(kinematics.normal)
-        return seen
+    def as_in_tangent(self, direction: Any) -> Any:
+        """The force's direction, which without the geometric terms has no derivative."""
+        return direction if self.contact.geometric_terms else frozen(direction)
 
     def take_virgin_state(self, typical: TypicalSizes) -> np.ndarray:
         """What every ``reset`` begins with. Returns the inputs at the fixed points."""

@@ -65,8 +65,7 @@ def test_a_real_job(family):
         problem, times, force, _ = jobs.job(family, seed, swapped=True)
         other = problem.solve(times, {"F": force}).value["F"]
         print(f"the other order: {other / result.value['F'] - 1:.2%}")
-        # A corner on the second region makes a sliding force ripple.
-        assert other == pytest.approx(result.value["F"], rel=0.05 if family == "snap_fit" else 0.02)
+        assert other == pytest.approx(result.value["F"], rel=0.02)
 
 
 def test_a_rolled_strip_is_not_thrown_out():

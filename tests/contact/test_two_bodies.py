@@ -22,6 +22,7 @@ from helpers import (
 
 import dolfinx_contact_sens as cs
 from dolfinx_contact_sens._contact.mortar import law
+from dolfinx_contact_sens._contact.mortar.even_load import EvenLoadCorrection
 
 
 @pytest.mark.parametrize("cell", CELLS)
@@ -32,6 +33,10 @@ def test_patch(cell, degree, swap):
     dim = dimension(cell)
     counts = [(11, 11), (12, 12)] if dim == 2 else [(4, 1, 3), (5, 1, 4)]
     design = boxes(cell, (counts[0], (-1, -1, 0), (1, 0, 1)), (counts[1], (-1, 0, 0), (1, 1, 1)))
+    if dim == 3:  # No facet stays a parallelogram.
+        x = design.mesh.geometry.x
+        x[:, 0] += 0.2 * (1 - x[:, 0] ** 2) * (x[:, 2] - 0.3)
+        x[:, 2] += 0.3 * x[:, 2] * (1 - x[:, 2]) * x[:, 0]
     sides = [20 + BOTTOM, 10 + TOP][:: -1 if swap else 1]
     contact, base = cs.Contact(*sides), cs.Displacement(10 + BOTTOM, *[0] * dim)
     top = cs.Displacement(20 + TOP, *(0, -0.1, 0)[:dim])
@@ -47,8 +52,29 @@ def test_patch(cell, degree, swap):
     }
     value = problem.solve([1], responses).value
     print(value)
-    assert max(value["pressure"], value["motion"]) < (1e-11 if dim == 2 else 0.004)
+    assert max(value["pressure"], value["motion"]) < (1e-9 if cell == "hexahedron" else 1e-11)
     assert value["balance"] == pytest.approx(-1, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("cell", "degree"),
+    [("tetrahedron", 1), pytest.param("hexahedron", 1, marks=pytest.mark.costly)],
+)
+def test_gradients_under_a_nearly_even_load(cell, degree, monkeypatch):
+    shares = []
+
+    def noting(self):
+        state = evaluate(self)
+        if state:
+            [moments] = state.moments.sums(state.sampled_moments)
+            shares[:] = state.even.array[:, 1] * moments[:, 0] / moments[:, 3]
+        return state
+
+    evaluate = EvenLoadCorrection.evaluate
+    monkeypatch.setattr(EvenLoadCorrection, "evaluate", noting)
+    assert gradient_error(models.evenly_pressed(cell, degree))[0] < 1e-6
+    # The correction is whole on some facets, and fades on others.
+    assert max(shares) == pytest.approx(1) and any(0.1 < share < 0.97 for share in shares)
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,7 @@ def test_body_held_by_contact_alone(cell):
     ],
 )
 def test_plasticity_with_friction_and_release(cell, degree, options):
-    # The springback hardly depends on the pad's aim: a smaller step would measure round-off.
+    # Most responses hardly depend on the pad's aim: a smaller step would measure round-off.
     model = models.formed(cell, degree, **options)
     error, result = gradient_error(model, step=5e-5, fourth_order=True)
     assert error < 1e-6

@@ -12,7 +12,7 @@ from ..._assembly.fields import DiscreteField, Gather, PairedField
 from ..._assembly.form import Pointwise
 from ..._assembly.points import MovingPoints, Points
 from ..._common.parallel import anywhere, largest
-from ..._compiler.symbolic import frozen
+from ..._compiler.symbolic import frozen, smooth_step
 from ..._equations.term import StepTooLargeError
 from ..._solid.space import DisplacementSpace
 from ..primary import ContactKinematics, Position
@@ -42,6 +42,7 @@ class MortarSide(Protocol):
     smooth: np.ndarray
     alone: bool
     bulges: bool
+    secondary_corners: DiscreteField | None
     consistent: bool
     epoch: int
 
@@ -54,9 +55,10 @@ def _unit(vector: Any) -> Any:
     return vector / ufl.sqrt(ufl.dot(vector, vector))
 
 
-def _smooth_step(x: Any) -> Any:
-    x = ufl.min_value(ufl.max_value(x, 0), 1)
-    return x * x * (3 - 2 * x)
+def _between(first: Any, second: Any, share: Any) -> Any:
+    """A unit vector on the way from one to another."""
+    mixture = (1 - share) * first + share * second
+    return mixture / ufl.sqrt(ufl.dot(mixture, mixture) + 1e-100)
 
 
 class DeformableKinematics(ContactKinematics):
@@ -114,11 +116,12 @@ class DeformableKinematics(ContactKinematics):
         vertices = zip(primary.facets.vertex_functions(xi), list(root)[-len(edges) :], strict=True)
         sharpness = sum(function * is_sharp for function, is_sharp in vertices)
         cosine = ufl.dot(_unit(self._outward(u)), self.normal)
-        weight = root[dim] * _smooth_step((_LENIENCE * sharpness - cosine) / _FACING)
+        weight = root[dim] * smooth_step((_LENIENCE * sharpness - cosine) / _FACING)
         for e, (offset, *slope) in enumerate(edges.tolist()):
             inside = offset + sum(b * xi[a] for a, b in enumerate(slope))
-            weight *= _smooth_step(1 + root[dim + 2 + e] * inside / FRINGE)
+            weight *= smooth_step(1 + root[dim + 2 + e] * inside / FRINGE)
         self.overlap_weight = weight
+        self._sharpness = sharpness
 
         height = abs(ufl.det(ufl.Jacobian(mesh.ufl_domain()))) / points.density
         self._fixed = fixed = points.fixed if isinstance(points, MovingPoints) else points
@@ -162,6 +165,22 @@ class DeformableKinematics(ContactKinematics):
 
     def _outward(self, u: Any) -> Any:
         return self._primary.space.area_vector(u)
+
+    def _pushing(self, normal: Any, u: Any) -> Any:
+        """The pressure's direction, given the primary's normal and the secondary's displacement.
+
+        A corner has no normal of its own, so it pushes along that of the face that it touches.
+        The normals of its flanks would make it catch on each of that face's vertices.
+        """
+        corners = self._primary.secondary_corners
+        if corners is None:
+            return normal
+        share = smooth_step(self._sharpness) * (1 - corners.symbol[0])
+        return _between(normal, -_unit(self._outward(u)), share)
+
+    @property
+    def push(self) -> Any:
+        return self._pushing(self.normal, self._primary.space.u.symbol)
 
     def _first_facets(self, y: np.ndarray, m: np.ndarray, own: np.ndarray) -> np.ndarray:
         """Those from which the search starts, chosen at an equilibrium, where nothing overlaps."""
@@ -217,11 +236,18 @@ class DeformableKinematics(ContactKinematics):
         facets = self._primary.facets
         return crossings(facets, self._table, self.closest, samples, wanted, position)
 
+    def vertices(self) -> tuple[np.ndarray, np.ndarray]:
+        primary = self._primary
+        return primary.x.array[primary.facets.vertices], primary.m.array[primary.facets.vertices]
+
+    def _old_normal(self) -> Any:
+        return _unit(ufl.dot(self._there, self._old[1].symbol))
+
     def _turn(self) -> tuple[Any, Any]:
-        """The old normal opposite a point, and in 3D the rotation of the tangent plane since."""
+        """The old ``push`` at a point, and in 3D the rotation of the tangent plane since."""
         space = self._primary.space
-        n = self.normal
-        n_old = _unit(ufl.dot(self._there, self._old[1].symbol))
+        n = self.push
+        n_old = self._pushing(self._old_normal(), self._primary.old[2].symbol)
         if space.dim == 2:
             return n_old, None
         I = ufl.Identity(3)
@@ -240,6 +266,8 @@ class DeformableKinematics(ContactKinematics):
         primary = self._primary
         n_old, turn = self._turn()
         way = ufl.dot(self._there, self._old[0].symbol) - primary.space.X - primary.old[2].symbol
+        if primary.secondary_corners is not None:
+            way += self.gap * self._old_normal()  # At a corner, the gap has a tangential part.
         return primary.tangents(n_old).T * way if turn is None else turn * way
 
     def carried(self, shear: Any) -> Any:

@@ -82,6 +82,7 @@ class PrimaryFacets:
 
     Attributes:
         nodes: (facets, nodes of that element).
+        vertices: Those of the nodes that are a facet's vertex.
         inside: (edges, 1 + xi): the linear function that is zero on each edge, and positive inside.
         beyond: (facets, edges): the facet beyond each edge in the same patch, or -1.
         creased: A mask of the edges at which another patch begins.
@@ -103,6 +104,7 @@ class PrimaryFacets:
         self._element = element
         self._bernstein = bernstein
         reference = basix.geometry(element.cell_type)
+        self.vertices = np.unique(self.nodes[:, : len(reference)])
         self.centre = reference.mean(axis=0)
         self._dim = 1 + len(self.centre)
         self.inside = np.array(_INSIDE[element.cell_type.name], dtype=float)

@@ -15,10 +15,9 @@ from ..._common.parallel import anywhere
 from ..surface import Surface
 from .corners import CornerMotion, Corners
 from .cuts import Cutter, Segments, sticks
-from .lines import gauss
+from .lines import segment_rule
 from .probe import Probe
 
-_EXTRA_POINTS = {2: 4, 3: 3}  # Gauss points on a segment beyond the degree, by the dimension.
 _REACH = 0.75  # Of a facet's diameter: no point on it is further from its nearest vertex.
 # Of a line's length. A corner's flanks have gaps that differ by less, and slopes that do by more.
 _SAME_GAP = 1e-7
@@ -74,7 +73,7 @@ class ContactIntegral:
         self._unknowns = unknowns
         self._form = PointForm(self._lines.points, integrand, tests, unknowns)
         self._gaps: Pointwise | None = None
-        self._rule = gauss(surface.space.degree + _EXTRA_POINTS[surface.space.dim])
+        self._rule = segment_rule(surface)
 
     def reset(self, round_off: float) -> None:
         """Begin an analysis, in which gaps have some round-off."""
@@ -100,12 +99,7 @@ class ContactIntegral:
             self._near_facets(multipliers) & (not released)
         )
         motion = self._motion_of(corners) if anywhere(self._comm, len(corners.lines)) else None
-        pieces = segments.pieces
-        points, weights = self._rule
-        lengths = pieces.lengths[:, None]
-        self._lines.place(
-            pieces.lines, pieces.starts[:, None] + lengths * points, lengths * weights
-        )
+        self._lines.place_rule(segments.pieces, self._rule)
         self._probe.kinematics.follow()
         self._branches.assign(self._at_points(segments))
         facets = self._lines.facets[corners.lines]

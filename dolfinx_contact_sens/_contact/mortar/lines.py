@@ -6,6 +6,7 @@ edges, so that on a regular mesh a straight edge of contact cuts them all.
 
 from __future__ import annotations
 
+import copy
 from typing import NamedTuple
 
 import basix
@@ -16,6 +17,7 @@ from ..surface import Surface
 
 # The lines of a facet are parallel to that from its first vertex to this point.
 _TOWARDS = {basix.CellType.triangle: (0.4, 0.6), basix.CellType.quadrilateral: (1.0, 1.0)}
+_EXTRA_POINTS = {2: 4, 3: 3}  # Gauss points on a segment beyond the degree, by the dimension.
 
 
 def gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -24,17 +26,36 @@ def gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
     return (points + 1) / 2, weights / 2
 
 
+def segment_rule(surface: Surface) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss's rule for a part of a line on which the integrand is smooth."""
+    return gauss(surface.space.degree + _EXTRA_POINTS[surface.space.dim])
+
+
+def offsets_of(cell: basix.CellType, points: np.ndarray) -> np.ndarray:
+    """How far points of the reference facet lie from the line through its first vertex."""
+    x, y = _TOWARDS[cell]
+    return points @ (y, -x)
+
+
+def _at_offsets(
+    cell: basix.CellType, offsets: np.ndarray, widths: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The first and the last point of lines that stand for strips of some widths, and weights."""
+    towards = np.array(_TOWARDS[cell])
+    firsts = np.maximum(np.outer(offsets, (1, -1)), 0) / towards[::-1]
+    shares = 1 - firsts.sum(axis=1)
+    return firsts, firsts + shares[:, None] * towards, shares * widths
+
+
 def _pattern(cell: basix.CellType, degree: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The first and the last point of each line on the reference facet, and its weight."""
     if cell == basix.CellType.interval:
         return np.zeros((1, 1)), np.ones((1, 1)), np.ones(1)
     across, weights = gauss(degree + 2 if cell == basix.CellType.triangle else 2 * degree + 1)
-    towards = np.array(_TOWARDS[cell])
     # The longest line divides the facet into two triangles, whose apexes are the next vertices.
-    firsts = np.vstack([across[:, None] * apex for apex in np.eye(2)])
-    shares = np.tile(1 - across, 2)
-    doubled_areas = np.repeat(towards[::-1], len(across))
-    return firsts, firsts + shares[:, None] * towards, doubled_areas * shares * np.tile(weights, 2)
+    apexes = offsets_of(cell, np.eye(2))
+    offsets, widths = np.outer(apexes, across), np.outer(np.abs(apexes), weights)
+    return _at_offsets(cell, offsets.ravel(), widths.ravel())
 
 
 class Pieces(NamedTuple):
@@ -80,21 +101,43 @@ class Lines:
     def __init__(self, surface: Surface) -> None:
         mesh = surface.space.mesh
         self.points = MovingPoints(surface.points)
-        firsts, lasts, weights = _pattern(facet_type(mesh), surface.space.degree)
-        count = len(surface.facets)
-        self.facets = np.repeat(np.arange(count), len(weights))
-        firsts, lasts = np.tile(firsts, (count, 1)), np.tile(lasts, (count, 1))
-
+        self._cell = facet_type(mesh)
         dim = mesh.topology.dim
         cell = mesh.basix_cell()
         corners = basix.geometry(cell)[basix.topology(cell)[dim - 1]]
-        edges = corners[:, 1:dim] - corners[:, :1]
-        scales = np.sqrt(np.linalg.det(edges @ edges.transpose(0, 2, 1)))
-        local = surface.facets[self.facets, 1]
-        self._origins = corners[local, 0] + np.einsum("la,lai->li", firsts, edges[local])
-        self._directions = np.einsum("la,lai->li", lasts - firsts, edges[local])
-        self.weights = np.tile(weights, count) * scales[local]
         self._corners = corners[surface.facets[:, 1]]
+        self._edges = self._corners[:, 1:dim] - self._corners[:, :1]
+        self._scales = np.sqrt(np.linalg.det(self._edges @ self._edges.transpose(0, 2, 1)))
+        self._repeat(np.arange(len(surface.facets)), *_pattern(self._cell, surface.space.degree))
+
+    def _lay(
+        self, facets: np.ndarray, firsts: np.ndarray, lasts: np.ndarray, weights: np.ndarray
+    ) -> None:
+        """Take other lines, each with a facet, its ends on the reference facet, and a weight."""
+        edges = self._edges[facets]
+        self.facets = facets
+        self._origins = self._corners[facets, 0] + np.einsum("la,lai->li", firsts, edges)
+        self._directions = np.einsum("la,lai->li", lasts - firsts, edges)
+        self.weights = weights * self._scales[facets]
+
+    def _repeat(
+        self, facets: np.ndarray, firsts: np.ndarray, lasts: np.ndarray, weights: np.ndarray
+    ) -> None:
+        """Take the same lines on each of some facets."""
+        rows = np.tile(np.arange(len(weights)), len(facets))
+        self._lay(np.repeat(facets, len(weights)), firsts[rows], lasts[rows], weights[rows])
+
+    def between(self, facets: np.ndarray, firsts: np.ndarray, lasts: np.ndarray) -> Lines:
+        """Other lines for the same points: on each of some facets, those with given ends."""
+        other = copy.copy(self)
+        other._repeat(facets, firsts, lasts, np.ones(len(firsts)))
+        return other
+
+    def parallel(self, facets: np.ndarray, offsets: np.ndarray, widths: np.ndarray) -> Lines:
+        """Other lines for the same points, each with a facet, an offset and its strip's width."""
+        other = copy.copy(self)
+        other._lay(facets, *_at_offsets(self._cell, offsets, widths))
+        return other
 
     def whole(self, facets: np.ndarray) -> Pieces:
         """All lines on a mask of the facets."""
@@ -109,6 +152,12 @@ class Lines:
             points.reshape(t.size, points.shape[2]),
             np.broadcast_to(self.weights[lines, None] * weights, t.shape).ravel(),
         )
+
+    def place_rule(self, pieces: Pieces, rule: tuple[np.ndarray, np.ndarray]) -> None:
+        """Put the points of a rule between 0 and 1 on each of some pieces."""
+        points, weights = rule
+        lengths = pieces.lengths[:, None]
+        self.place(pieces.lines, pieces.starts[:, None] + lengths * points, lengths * weights)
 
     def place_at_vertices(self) -> int:
         """Put points at the vertices of each facet. Returns their number on one."""

@@ -28,6 +28,7 @@ from ..term import NEGLIGIBLE, ContactState, ContactTerm, Setting
 from . import law
 from .active_set import ActiveSetStrategy
 from .diagnostics import MortarDiagnostics
+from .even_load import CorrectionState, EvenLoadCorrection
 from .integration import ContactIntegral, IntegralState
 from .lines import Lines
 from .probe import Probe
@@ -48,6 +49,7 @@ class MortarState(ContactState):
 
     Attributes:
         integral: That of the integral over the closed part.
+        correction: That of the correction for an even load, if any facet has one.
         mass: That of the multipliers' integral over the whole surface.
         sums: This rank's share of the integrals with each node's function. They are those of the
             reported tractions, of the pressure in stick, and of the change of the elastic slip.
@@ -55,6 +57,7 @@ class MortarState(ContactState):
     """
 
     integral: IntegralState
+    correction: CorrectionState | None
     mass: FormState
     sums: np.ndarray
     areas: np.ndarray
@@ -102,6 +105,9 @@ class MortarTerm(ContactTerm[MortarState]):
             tests=[self._sums, self.traction, *self._moving],
             unknowns=[space.u, *kinematics.unknowns, self.traction],
         )
+        self._correction: EvenLoadCorrection | None = None
+        if space.dim == 3 and primary.surface is not None:
+            self._correction = EvenLoadCorrection(surface, self._lines, kinematics, self.traction)
         mass = ufl.dot(self.traction.symbol, self.traction.test) + self._areas.test[0]
         mass *= space.measure(surface.points)
         self._mass = PointForm(surface.points, mass, [self._areas, self.traction], [self.traction])
@@ -138,7 +144,7 @@ class MortarTerm(ContactTerm[MortarState]):
             slip = kinematics.slip() + kinematics.carried(before) + self.shear_compliance * new
             shear = new - r_t * slip
             if self.shears == self.space.dim:
-                shear = self.primary.tangents(kinematics.normal) * shear
+                shear = self.primary.tangents(kinematics.push) * shear
         return law.Trial(multiplier - r_n * gap, shear, self.friction, r_n, r_t)
 
     def _work(
@@ -149,8 +155,8 @@ class MortarTerm(ContactTerm[MortarState]):
         A support that holds a node in the direction of a traction takes that multiplier's place.
         """
         rotation = self.primary.rotation
-        directions = self.as_in_tangent(kinematics)
-        normal = rotation * directions.normal
+        push = self.as_in_tangent(kinematics.push)
+        normal = rotation * push
         held = self.held_directions(self.held.symbol)
         normal_give, shear_give = self._give.symbol
         pressure, shear = law.project(trial, closed * kinematics.overlap_weight, sticks)
@@ -158,7 +164,7 @@ class MortarTerm(ContactTerm[MortarState]):
         friction = ufl.zero(self.space.dim)
         slip_change = []
         if self.frictional:
-            tangents = rotation * self.primary.tangents(directions.normal)
+            tangents = rotation * self.primary.tangents(push)
             friction = tangents * shear
             projected += list((1 - shear_give) * (shear - tangents.T * (held * friction)))
             multiplier = ufl.as_vector(list(self.traction.symbol)[1:])
@@ -175,6 +181,8 @@ class MortarTerm(ContactTerm[MortarState]):
         sizes = self.take_virgin_state(typical)[:, -1]
         self._facet_sizes = sizes[:: self.surface.points.per_cell]
         self._integral.reset(self.round_off)
+        if self._correction:
+            self._correction.reset()
         self._strategy = ActiveSetStrategy(self.surface, self._lines.facets)
         self.reported.field.assign(np.zeros(self.reported.field.array.shape))
         areas = self.surface.halo.combine(self._mass.sums(self._mass.sample())[0])[:, 0]
@@ -183,13 +191,18 @@ class MortarTerm(ContactTerm[MortarState]):
 
     def evaluate(self) -> MortarState:
         integral = self._integral.evaluate(self.traction.array[:, 0], self.primary.released)
-        return self._state(integral, self._mass.sample())
+        correction = self._correction.evaluate() if self._correction else None
+        return self._state(integral, correction, self._mass.sample())
 
-    def _state(self, integral: IntegralState, mass: FormState) -> MortarState:
+    def _state(
+        self, integral: IntegralState, correction: CorrectionState | None, mass: FormState
+    ) -> MortarState:
         sums, projected, *forces = self._integral.sums(integral)
         areas, multipliers = self._mass.sums(mass)
         misfit = multipliers + projected + (0 if integral.finite else np.nan)
         residual = [(self.traction, misfit), *zip(self._moving, forces, strict=True), *self.grip()]
+        if correction:
+            residual += correction.residual
 
         segments = integral.segments
         marks = np.zeros((len(sums), 1))
@@ -202,7 +215,7 @@ class MortarTerm(ContactTerm[MortarState]):
         active_set = np.where(touches > 0, status, OPEN).astype(np.int8)
         normal_forces = pressure[: self.surface.halo.owned]
         return MortarState(
-            residual, forces[0], active_set, normal_forces, integral, mass, sums, areas
+            residual, forces[0], active_set, normal_forces, integral, correction, mass, sums, areas
         )
 
     def prepare_step(self, state: MortarState, first: bool, safeguarded: bool) -> MortarState:
@@ -215,7 +228,8 @@ class MortarTerm(ContactTerm[MortarState]):
         changed = (chosen.closed != segments.closed) | (chosen.sticks != segments.sticks)
         if not anywhere(self.space.comm, changed):
             return state
-        return self._state(self._integral.on_branches(state.integral, chosen), state.mass)
+        integral = self._integral.on_branches(state.integral, chosen)
+        return self._state(integral, state.correction, state.mass)
 
     def _tension(self, state: MortarState) -> float:
         """The largest in the multiplier's averages around the nodes. An equilibrium has none."""
@@ -234,18 +248,24 @@ class MortarTerm(ContactTerm[MortarState]):
 
     def tangent(self, state: MortarState) -> list[Block]:
         blocks = self._integral.blocks(state.integral, without=[self._sums])
+        if state.correction:
+            blocks += state.correction.blocks()
         return blocks + self._mass.blocks(state.mass, without=[self._areas])
 
     def jvp(self, state: MortarState, seeds: Seeds) -> Contributions:
         _, projected, *forces = self._integral.jvp(state.integral, seeds)
         misfit = projected + self._mass.jvp(state.mass, seeds)[1]
-        loads = zip(self._moving, forces, strict=True)
+        loads = list(zip(self._moving, forces, strict=True))
+        if state.correction:
+            loads += state.correction.jvp(seeds)
         return [(self.traction, misfit), *loads, *self.grip_jvp(seeds)]
 
     def vjp(self, state: MortarState, multipliers: Arrays) -> Cotangent:
         own = {self.traction: multipliers[self.traction]}
         weights = own | {test: nodal(multipliers, test) for test in self._moving}
         result = self._integral.vjp(state.integral, weights, unknowns=False)
+        if state.correction:
+            result += state.correction.vjp(weights)
         return result + self._mass.vjp(state.mass, own, unknowns=False) + self.grip_vjp(multipliers)
 
     def _derivation(self, state: MortarState, test: DiscreteField, index: int) -> Derivation:

@@ -6,6 +6,7 @@ virtual work, and the gap and the slip. The contact law relates these, node by n
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -125,7 +126,9 @@ class NodalTerm(ContactTerm[NodalState]):
             slip = kinematics.slip() + self.shear_compliance * (shear - kinematics.carried(before))
             terms += list(weight * slip + slack * shear)
         work = ufl.dot(ufl.as_vector(terms), self._sums.test)
-        force = self.force_density(self.as_in_tangent(kinematics))
+        seen = copy.copy(kinematics)
+        seen.normal = self.as_in_tangent(kinematics.normal)
+        force = self.force_density(seen)
         work -= ufl.dot(force, space.u.test - kinematics.motion)
         unknowns = [space.u, *kinematics.unknowns, self.traction]
         return PointForm(
