@@ -1,7 +1,8 @@
 """Solves the twelve families of everyday jobs with default settings, and judges their gradients.
 
 A gradient is right if it is within 5% of the secant over 4% of its parameter, on cells that are
-0.7 times as large.
+0.7 times as large. Where it is not, it is also compared with the gradient on those cells. If these
+two agree, the part itself is not smooth over the secant, as when a groove fills.
 
 Usage: python benchmarks/real_jobs.py [first last [family ...]] [--solve-only] [--swapped]
 """
@@ -41,6 +42,12 @@ def secant(family: str, seed: int) -> float:
     return (forces[1] - forces[0]) / (2 * HALF_SPAN * middle)
 
 
+def finer_gradient(family: str, seed: int) -> float:
+    """That of the job's force on the finer mesh."""
+    problem, times, force, name = jobs.job(family, seed, FINER)
+    return problem.solve(times, {"F": force}, wrt=[name]).gradient["F"][name]
+
+
 def run(family: str, seed: int, judged: bool, swapped: bool = False) -> Outcome:
     """Solve one job, and print a line."""
     problem, times, force, name = jobs.job(family, seed, swapped=swapped)
@@ -59,6 +66,8 @@ def run(family: str, seed: int, judged: bool, swapped: bool = False) -> Outcome:
         try:
             error = gradient / secant(family, seed) - 1
             line += f", off by {error:+.1%}"
+            if abs(error) > RIGHT:
+                line += f", and by {gradient / finer_gradient(family, seed) - 1:+.1%} of a gradient"
         except cs.ConvergenceError:
             line += ", the finer mesh FAILED"
     print(line, *caveats, sep="; ", flush=True)
@@ -68,8 +77,8 @@ def run(family: str, seed: int, judged: bool, swapped: bool = False) -> Outcome:
 def main() -> None:
     """Print a line for each job, and the totals."""
     parser = argparse.ArgumentParser()
-    parser.add_argument("first", type=int, nargs="?", default=100)
-    parser.add_argument("last", type=int, nargs="?", default=120)
+    parser.add_argument("first", type=int, nargs="?", default=200)
+    parser.add_argument("last", type=int, nargs="?", default=220)
     parser.add_argument("families", nargs="*", default=list(jobs.FAMILIES))
     parser.add_argument("--solve-only", action="store_true")
     parser.add_argument("--swapped", action="store_true", help="name the regions the other way")

@@ -229,7 +229,7 @@ def formed(cell, degree, finite=True, **options):
         motion = {"translation": (cs.Ramp({1: 0, 2: 0.06}), down, 0)[:dim], "release": 2}
         radius = p("radius", 2.1, 0.03)
         punch = (cs.Circle if dim == 2 else cs.Sphere)((0.8, 3.11, 0.3)[:dim], radius, **motion)
-        drive = cs.Drive((-1, p("aim", 0.1, 0.4), 0)[:dim], cs.Ramp({0: 0, 1: p("force", 1.5)}))
+        drive = cs.Drive((-1, p("aim", 0.1), 0)[:dim], cs.Ramp({0: 0, 1: p("force", 1.5)}))
         pad = cs.Plane((2.1, 0, 0)[:dim], (-1, 0.03, 0)[:dim], drive=drive, release=2.5)
         contacts = [
             cs.Contact(TOP, punch, friction=p("friction", 0.27)),

@@ -8,7 +8,7 @@ from .free_motion import FreeMotion
 from .indentation import Indentation
 from .inputs import GeometricTerms, Parameters, PointOrTags
 from .jumps import Jumps
-from .kinks import ContactEdges, FlowEdges
+from .kinks import ContactEdges, FlowEdges, SinkingBodies
 from .placement import Penetration, Placement
 from .ripple import Ripple
 from .sharp_edges import SharpEdges
@@ -80,6 +80,7 @@ def _checks_of_values(model: Model, record: Record, indentation: Indentation) ->
         FreeMotion(model.tangent, record),
         Penetration(model),
         SupportedFacets(model),
+        SinkingBodies(model, indentation),
     ]
     checks += [SmallStrain(zone) for zone in model.zones if not zone.law.finite_strain]
     for contact in model.description.contacts:

@@ -89,6 +89,47 @@ def loaded_contacts(model: Model, moment: Moment) -> list[ContactTerm]:
     return [term for term, force in pairs if force > _SHARE * max(forces)]
 
 
+def _sinks_in(term: MortarTerm, moment: Moment, indentation: Indentation) -> bool:
+    """Whether the overlap that the mortar law leaves matters beside the deformation. Collective."""
+    state = moment.state.of(term)
+    overlap = largest(term.space.comm, state.integral.segments.overlap)
+    return overlap > _UNRESOLVED * indentation(term.normal_force(state))
+
+
+def _too_few_facets(term: ContactTerm, margins: Margins) -> int:
+    """How many carry a contact that has an edge, if they cannot resolve it; else 0. Collective."""
+    comm = term.space.comm
+    facets = total(comm, margins.closed_facets)
+    has_edge = anywhere(comm, (margins.pressures <= margins.noise) & (margins.areas > 0))
+    return max(round(facets), 1) if has_edge and 0 < facets < _FEWEST_FACETS[term.space.dim] else 0
+
+
+class SinkingBodies(Check):
+    """A body that sinks into the first region's cells, so that the regions' order matters."""
+
+    def __init__(self, model: Model, indentation: Indentation) -> None:
+        self._model = model
+        self._indentation = indentation
+        self._terms = [
+            term
+            for term in model.contacts
+            if isinstance(term, MortarTerm) and term.primary.surface and not term.primary.alone
+        ]
+
+    def observe(self, moment: Moment) -> Findings:
+        loaded = loaded_contacts(self._model, moment) if moment.read and self._terms else []
+        for term in (term for term in self._terms if term in loaded):
+            facets = _too_few_facets(term, term.margins(moment.state.of(term)))
+            if facets and _sinks_in(term, moment, self._indentation):
+                message = (
+                    f"only about {facets} facet(s) of the first region carry the contact of "
+                    f"{term.title}, and the bodies sink into each other, so forces and their "
+                    "derivatives may be off by several percent or more. Name the region with the "
+                    "corner or the finer cells first, or refine the mesh there."
+                )
+                yield term, Caveat("coarse contact", moment.time, message)
+
+
 class ContactEdges(Check):
     """Contact without pressure, and contact on too few facets for what is asked of it."""
 
@@ -121,9 +162,7 @@ class ContactEdges(Check):
             yield term, Caveat("contact edge", moment.time, message)
 
     def _coarse(self, term: ContactTerm, margins: Margins, moment: Moment) -> Findings:
-        facets = total(self._comm, margins.closed_facets)
-        has_edge = anywhere(self._comm, (margins.pressures <= margins.noise) & (margins.areas > 0))
-        if not (has_edge and 0 < facets < _FEWEST_FACETS[self._model.space.dim]):
+        if not (facets := _too_few_facets(term, margins)):
             return
         harm = "derivatives jump as it moves from node to node"
         if isinstance(term, MortarTerm):
@@ -131,7 +170,7 @@ class ContactEdges(Check):
                 return
             harm = "its pressure, its own compliance and their derivatives are rough"
         message = (
-            f"only about {max(round(facets), 1)} facet(s) carry the contact of "
+            f"only about {facets} facet(s) carry the contact of "
             f"{term.title}, so {harm}. Refine the mesh there."
         )
         yield term, Caveat("coarse contact", moment.time, message)
@@ -140,6 +179,4 @@ class ContactEdges(Check):
         """A contact that only passes a force to a softer structure may be narrower than a cell."""
         if self._record.quantities_of(term.contact) & _TRACTIONS:
             return True
-        state = moment.state.of(term)
-        overlap = largest(self._comm, state.integral.segments.overlap)
-        return overlap > _UNRESOLVED * self._indentation(term.normal_force(state))
+        return _sinks_in(term, moment, self._indentation)

@@ -97,6 +97,9 @@ class ContactKinematics:
     history: Sequence[DiscreteField] = ()
     guides: Sequence[DiscreteField] = ()
 
+    def press_on(self, secondary: Surface) -> None:
+        """Let sharp edges push along the normal of the surface on which the points lie."""
+
     @property
     def push(self) -> Any:
         """The unit vector along which the pressure acts, and across which friction does."""

@@ -30,7 +30,7 @@ class Failure(enum.Enum):
     STALLED = (
         "The iteration does not settle. The load may exceed the limit load, the body may buckle "
         "or snap, or the contact may be too coarsely meshed. Prescribe a displacement instead of "
-        "a force, or refine the mesh."
+        "a force, refine the mesh, or round a sharp edge that digs in and slides."
     )
 
 

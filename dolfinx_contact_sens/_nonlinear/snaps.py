@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._common.parallel import anywhere
 from .._equations.system import SystemState
 from .._equations.term import Obstructs
 from .newton import Newton
@@ -17,6 +18,7 @@ from .newton import Newton
 FINEST = 1 / 64  # Of a step: a leap within so little is not divided further.
 _LOST = 0.5  # The share of its force that a contact loses in a leap.
 _LOADED = 0.1  # Of the largest contact force: a smaller one does not count.
+_CRUSHED = 0.5  # The share of its volume that a corner loses in a leap.
 _FASTER = 5  # Times the last increment's speed, in a leap.
 _UNFORESEEN = 2.5  # Times the motion that the first tangent predicts, in a leap.
 _SAME_LOADING = 2  # The loads may speed up by this factor, and still not explain a leap.
@@ -49,11 +51,16 @@ class SnapWatch:
         self._system = newton.system
         self._last: _Pace | None = None
         self._forces = self._at_start = np.zeros(1)
+        self._volumes: np.ndarray | float = 1.0
         self._leaps: list[float] = []  # The speeds of the increments that are being divided.
 
     def _contact_forces(self, state: SystemState) -> np.ndarray:
         contacts = self._system.terms_that(Obstructs)
         return np.array([0.0, *(term.normal_force(state.terms[term]) for term in contacts)])
+
+    def _corner_volumes(self) -> np.ndarray:
+        contacts = self._system.terms_that(Obstructs)
+        return np.concatenate([[], *(term.corner_volumes() for term in contacts)])
 
     def start_step(self) -> None:
         """Begin a listed step."""
@@ -68,8 +75,13 @@ class SnapWatch:
         )
 
     def accept(self, state: SystemState) -> None:
-        """Take note of an equilibrium on the path."""
+        """Take note of the present equilibrium, which is on the path."""
         self._forces = self._contact_forces(state)
+        self._volumes = self._corner_volumes()
+
+    def _crushes_a_corner(self) -> bool:
+        """A quadratic cell can stay folded at a vertex, where no quadrature point resists it."""
+        return anywhere(self._system.comm, self._volumes - self._corner_volumes() > _CRUSHED)
 
     def _loses_hold(self, resting: SystemState, state: SystemState) -> bool:
         """Whether a contact has lost much of its force, though its tool has not drawn back."""
@@ -110,7 +122,8 @@ class SnapWatch:
         moves = motion > _NO_MOTION * self._motion(resting.z)
         speeds_up = moves and self._speeds_up(pace, resting, duration)
         loses_hold = moves and self._loses_hold(resting, state)
-        if not (speeds_up or loses_hold):
+        crushes = not (finest or crept) and self._crushes_a_corner()
+        if not (speeds_up or loses_hold or crushes):
             self._last = pace if moves else None
             if self._leaps and pace.speed > (2 - _CROWDED) * self._leaps[-1]:
                 self._leaps = []  # The motion is spread over both halves.

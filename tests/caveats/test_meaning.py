@@ -150,7 +150,7 @@ def press_fit(order, counts, interference=0.01):
 )
 def test_a_press_fit_on_facets(order, counts, sound):
     found, ratio = press_fit(order, counts)
-    assert found == ([] if sound else ["faceted"])
+    assert not found if sound else "faceted" in found
     assert (abs(ratio - 1) < 0.05) == sound
 
 

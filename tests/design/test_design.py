@@ -230,6 +230,7 @@ def test_update_equals_a_rebuilt_model_and_compiles_nothing():
     design = box("triangle", (8, 4))
     design.parameter("shape", 0.0, velocity=lambda x: (bulge(x)[0], x[0] * bulge(x)[1]))
     solve = build(design, design.parameter("E", 10.0), design.parameter("nu", 0.3))
+    design.update({"shape": 0.15})  # The check for facets compiles when a surface first curves.
     solve()
     kernels = len(libraries._LOADED)
     for nu in (0.35, 0.4999):

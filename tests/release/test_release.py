@@ -137,7 +137,7 @@ def test_a_stored_checkpoint_resumes(release, tmp_path):
     result = studies.solve(checkpoint=folder)
     stored = json.loads((release / "stored" / "result.json").read_text())
     fresh = studies.solve()
-    assert result.stats.newton_iterations < fresh.stats.newton_iterations
+    assert result.steps[0].iterations < fresh.steps[0].iterations  # It is the first guess.
     assert_holds(result.value, fresh.value)
     assert_holds(result.gradient, fresh.gradient)
     assert_holds(result.value, stored["value"], 0.02)

@@ -65,7 +65,9 @@ def test_body_held_by_contact_alone(cell):
 def test_plasticity_with_friction_and_release(cell, degree, options):
     # Most responses hardly depend on the pad's aim: a smaller step would measure round-off.
     model = models.formed(cell, degree, **options)
-    error, result = gradient_error(model, step=5e-5, fourth_order=True)
+    error, result = gradient_error(
+        model, 2e-4 if "plane_stress" in options else 5e-5, fourth_order=True
+    )
     assert error < 1e-6
     assert result.value["plastic"] > 1e-3
     assert result.value["springback"] > 0

@@ -16,6 +16,8 @@ from ..._compiler.symbolic import frozen, smooth_step
 from ..._equations.term import StepTooLargeError
 from ..._solid.space import DisplacementSpace
 from ..primary import ContactKinematics, Position
+from ..push import pushing, share_of_face
+from ..surface import Surface
 from .crossings import crossings
 from .search import FRINGE, PrimaryFacets
 
@@ -42,7 +44,6 @@ class MortarSide(Protocol):
     smooth: np.ndarray
     alone: bool
     bulges: bool
-    secondary_corners: DiscreteField | None
     consistent: bool
     epoch: int
 
@@ -53,12 +54,6 @@ class MortarSide(Protocol):
 
 def _unit(vector: Any) -> Any:
     return vector / ufl.sqrt(ufl.dot(vector, vector))
-
-
-def _between(first: Any, second: Any, share: Any) -> Any:
-    """A unit vector on the way from one to another."""
-    mixture = (1 - share) * first + share * second
-    return mixture / ufl.sqrt(ufl.dot(mixture, mixture) + 1e-100)
 
 
 class DeformableKinematics(ContactKinematics):
@@ -86,6 +81,7 @@ class DeformableKinematics(ContactKinematics):
         self.moving = [self._y]
         self.unknowns = [self._y, self._m]
         self._tests: list[PairedField] = []
+        self._averages: list[PairedField] = []
         # The root (xi..., gamma), whether it was found, whether it is smooth, the open edges, and
         # the sharp vertices.
         self._root = DiscreteField(mesh, points.size, (dim + 2 + 2 * len(edges),), fixed=True)
@@ -122,6 +118,7 @@ class DeformableKinematics(ContactKinematics):
             weight *= smooth_step(1 + root[dim + 2 + e] * inside / FRINGE)
         self.overlap_weight = weight
         self._sharpness = sharpness
+        self._share: Any = None  # That of the secondary's normal in the push.
 
         height = abs(ufl.det(ufl.Jacobian(mesh.ufl_domain()))) / points.density
         self._fixed = fixed = points.fixed if isinstance(points, MovingPoints) else points
@@ -149,6 +146,13 @@ class DeformableKinematics(ContactKinematics):
         self._searched = []  # The next search must place it.
         return field, ufl.dot(self._there, field.test)
 
+    def opposite(self, whole: DiscreteField) -> Any:
+        """A field with the functions of the primary's normals, at the place opposite a point."""
+        facets = self._primary.facets
+        self._averages.append(field := PairedField(self._points, whole, facets.rows, facets.nodes))
+        self._searched = []
+        return ufl.dot(self._there, field.symbol)
+
     def _bulge(self, root: Any, step: Any) -> Any:
         """The height of the quadratic patch over a linear facet, times the normal's length."""
         y = self._y.symbol
@@ -166,17 +170,14 @@ class DeformableKinematics(ContactKinematics):
     def _outward(self, u: Any) -> Any:
         return self._primary.space.area_vector(u)
 
-    def _pushing(self, normal: Any, u: Any) -> Any:
-        """The pressure's direction, given the primary's normal and the secondary's displacement.
+    def press_on(self, secondary: Surface) -> None:
+        if self._primary.facets.sharp.any():
+            nearness, distance = smooth_step(self._sharpness), 1 - self._sharpness
+            self._share = share_of_face(nearness, distance**2, secondary.corners())
 
-        A corner has no normal of its own, so it pushes along that of the face that it touches.
-        The normals of its flanks would make it catch on each of that face's vertices.
-        """
-        corners = self._primary.secondary_corners
-        if corners is None:
-            return normal
-        share = smooth_step(self._sharpness) * (1 - corners.symbol[0])
-        return _between(normal, -_unit(self._outward(u)), share)
+    def _pushing(self, normal: Any, u: Any) -> Any:
+        """The pressure's direction, given the primary's normal and the secondary's displacement."""
+        return normal if self._share is None else pushing(normal, self._outward(u), self._share)
 
     @property
     def push(self) -> Any:
@@ -210,7 +211,9 @@ class DeformableKinematics(ContactKinematics):
         self._root.assign(np.column_stack([closest.places[:, :-1], *flags]))
         tables = facets.tables(closest.places[:, :-2])
         followers = list(zip((self._y, self._m, *self._old), tables * 2, strict=True))
-        for field, table in followers + [(test, tables[0]) for test in self._tests]:
+        followers += [(test, tables[0]) for test in self._tests]
+        followers += [(average, tables[1]) for average in self._averages]
+        for field, table in followers:
             field.sampler.move(chosen, closest.found, table)
 
     def refresh(self) -> None:
@@ -266,7 +269,7 @@ class DeformableKinematics(ContactKinematics):
         primary = self._primary
         n_old, turn = self._turn()
         way = ufl.dot(self._there, self._old[0].symbol) - primary.space.X - primary.old[2].symbol
-        if primary.secondary_corners is not None:
+        if self._share is not None:
             way += self.gap * self._old_normal()  # At a corner, the gap has a tangential part.
         return primary.tangents(n_old).T * way if turn is None else turn * way
 

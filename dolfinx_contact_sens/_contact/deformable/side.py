@@ -58,8 +58,6 @@ class DeformableSide(PrimarySide, Term[NormalsState], HasHistory[NormalsState]):
         x: Its nodes' positions, and ``m`` their normals, whole on every rank.
         old: The same two, and the displacement, at the start of the step.
         bulges: Whether its flat facets are curved to fit their normals, where they are ``smooth``.
-        secondary_corners: If it has a convex crease: a field on the secondary side, which is 1 at
-            that side's own, and where it ends.
         epoch: Changes whenever ``old`` may have.
     """
 
@@ -97,7 +95,6 @@ class DeformableSide(PrimarySide, Term[NormalsState], HasHistory[NormalsState]):
         element = facet_element(space, space.degree)
         basis = bernstein(element.cell_type, element.points)
         self.facets = PrimaryFacets(mesh, element, surface.patches, basis, self.bulges)
-        self.secondary_corners = secondary.corners() if self.facets.sharp.any() else None
 
         count = self.of_nodes.size
         self.x = DiscreteField(mesh, count, (dim,), derivation=Derivation(self._x_jvp, self._x_vjp))

@@ -20,6 +20,8 @@ from .probe import Probe, Sighting
 
 LEAST_TURN = 0.005  # A smaller change of the unit normal is no corner.
 _SHARP = 1e-10  # Of a line: a turn within this length is a jump.
+# A bracket may shrink to round-off. It is widened by this, so that its ends stay on their flanks.
+_CLEAR = np.array([-2e-9, 2e-9])
 _TORN = 0.9  # The jump of the overlap weight at a tear.
 _SAFETY = 2
 _ROUNDS = 10
@@ -82,7 +84,7 @@ def locate(
         t = (ends[:, :1] + lengths * shares)[onward]
         seen = probe.along(lines[rows], t)
     found = np.flatnonzero(~np.isnan(brackets[:, 0]))
-    return found, brackets[found], tears[found]
+    return found, brackets[found] + _CLEAR, tears[found]
 
 
 class Corners(NamedTuple):

@@ -25,6 +25,7 @@ from .probe import Probe, Sighting
 _ACCURACY = 1e-6  # The misfit of a trial traction that is allowed at a cut, against its size.
 _SAFETY = 3  # Times the misfit: a piece whose trial pressure lies further below zero is open.
 _ROUGH = 1e-3  # The misfit of the unit normal beyond which a piece is divided.
+_ROUGH_PUSH = 1e-6  # The same for the push's deflection from it, times the piece's share.
 _SHORTEST = 1e-5  # Of a line: a piece that is not divided further.
 _ROUNDS = 12
 _MOST_PIECES = 40  # Of a line, in one round. Only a Newton step that has gone astray needs more.
@@ -206,6 +207,7 @@ class Cutter:
         )
         divisible = divisible & ~_mask(cornered, len(divisible))
 
+        rough |= polynomials.misfit(seen.weight * seen.deflection) * pieces.lengths > _ROUGH_PUSH
         quartered = np.flatnonzero(divisible & (rough | self._is_inaccurate(seen)))
         rows = np.concatenate([crossed, cornered, np.repeat(quartered, len(_QUARTERS))])
         s = np.concatenate([at_edges, at_corners, np.tile(_QUARTERS, len(quartered))])

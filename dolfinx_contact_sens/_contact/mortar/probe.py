@@ -25,6 +25,7 @@ class Sighting(NamedTuple):
         weight: The overlap weight.
         distance: The gap as a length.
         normal: The primary's normal.
+        deflection: The push less that normal, if they ever differ.
         position: The deformed position.
         shear: The trial shear.
     """
@@ -36,6 +37,7 @@ class Sighting(NamedTuple):
     weight: np.ndarray
     distance: np.ndarray
     normal: np.ndarray
+    deflection: np.ndarray
     position: np.ndarray
     shear: np.ndarray
 
@@ -69,7 +71,10 @@ class Probe:
         self.kinematics = kinematics
         scalars = [trial.pressure, multiplier, trial.stiffness, trial.friction]
         scalars += [kinematics.overlap_weight, kinematics.gap / kinematics.steepness]
-        vectors = [list(normal), list(position), [] if trial.shear is None else list(trial.shear)]
+        push = kinematics.push
+        deflection = [] if push is kinematics.normal else list(push - kinematics.normal)
+        shear = [] if trial.shear is None else list(trial.shear)
+        vectors = [list(normal), deflection, list(position), shear]
         ends = np.cumsum([0] + [1] * len(scalars) + [len(vector) for vector in vectors])
         self._columns = [slice(*pair) for pair in itertools.pairwise(ends)]
         entries = scalars + [component for vector in vectors for component in vector]

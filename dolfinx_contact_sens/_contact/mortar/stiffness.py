@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 import ufl
 
+from ..._assembly.derivatives import Cotangent, Derivation, Seeds
 from ..._assembly.fields import DiscreteField
+from ..._assembly.form import PointForm
 from ..._assembly.samplers import Basis
 from ..._common.parallel import anywhere
 from ..._solid.zone import MaterialZone
+from ..deformable.side import DeformableSide
 from ..surface import Surface
 
 # r, in shear moduli over the distance between nodes. For quadratic facets of length h that is about
@@ -22,7 +25,7 @@ def _beneath(surface: Surface, zones: Sequence[MaterialZone]) -> list[MaterialZo
     return [zone for zone in zones if anywhere(surface.space.comm, np.isin(cells, zone.cells))]
 
 
-def _own_flexibility(surface: Surface, zones: Sequence[MaterialZone]) -> Any:
+def _flexibility(surface: Surface, zones: Sequence[MaterialZone]) -> Any:
     """One over the shear modulus beneath each facet."""
     first, *others = _beneath(surface, zones)
     modulus = first.shear_modulus
@@ -38,10 +41,48 @@ def _own_flexibility(surface: Surface, zones: Sequence[MaterialZone]) -> Any:
     return 1 / modulus
 
 
-def softness(surface: Surface, opposite: Surface | None, zones: Sequence[MaterialZone]) -> Any:
-    """1 / r on a surface, in UFL. Another body that lies opposite acts in series."""
-    flexibility = _own_flexibility(surface, zones)
-    if opposite is not None:
-        theirs = _beneath(opposite, zones)
-        flexibility += sum(1 / abs(zone.shear_modulus) for zone in theirs) / len(theirs)
+def softness(surface: Surface, zones: Sequence[MaterialZone]) -> Any:
+    """1 / r of the cells beneath a surface, in UFL."""
+    flexibility = _flexibility(surface, zones)
     return flexibility * surface.points.facet_size / (_STIFFNESS * surface.degree)
+
+
+class OppositeSoftness:
+    """That of a deformable primary side, which acts in series. Its methods are collective.
+
+    It is averaged at the nodes, so that it is continuous. What is interpolated is its logarithm,
+    so that it stays positive where a facet is continued beyond its edges.
+
+    Args:
+        side: The primary side.
+        zones: The materials.
+
+    Attributes:
+        logarithms: Those at its nodes, whole on every rank.
+    """
+
+    def __init__(self, side: DeformableSide, zones: Sequence[MaterialZone]) -> None:
+        surface = side.surface
+        self._halo = surface.halo
+        self._gather = side.of_normals
+        self._sums = surface.field(2)
+        integrands = ufl.as_vector([softness(surface, zones), 1]) * surface.points.measure
+        self._form = PointForm(surface.points, ufl.dot(integrands, self._sums.test), [self._sums])
+        self.logarithms = DiscreteField(surface.space.mesh, self._gather.size, (1,))
+
+    def refresh(self) -> None:
+        """Follow a change of time or design."""
+        state = self._form.sample()
+        sums = self._gather(self._halo.combine(self._form.sums(state)[0]))
+        slopes = ((1, -1) / sums)[:, :, None]
+
+        def jvp(seeds: Seeds) -> np.ndarray:
+            rates = self._gather(self._halo.combine(self._form.jvp(state, seeds)[0]))
+            return np.sum(slopes * rates, axis=1, keepdims=True)
+
+        def vjp(weights: np.ndarray) -> Cotangent:
+            by_sums = self._halo.combine(self._gather.vjp(slopes * weights))
+            return self._form.vjp(state, {self._sums: by_sums})
+
+        self.logarithms.array[:] = np.log(sums[:, :1] / sums[:, 1:])
+        self.logarithms.derivation = Derivation(jvp, vjp)

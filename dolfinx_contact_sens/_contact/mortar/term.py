@@ -20,6 +20,8 @@ from ..._assembly.points import Points
 from ..._common.parallel import anywhere, largest, smallest
 from ..._equations.term import Arrays, Contributions, Scales, TypicalSizes, Updates
 from ..contact import Contact
+from ..deformable.kinematics import DeformableKinematics
+from ..deformable.side import DeformableSide
 from ..margins import Margins
 from ..primary import ContactKinematics, PrimarySide
 from ..status import OPEN, SLIP, STICK
@@ -33,7 +35,7 @@ from .integration import ContactIntegral, IntegralState
 from .lines import Lines
 from .probe import Probe
 from .reported import ReportedTractions, combined, side_by_side
-from .stiffness import softness
+from .stiffness import OppositeSoftness, softness
 
 # Two multipliers at one node may say the same. They then give way by this share of a cell: at a
 # crease or with one tool, and where two tools may meet on the way to the solution.
@@ -81,6 +83,7 @@ class MortarTerm(ContactTerm[MortarState]):
         self.outputs = [self.reported.field]
         self._lines = Lines(surface)
         kinematics = primary.kinematics(self._lines.points)
+        kinematics.press_on(surface)
         self._elastic_slip = surface.field(max(self.shears, 1))
         self.remember(kinematics, self._elastic_slip)
         self._moving = [space.u, *kinematics.moving]
@@ -89,7 +92,13 @@ class MortarTerm(ContactTerm[MortarState]):
         self._sums = surface.field(self._in_stick + 1 + self.shears)
         self._areas = surface.field(1)
 
-        trial = self._trial(kinematics, softness(surface, primary.surface, setting.zones))
+        cell = softness(surface, setting.zones)
+        self._opposite: OppositeSoftness | None = None
+        if isinstance(primary, DeformableSide):
+            assert isinstance(kinematics, DeformableKinematics)
+            self._opposite = OppositeSoftness(primary, setting.zones)
+            cell += ufl.exp(kinematics.opposite(self._opposite.logarithms)[0])
+        trial = self._trial(kinematics, cell)
         normal = primary.rotation * kinematics.normal
         position = space.X + space.u.symbol
         self._probe = Probe(
@@ -190,6 +199,8 @@ class MortarTerm(ContactTerm[MortarState]):
         return {self.traction: Scales(force / areas, force)}
 
     def evaluate(self) -> MortarState:
+        if self._opposite:
+            self._opposite.refresh()
         integral = self._integral.evaluate(self.traction.array[:, 0], self.primary.released)
         correction = self._correction.evaluate() if self._correction else None
         return self._state(integral, correction, self._mass.sample())
@@ -240,6 +251,16 @@ class MortarTerm(ContactTerm[MortarState]):
     def check_step(self, state: MortarState) -> None:
         super().check_step(state)
         self._strategy.note_equilibrium(state.integral.segments)
+
+    def corner_volumes(self) -> np.ndarray:
+        return np.concatenate([ratios.values()[chosen, 0] for ratios, chosen in self._corner_cells])
+
+    @functools.cached_property
+    def _corner_cells(self) -> list[tuple[Pointwise, np.ndarray]]:
+        """For each side: the ratio of volumes at the facets' vertices, and which are corners."""
+        ratio = ufl.det(ufl.Identity(self.space.dim) + ufl.grad(self.space.u.symbol))
+        sides = [side for side in (self.surface, self.primary.surface) if side]
+        return [(Pointwise(p, ratio), mask) for p, mask in (s.corner_points() for s in sides)]
 
     def overlap(self, state: MortarState) -> float:
         segments = state.integral.segments

@@ -58,7 +58,8 @@ class _Curve(Shape):
         if self.lengths.min() <= _SAME_POINT * self.lengths.max():
             raise InputError(f"Point {self.lengths.argmin()} of a {self._label} equals the next.")
 
-    def _points_jvp(self, seeds: Seeds) -> np.ndarray:
+    def points_jvp(self, seeds: Seeds) -> np.ndarray:
+        """(points, 2, parameters): the derivatives of its points."""
         return np.array([[seeds.of_constant(c) for c in point] for point in self._slots])
 
     def table(self, seeds: Seeds | None = None) -> np.ndarray:
@@ -69,7 +70,8 @@ class _Curve(Shape):
         """The transpose of the derivative of ``table``."""
         raise NotImplementedError
 
-    def _points_vjp(self, weights: np.ndarray) -> Cotangent:
+    def points_vjp(self, weights: np.ndarray) -> Cotangent:
+        """The transpose of those derivatives."""
         slots = [slot for point in self._slots for slot in point]
         return Cotangent(constants=list(zip(slots, weights.reshape(len(slots), -1), strict=True)))
 
@@ -103,13 +105,16 @@ class Polyline(_Curve):
     """Segments, with an arc in each corner.
 
     Pieces 0 to n - 1 are the segments, and the rest are the corners. Each is defined by three
-    points and a radius.
+    points and a radius. The mask ``sharp`` tells the corners that never have a radius.
     """
 
     width = 7
 
-    def __init__(self, mesh: Any, points: list[list[Any]], radii: list[Any], closed: bool) -> None:
+    def __init__(
+        self, mesh: Any, points: list[list[Any]], radii: list[Any], sharp: np.ndarray, closed: bool
+    ) -> None:
         super().__init__(mesh, points, closed, "Profile")
+        self.sharp_edges = _SharpCorners(self, sharp) if sharp.any() else None
         self._radii = radii
         n = len(points)
         starts = np.arange(n if closed else n - 1)
@@ -144,11 +149,15 @@ class Polyline(_Curve):
         self._exit = corner + trim[:, None] * out
         self._centres = self._entry + (self._turn * rho)[:, None] * into[:, ::-1] * [-1, 1]
 
+    def convex_corners(self, among: np.ndarray) -> np.ndarray:
+        """The points at which the curve turns away from the body, among a mask of the corners."""
+        return self._corners[among & (self._turn * float(self.side) < 0)]
+
     def table(self, seeds: Seeds | None = None) -> np.ndarray:
         points = self.points
         radii = self._rho
         if seeds is not None:
-            points = self._points_jvp(seeds)
+            points = self.points_jvp(seeds)
             radii = np.array([seeds.of_constant(r) for r in self._radii])
         tail = points.shape[2:]
         radii = np.concatenate([np.zeros((len(self.lengths), *tail)), radii.reshape(-1, *tail)])
@@ -158,7 +167,7 @@ class Polyline(_Curve):
 
     def vjp(self, weights: np.ndarray) -> Cotangent:
         by_points = weights[:, :6].reshape(self._defining.size, 2, -1)
-        result = self._points_vjp(summed(by_points, self._defining.ravel(), len(self.points)))
+        result = self.points_vjp(summed(by_points, self._defining.ravel(), len(self.points)))
         result.constants += zip(self._radii, weights[len(self.lengths) :, 6], strict=True)
         return result
 
@@ -190,6 +199,26 @@ class Polyline(_Curve):
             straight, ufl.dot(y - a, left), turn * (radius - ufl.dot(arm, _unit(arm)))
         )
         return gap, ufl.conditional(straight, left, -turn * _unit(arm))
+
+
+class _SharpCorners:
+    """The sharp edges of a polyline, given a mask of its corners."""
+
+    dim = 2
+
+    def __init__(self, line: Polyline, sharp: np.ndarray) -> None:
+        self._line = line
+        self._sharp = sharp
+
+    def vertices(self) -> tuple[np.ndarray, Derivation]:
+        return self._line.points, Derivation(self._line.points_jvp, self._line.points_vjp)
+
+    def nearest(self, y: np.ndarray) -> np.ndarray:
+        corners = self._line.convex_corners(self._sharp)
+        if not len(corners):
+            return np.full((len(y), 2), -1)
+        distances = scipy.spatial.distance.cdist(y, self._line.points[corners])
+        return np.repeat(corners[distances.argmin(axis=1), None], 2, axis=1)
 
 
 class CubicCurve(_Curve):
@@ -246,7 +275,7 @@ class CubicCurve(_Curve):
     def table(self, seeds: Seeds | None = None) -> np.ndarray:
         if seeds is None:
             return self._table
-        rates = self._points_jvp(seeds)
+        rates = self.points_jvp(seeds)
         chords = self.chords[:, :, None]
         h = self.lengths[:, None, None]
         first, last = (self._tangents[i][:, :, None] for i in (self._starts, self._ends))
@@ -279,7 +308,7 @@ class CubicCurve(_Curve):
         by_h = (start * (2 * first + last) + end * (first + 2 * last)) / h**2
         by_h += a * first + b * last - 6 * chords * (start + end) / h**3
         by_chords = 3 * (start + end) / h**2 + chords * by_h.sum(axis=1, keepdims=True) / h
-        return self._points_vjp(self._onto_ends(p - by_chords, q + by_chords))
+        return self.points_vjp(self._onto_ends(p - by_chords, q + by_chords))
 
     def nearest(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         curve = self._curve

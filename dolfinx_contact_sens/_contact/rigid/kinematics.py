@@ -16,8 +16,11 @@ from ..._equations.term import StepTooLargeError, Updates
 from ..._errors import InputError
 from ..._solid.space import DisplacementSpace
 from ..primary import ContactKinematics
+from ..push import pushing, share_of_face
+from ..surface import Surface
 from .obstacles import Obstacle
 from .shapes import Shape
+from .sharp_edges import edge_distance
 
 # The slip of a step is a chord in the tool's frame, which needs a moderate turn.
 _LARGEST_TURN = 0.8
@@ -76,7 +79,8 @@ class RigidKinematics(ContactKinematics):
         view = tool.shape.view(points, self._position)
         self.gap = view.gap
         self.normal = view.normal
-        self._search = view.search
+        self._searches = [view.search] if view.search else []
+        self._push = self.normal
         self._searched = -1, np.zeros(0)  # The tool's epoch and the positions of the last search.
         self._positions = Pointwise(points, self._position, [space.u])
         self.steepness = view.steepness
@@ -94,22 +98,40 @@ class RigidKinematics(ContactKinematics):
         self.moving = self.unknowns = [tool.travel] if tool.travel else []
         self.motion = tool.travel.test * tool.direction if tool.travel else ufl.zero(space.dim)
 
+    def press_on(self, secondary: Surface) -> None:
+        tool = self._tool
+        if tool.shape.sharp_edges is None:
+            return
+        distance = edge_distance(tool.shape.sharp_edges, self._points, self._position)
+        self._searches.append(distance.search)
+        square = distance.square / self._points.facet_size**2
+        outward = tool.rotation.T * tool.space.area_vector(tool.space.u.symbol)
+        if (axis := tool.shape.axis) is not None:  # An edge cannot push along itself.
+            outward -= ufl.dot(outward, axis) * axis
+        share = share_of_face(ufl.exp(-square), square, secondary.corners())
+        self._push = pushing(self.normal, outward, share)
+
+    @property
+    def push(self) -> Any:
+        return self._push
+
     def refresh(self) -> None:
         self.follow()
 
     def follow(self) -> None:
-        if self._search is None:
+        if not self._searches:
             return
         positions = self._positions.values()
         epoch, searched = self._searched
         if epoch != self._tool.epoch or not np.array_equal(positions, searched):
-            self._search(positions)
+            for search in self._searches:
+                search(positions)
             self._searched = self._tool.epoch, positions
 
     def slip(self) -> Any:
         old_place = ufl.as_vector([*(self._tool.space.X + self._old_u.symbol), 1])
         anchor = ufl.dot(old_place, self._old_frame.symbol)
-        return self._tool.tangents(self.normal).T * (self._position - anchor)
+        return self._tool.tangents(self.push).T * (self._position - anchor)
 
     @functools.cached_property
     def _frame(self) -> Pointwise:

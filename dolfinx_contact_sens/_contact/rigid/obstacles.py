@@ -314,7 +314,8 @@ class Profile(_Drawn):
         slots = [
             bindings.scalar(0 if r is None else r, label, NOT_NEGATIVE, uniform=True) for r in radii
         ]
-        return Polyline(bindings.mesh, points, slots, closed)
+        sharp = np.array([r is None or (is_number(r) and r == 0) for r in radii], dtype=bool)
+        return Polyline(bindings.mesh, points, slots, sharp, closed)
 
 
 class Spline(_Drawn):

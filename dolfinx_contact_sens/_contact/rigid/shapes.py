@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import ufl
@@ -55,6 +55,18 @@ class View:
     steepness: Any = 1
 
 
+class SharpEdges(Protocol):
+    """A tool's edges that are not rounded, between vertices with so many coordinates."""
+
+    dim: int
+
+    def vertices(self) -> tuple[np.ndarray, Derivation]:
+        """The tool's vertices, and how they follow the design."""
+
+    def nearest(self, y: np.ndarray) -> np.ndarray:
+        """(points, 2): the vertices of the nearest convex edge, or -1 if there is none."""
+
+
 class Shape:
     """A shape with a formula for the signed distance.
 
@@ -62,9 +74,11 @@ class Shape:
         pivot: The point about which it turns by default.
         axis: The unit vector along which it is extruded in 3D, if any.
         side: For a curve, the constant that is 1 if the body is on its left, and else -1.
+        sharp_edges: Those that it has, if any.
     """
 
     side: Any = None
+    sharp_edges: SharpEdges | None = None
 
     def __init__(self, distance: Callable[[Any], Any], pivot: Any = None, axis: Any = None) -> None:
         self._distance = distance

@@ -25,6 +25,7 @@ from .triangle_tree import TriangleTree
 
 # How far beyond its triangle a patch is used, at a crease or at the edge of the surface.
 _OVERHANG = 0.25
+_SLIVER = 1e-5  # Of a triangle's height.
 _SETTLED = 1e-8  # The step that ends a projection.
 _ON_EDGE = 1e-12  # A barycentric weight this far below zero still counts as inside.
 
@@ -71,6 +72,56 @@ def _improved(y: Any, piece: Any, place: Any) -> Any:
     return place - ufl.inv(ufl.diff(miss, place)) * miss
 
 
+class _Creases:
+    """The sharp edges of a triangulated surface.
+
+    Args:
+        comm: The ranks.
+        surface: Its vertices.
+        triangles: Its triangles, all wound alike.
+        twins: For each edge of each, the same edge in a neighbour beyond a crease, or -1.
+        side: The constant that is 1 if their normals point to the body, and else -1.
+    """
+
+    dim = 3
+
+    def __init__(
+        self, comm: Any, surface: MovingSurface, triangles: np.ndarray, twins: np.ndarray, side: Any
+    ) -> None:
+        self._comm = comm
+        self._surface = surface
+        self._side = side
+        mine, edge = np.nonzero(twins > np.arange(twins.size).reshape(twins.shape))
+        self._ends = triangles[mine[:, None], EDGES[edge]]
+        self._apexes = triangles[mine, edge]
+        x = surface.start[triangles[mine]]
+        normals = np.cross(x[:, 1] - x[:, 0], x[:, 2] - x[:, 0])
+        beyond = surface.start[triangles.ravel()[twins[mine, edge]]]
+        self._rises = np.sum((beyond - x[:, 0]) * normals, axis=1)
+        self._trees: dict[float, TriangleTree] = {}
+
+    def refresh(self) -> None:
+        """Follow the vertices. In a tree, each edge is a sliver of its triangle. Collective."""
+        vertices = self._surface.vertices()
+        ends = vertices[self._ends]
+        tips = (1 - _SLIVER) * ends.mean(axis=1) + _SLIVER * vertices[self._apexes]
+        slivers = np.concatenate([ends, tips[:, None]], axis=1)
+        self._trees = {
+            side: TriangleTree(self._comm, slivers[convex])
+            for side in (1.0, -1.0)
+            if (convex := side * self._rises < 0).any()
+        }
+
+    def vertices(self) -> tuple[np.ndarray, Derivation]:
+        return self._surface.vertices(), Derivation(self._surface.jvp, self._surface.vjp)
+
+    def nearest(self, y: np.ndarray) -> np.ndarray:
+        side = float(self._side)
+        if side not in self._trees:
+            return np.full((len(y), 2), -1)
+        return self._ends[side * self._rises < 0][self._trees[side].closest(y)]
+
+
 class Triangles(Shape):
     """The shape of a triangulated surface.
 
@@ -96,6 +147,9 @@ class Triangles(Shape):
 
         twins = neighbours(self._triangles)
         self._beyond, fans, weights = smoothing(surface.start[self._triangles], twins, crease)
+        creases = np.where(self._beyond < 0, twins, -1)
+        self._creases = _Creases(mesh.comm, surface, self._triangles, creases, self.side)
+        self.sharp_edges = self._creases if (creases >= 0).any() else None
         corners = np.arange(len(fans))
         self._sharing = scipy.sparse.csr_array((np.ones(len(fans)), (corners, fans)))
         self._summing = scipy.sparse.csr_array((weights, (fans, corners)))
@@ -112,6 +166,7 @@ class Triangles(Shape):
         x = vertices[self._triangles]
         self._table = self._pieces(x.reshape(-1, 9), self._weighted(x.reshape(-1, 9)))
         self._tree = TriangleTree(self._comm, x)
+        self._creases.refresh()
 
     def _jvp(self, seeds: Seeds) -> np.ndarray:
         corners = self._surface.jvp(seeds)[self._triangles].reshape(-1, 9, seeds.count)
