@@ -68,7 +68,7 @@ HEURISTICS = {
     "keeping hold": Heuristic(Strategy, "_keep_hold", _unchanged, "strip_rolling 0"),
     "first touch": Heuristic(line_search, "_IMPACT", np.inf, "seed 32"),
     "stick before reversal": Heuristic(Strategy, "_stick_before_reversal", _unchanged, "wiper"),
-    "secant blend": Heuristic(solid, "secant_blend", _no_blend, "seed 138"),
+    "secant blend": Heuristic(solid, "secant_blend", _no_blend, "strip_rolling 0"),
     "stronger blend": Heuristic(solid, "_SAFEGUARDED_BLEND", 1, None),
     "energy line search": Heuristic(line_search, "_ENERGY_ATTEMPTS", 0, None),
     "chord step": Heuristic(newton, "_QUADRATIC", 0, "viscoelastic"),

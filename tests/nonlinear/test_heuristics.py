@@ -2,16 +2,18 @@
 
 from unittest import mock
 
+import numpy as np
 import pytest
 from helpers import BOTTOM, LEFT, RIGHT, TOP, box, boxes
 from switches import HEURISTICS, iterations, with_and_without
 
 import dolfinx_contact_sens as cs
+from dolfinx_contact_sens._contact.mortar.term import MortarTerm
 from dolfinx_contact_sens._contact.nodal import active_set
 from dolfinx_contact_sens._nonlinear import convergence, newton, stepping
 from dolfinx_contact_sens._nonlinear.rigid_approach import Approach
 
-QUICK = ("hertz", "viscoelastic", "seed 76", "seed 138")
+QUICK = ("hertz", "viscoelastic", "seed 76", "strip_rolling 0")
 
 
 @pytest.mark.parametrize(
@@ -96,3 +98,36 @@ def test_a_part_far_from_the_origin_ends_at_round_off():
     count = iterations(problem, [0.5, 1])
     with mock.patch.object(convergence, "_NOISY_STEP", 0):
         assert iterations(problem, [0.5, 1]) > count
+
+
+def bent_sheet():
+    """NAFEMS R0094, benchmark 3, without friction. Gives the problem and its flank's slope."""
+    design = box("quadrilateral", (60, 2), high=(60, 1))
+    punch = cs.Circle((0, 24.5), 23.5, translation=(0, cs.Ramp({0: 0, 1: -28.5})), release=1)
+    die = cs.Profile([(-5, -29), (25, -29), (25, 0), (80, 0)], [25, 4], release=1)
+    hardening = cs.Swift((194 / 550.4) ** (1 / 0.223), 0.223)
+    problem = cs.Problem(
+        design,
+        cs.J2Plasticity(70.5e3, 0.342, 194, hardening),
+        supports=[cs.Roller(LEFT)],
+        contacts=[cs.Contact(TOP, punch), cs.Contact(BOTTOM, die)],
+    )
+    x, y = (
+        [cs.PointValue(lambda s, i=i: s.X[i] + s.u[i], (at, 0)) for at in (50, 60)] for i in (0, 1)
+    )
+    return problem, (x[1] - x[0]) / (y[1] - y[0])
+
+
+@pytest.mark.costly
+def test_a_sheet_that_slides_over_a_shoulder_needs_its_contact_regained():
+    problem, slope = bent_sheet()
+    times = [*np.linspace(0, 1, 31)[1:], 2]
+    result = problem.solve(times, {"formed": slope.at(1), "released": slope.at(2)})
+    angles = 2 * np.degrees(np.arctan(list(result.value.values())))
+    assert angles == pytest.approx([21.88, 48.38], rel=0.08)
+    assert result.stats.newton_iterations < 1000
+    count = sum(step.iterations for step in result.steps[:7])
+    with mock.patch.object(MortarTerm, "_regained", lambda _, state: state):
+        without = problem.solve(times[:7], {"slope": slope}).stats.newton_iterations
+    print(angles, result.stats.newton_iterations, count, without)
+    assert without > 1.5 * count

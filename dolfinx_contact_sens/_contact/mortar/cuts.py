@@ -130,8 +130,8 @@ class Cutter:
         self._routine = routine(probe.lines.points.mesh.comm, "roots", "roots.c")
         self.round_off = 0.0
 
-    def cut(self, facets: np.ndarray) -> Cuts:
-        """The segments on a mask of the facets, at the present unknowns."""
+    def cut(self, facets: np.ndarray, slack: float = 0.0) -> Cuts:
+        """The segments on a mask of the facets, at the present unknowns but with smaller gaps."""
         pieces = self._probe.lines.whole(facets)
         segments = []
         found = []
@@ -139,6 +139,7 @@ class Cutter:
         tears = np.zeros(len(self._probe.lines.facets), int)
         for count in range(_ROUNDS):
             seen = self._probe.along(pieces.lines, pieces.places(SAMPLES))
+            seen = seen._replace(pressure=seen.pressure + slack * seen.stiffness)
             finite &= bool(np.isfinite(seen.pressure).all())
             near = self._may_touch(seen)
             divisible = near & (pieces.lengths > _SHORTEST)

@@ -11,7 +11,7 @@ import numpy as np
 from ..._assembly.derivatives import Cotangent, Seeds
 from ..._assembly.fields import DiscreteField
 from ..._assembly.form import Block, FormState, PointForm, Pointwise
-from ..._common.parallel import anywhere
+from ..._common.parallel import anywhere, smallest
 from ..surface import Surface
 from .corners import CornerMotion, Corners
 from .cuts import Cutter, Segments, sticks
@@ -91,12 +91,20 @@ class ContactIntegral:
         rise = 2 * highest + reach * seen.stiffness.max(axis=(1, 2))
         return ~(seen.pressure.max(axis=(1, 2)) < -rise) | ~seen.weight.all(axis=(1, 2))
 
-    def evaluate(self, multipliers: np.ndarray, released: bool) -> IntegralState:
-        """The state at the present unknowns, given the pressure's multipliers among them."""
+    def evaluate(
+        self, multipliers: np.ndarray, released: bool, slack: float = 0.0
+    ) -> IntegralState:
+        """The state at the present unknowns.
+
+        Args:
+            multipliers: Those of the pressure among them.
+            released: Whether the primary side has let go.
+            slack: A gap by which points may be open, and still be on the closed branch.
+        """
         self._lines.place(np.zeros(0, int), np.zeros((0, 1)))
         self._probe.kinematics.refresh()
         segments, corners, finite = self._cutter.cut(
-            self._near_facets(multipliers) & (not released)
+            self._near_facets(multipliers) & (not released), slack
         )
         motion = self._motion_of(corners) if anywhere(self._comm, len(corners.lines)) else None
         self._lines.place_rule(segments.pieces, self._rule)
@@ -104,6 +112,12 @@ class ContactIntegral:
         self._branches.assign(self._at_points(segments))
         facets = self._lines.facets[corners.lines]
         return IntegralState(segments, self._form.sample(), motion, facets, finite)
+
+    def least_slack(self) -> float:
+        """That which closes the nearest of the surface's fixed points, at the present unknowns."""
+        seen = self._probe.at_fixed_points()
+        slacks = (np.abs(seen.multiplier) - seen.pressure) / seen.stiffness
+        return smallest(self._comm, slacks[seen.weight > 0])
 
     def _at_points(self, segments: Segments) -> np.ndarray:
         return np.repeat(np.column_stack([segments.closed, segments.sticks]), len(self._rule[0]), 0)

@@ -17,7 +17,7 @@ from ..._assembly.derivatives import Cotangent, Derivation, Derived, Seeds
 from ..._assembly.fields import DiscreteField, nodal
 from ..._assembly.form import Block, FormState, PointForm, Pointwise
 from ..._assembly.points import Points
-from ..._common.parallel import anywhere, largest, smallest
+from ..._common.parallel import anywhere, largest, smallest, total
 from ..._equations.term import Arrays, Contributions, Scales, TypicalSizes, Updates
 from ..contact import Contact
 from ..deformable.kinematics import DeformableKinematics
@@ -42,6 +42,8 @@ from .stiffness import OppositeSoftness, softness
 _TWICE = 1e-8
 _PERHAPS_TWICE = 1e-10
 _FORGETS = 0.01  # Of a multiplier: a node with a lower mean pressure forgets its elastic slip.
+_STILL_PUSHES = 0.1  # Of the last equilibrium's force, in the multipliers.
+_HAIR = 0.2  # Of the distance between nodes.
 _OVERSHOOT = 1e-3  # Of the distance between nodes: how far a rigid approach goes past first touch.
 
 
@@ -192,6 +194,7 @@ class MortarTerm(ContactTerm[MortarState]):
         self._integral.reset(self.round_off)
         if self._correction:
             self._correction.reset()
+        self._last_force = self._held_force = 0.0
         self._strategy = ActiveSetStrategy(self.surface, self._lines.facets)
         self.reported.field.assign(np.zeros(self.reported.field.array.shape))
         areas = self.surface.halo.combine(self._mass.sums(self._mass.sample())[0])[:, 0]
@@ -230,6 +233,9 @@ class MortarTerm(ContactTerm[MortarState]):
         )
 
     def prepare_step(self, state: MortarState, first: bool, safeguarded: bool) -> MortarState:
+        if first:
+            self._held_force = self._last_force
+        state = self._regained(state)
         segments = state.integral.segments
         if first:
             chosen = self._strategy.begin(segments, safeguarded)
@@ -242,6 +248,24 @@ class MortarTerm(ContactTerm[MortarState]):
         integral = self._integral.on_branches(state.integral, chosen)
         return self._state(integral, state.correction, state.mass)
 
+    def _regained(self, state: MortarState) -> MortarState:
+        """Close a contact where it is nearest, if it has opened by a hair and should still push.
+
+        A straight step along a curved tool leaves it. A sheet would then spring all the way back.
+        """
+        comm = self.space.comm
+        if not self._held_force or anywhere(comm, state.integral.segments.closed):
+            return state
+        expected = total(comm, self._mass.sums(state.mass)[1][:, 0].sum())
+        if self.primary.released or expected < _STILL_PUSHES * self._held_force:
+            self._held_force = 0.0  # It has let go, for the rest of this attempt.
+            return state
+        slack = self._integral.least_slack()
+        if not 0 < slack < _HAIR * self.length:
+            return state
+        integral = self._integral.evaluate(self.traction.array[:, 0], False, slack)
+        return self._state(integral, state.correction, state.mass)
+
     def _tension(self, state: MortarState) -> float:
         """The largest in the multiplier's averages around the nodes. An equilibrium has none."""
         sums = np.hstack(self._mass.sums(state.mass))[:, :2]
@@ -250,6 +274,7 @@ class MortarTerm(ContactTerm[MortarState]):
 
     def check_step(self, state: MortarState) -> None:
         super().check_step(state)
+        self._last_force = max(self.normal_force(state), 0.0)
         self._strategy.note_equilibrium(state.integral.segments)
 
     def corner_volumes(self) -> np.ndarray:
