@@ -55,6 +55,7 @@ class Newton:
         limit: The number at which every attempt ends.
         prediction: Where the first step since it was set to None has aimed.
         largest: The largest unknown in the equilibria so far, to which tolerances refer.
+        last_residual: The largest entry of the last equilibrium's.
     """
 
     def __init__(
@@ -68,6 +69,7 @@ class Newton:
         self.limit = np.inf
         self.prediction: np.ndarray | None = None
         self.largest = 0.0
+        self.last_residual = 0.0
         self._latest = self._inverted = np.zeros(0)  # The last unknowns, and those that inverted.
         self._line_search = LineSearch(
             system,
@@ -140,7 +142,7 @@ class Newton:
             tangent.update(state, damping.viscosities if damping else None)
             rough = changed and norm > self.settings.residual_tolerance
             step = tangent.solve(-state.residual[:, None], ROUGH if rough else FAIR)[:, 0]
-            approach = rigid_approach(tangent, state)
+            approach = rigid_approach(tangent, state, self.last_residual)
             if approach.motion is not None:
                 state = evaluate(state.z + approach.motion)
                 continue

@@ -212,12 +212,17 @@ class Stepper:
 
     def _recall(self, memory: Memory) -> Solution:
         solution = self._corrected(memory) if memory.is_guess else self._confirmed(memory)
-        self._watch.accept(solution.state)
-        self._z = solution.state.z
+        self._accept(solution.state)
         self._rate = memory.rate
         self._increment = memory.increment
         self._solver.safeguarded = memory.safeguarded
         return solution
+
+    def _accept(self, state: SystemState) -> None:
+        """Go on from an equilibrium."""
+        self._watch.accept(state)
+        self._newton.last_residual = self._system.unknowns.peak(state.residual)
+        self._z = state.z
 
     def _corrected(self, memory: Memory) -> Solution:
         try:
@@ -324,9 +329,8 @@ class Stepper:
         if verdict is Verdict.DIVIDE:
             return None
         self._system.check_step(state)
-        self._watch.accept(state)
         self._rate = (state.z - self._z) / increment
-        self._z = state.z
+        self._accept(state)
         if verdict is Verdict.SNAP:
             self.snaps.append(end.time)
             self._rate = None
