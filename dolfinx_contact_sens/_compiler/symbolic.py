@@ -31,6 +31,11 @@ def frozen(expression: Any) -> Any:
     return Variable(ufl.as_ufl(expression), Frozen())
 
 
+def direction(vector: Any) -> Any:
+    """The unit vector. A tiny number under the root gives a zero vector one, and a derivative."""
+    return vector / ufl.sqrt(ufl.dot(vector, vector) + 1e-100)
+
+
 def smooth_step(x: Any) -> Any:
     """0 below 0 and 1 above 1, with a continuous slope."""
     x = ufl.min_value(ufl.max_value(x, 0), 1)

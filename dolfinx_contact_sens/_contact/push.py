@@ -6,16 +6,10 @@ normals of its flanks it would catch on each of that face's vertices, and a drag
 
 from typing import Any
 
-import ufl
-
 from .._assembly.fields import DiscreteField
+from .._compiler.symbolic import direction
 
 _CORNER_ON_CORNER = 0.2  # Of a facet: corners that are closer push along the primary's normals.
-_TINY = 1e-100  # Under a root, so that a zero vector has a derivative.
-
-
-def _unit(vector: Any) -> Any:
-    return vector / ufl.sqrt(ufl.dot(vector, vector) + _TINY)
 
 
 def share_of_face(nearness: Any, squared_distance: Any, face_corners: DiscreteField) -> Any:
@@ -32,4 +26,4 @@ def share_of_face(nearness: Any, squared_distance: Any, face_corners: DiscreteFi
 
 def pushing(normal: Any, outward: Any, share: Any) -> Any:
     """The unit vector, from the primary's normal, the secondary's area vector and its share."""
-    return _unit((1 - share) * normal - share * _unit(outward))
+    return direction((1 - share) * normal - share * direction(outward))

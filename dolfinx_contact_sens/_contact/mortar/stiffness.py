@@ -63,6 +63,8 @@ class OppositeSoftness:
 
     def __init__(self, side: DeformableSide, zones: Sequence[MaterialZone]) -> None:
         surface = side.surface
+        self._side = side
+        self._epoch = -1
         self._halo = surface.halo
         self._gather = side.of_normals
         self._sums = surface.field(2)
@@ -72,6 +74,9 @@ class OppositeSoftness:
 
     def refresh(self) -> None:
         """Follow a change of time or design."""
+        if self._epoch == self._side.epoch:
+            return
+        self._epoch = self._side.epoch
         state = self._form.sample()
         sums = self._gather(self._halo.combine(self._form.sums(state)[0]))
         slopes = ((1, -1) / sums)[:, :, None]

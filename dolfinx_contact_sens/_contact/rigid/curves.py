@@ -16,11 +16,10 @@ import ufl
 from ..._assembly.derivatives import Cotangent, Derivation, Seeds
 from ..._assembly.fields import DiscreteField
 from ..._assembly.points import Points
-from ..._compiler.symbolic import Number
+from ..._compiler.symbolic import Number, direction
 from ..._errors import InputError
 from .shapes import Shape, View, assign_rows, finite, summed
 
-_TINY = 1e-100  # Under a root, so that a zero vector has a derivative.
 _SAME_POINT = 1e-12  # Of the longest segment: a distance that counts as zero.
 _REVERSAL = 1e-12  # A corner's cosine this close to -1 turns the curve back on itself.
 _STRAIGHT = 1e-10  # The sine up to which a corner does not turn.
@@ -31,10 +30,6 @@ _SETTLED = 1e-9  # Relative: the step in the curve's parameter that ends a proje
 
 def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
-
-
-def _unit(vector: Any) -> Any:
-    return vector / ufl.sqrt(ufl.dot(vector, vector) + _TINY)
 
 
 class _Curve(Shape):
@@ -190,15 +185,15 @@ class Polyline(_Curve):
     def formula(self, y: Any, piece: Any, turn: Any) -> tuple[Any, Any]:
         a, b, c = _pairs(piece, 3)
         radius = piece[6]
-        into, out = _unit(b - a), _unit(c - b)
+        into, out = direction(b - a), direction(c - b)
         left = ufl.perp(into)
         trim = turn * ufl.dot(left, out) / (1 + ufl.dot(into, out))
         arm = y - b + radius * (trim * into - turn * left)
         straight = ufl.eq(turn, 0)
         gap = ufl.conditional(
-            straight, ufl.dot(y - a, left), turn * (radius - ufl.dot(arm, _unit(arm)))
+            straight, ufl.dot(y - a, left), turn * (radius - ufl.dot(arm, direction(arm)))
         )
-        return gap, ufl.conditional(straight, left, -turn * _unit(arm))
+        return gap, ufl.conditional(straight, left, -turn * direction(arm))
 
 
 class _SharpCorners:
@@ -344,5 +339,5 @@ class CubicCurve(_Curve):
             speed - ufl.dot(miss, 2 * square + 6 * root * cubic), _LEAST_RATE * speed
         )
         miss, slope = at(root + ufl.dot(miss, slope) / rate)
-        normal = ufl.perp(_unit(slope))
+        normal = ufl.perp(direction(slope))
         return ufl.dot(miss, normal), normal
