@@ -1,5 +1,6 @@
 """Solves one case with this package, and prints a line of JSON."""
 
+import functools
 import json
 import sys
 import time
@@ -8,6 +9,7 @@ from mpi4py import MPI
 
 import gmsh
 import numpy as np
+import rods
 from cases import BEAM, BEAMS, CIRCLE, CIRCLE_FRICTION, CIRCLE_STEPS, NU, SPHERE, STEEL, E
 from dolfinx import mesh
 
@@ -80,9 +82,30 @@ def beams() -> Case:
     return problem, np.linspace(0, 1, BEAM["steps"] + 1)[1:], {"load": -cs.Reaction(push, "y")}
 
 
+def crossed_rods(size: str) -> Case:
+    """The rods, with one of their meshes."""
+    design = cs.Design.from_gmsh(
+        lambda p: rods.draw(p, rods.CELLS[size]), {"R": rods.RADIUS}, order=2
+    )
+    path = cs.Ramp({1: 0, 2: rods.TRAVEL}), 0, cs.Ramp({0: 0, 1: -rods.DEPTH})
+    top = cs.Displacement(lambda x: np.isclose(x[2], rods.HEIGHT), *path)
+    base = cs.Displacement(lambda x: np.isclose(x[2], -rods.HEIGHT), 0, 0, 0)
+    problem = cs.Problem(
+        design,
+        cs.LinearElastic(rods.E, rods.NU),
+        supports=[top, base],
+        contacts=[cs.Contact("upper", "lower", friction=rods.FRICTION)],
+    )
+    forces = {"load": -cs.Reaction(top, "z"), "drag": cs.Reaction(top, "x")}
+    return problem, np.linspace(0, 2, rods.STEPS + 1)[1:], forces
+
+
+CASES = {"sphere": sphere, "circle": circle, "beams": beams}
+CASES |= {f"rods {size}": functools.partial(crossed_rods, size) for size in rods.CELLS}
+
 if __name__ == "__main__":
     start = time.perf_counter()
-    problem, times, responses = {"sphere": sphere, "circle": circle, "beams": beams}[sys.argv[1]]()
+    problem, times, responses = CASES[sys.argv[1]]()
     result = problem.solve(times, responses)
     seconds, iterations = time.perf_counter() - start, result.stats.newton_iterations
     print(json.dumps({"seconds": seconds, "iterations": iterations, "values": result.value}))

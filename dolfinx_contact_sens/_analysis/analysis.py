@@ -49,9 +49,18 @@ _UNLIMITED = 1e30  # Bytes.
 Callback = Callable[[Run], Any]
 
 
+def _right_hand_sides(request: Request) -> int:
+    """The fewest with which the sensitivity equations can be solved."""
+    if request.method == "adjoint":
+        return len(request.responses)
+    if request.method == "auto" and request.output is None:
+        return min(len(request.wrt), len(request.responses))
+    return len(request.wrt)
+
+
 def _cheaper(model: Model, request: Request) -> str:
     """The method that "auto" stands for."""
-    spare = 1 if model.stiffness.layout else _ADJOINT_OVERHEAD[bool(model.system.history)]
+    spare = 1 if model.stiffness.choice.iterative else _ADJOINT_OVERHEAD[bool(model.system.history)]
     return "adjoint" if 0 < len(request.responses) < len(request.wrt) - spare else "direct"
 
 
@@ -73,7 +82,7 @@ class Analysis:
         self._seconds = {"analysis": 0.0, "sensitivity": 0.0}
         with self._timed("analysis"):
             virgin = model.reset(request.times)
-            choose_solver(model)
+            choose_solver(model, _right_hand_sides(request))
             count = len(request.wrt)
             self._record = Record(model, request.responses, request.times, count, evaluators)
             self._newton = Newton(model.tangent, model.solid.unknowns, model.description.newton)
@@ -269,7 +278,7 @@ class Analysis:
     def _failure(self, at: float, cause: str) -> StoppedError:
         times = self._request.times
         count = self._record.count
-        if self._model.stiffness.layout and Failure.SINGULAR.value in cause:
+        if self._model.stiffness.choice.iterative and Failure.SINGULAR.value in cause:
             cause = f'The iterative solver does not converge, so try solver="direct". Else: {cause}'
         elif self._model.description.petsc_options and Failure.DIVERGED.value not in cause:
             cause += " Also try it without petsc_options, which may not suit this tangent."

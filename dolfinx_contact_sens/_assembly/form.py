@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -194,6 +195,14 @@ class PointForm:
                 if len(own):
                     coupling.add(points[: len(own)], own, jacobian[:, inputs, outputs])
         return [Block(*key, c.rows, c.columns, c.values) for key, c in self._couplings.items()]
+
+    @functools.cached_property
+    def coefficient_columns(self) -> np.ndarray | None:
+        """If the form is linear in its unknowns: the other inputs, which alone set its blocks."""
+        columns = _Group(self._unknowns, []).columns
+        if not self.lowered.kernel.is_affine(columns):
+            return None
+        return np.setdiff1d(self.lowered.kernel.columns_read(), columns)
 
     def _coupling(self, test: Channel, trial: Channel) -> Coupling:
         key = test.field, trial.field

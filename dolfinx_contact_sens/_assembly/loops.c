@@ -2,7 +2,7 @@
 
    A point p lies in the element p / per. Its shape functions are the entry
    kind[element] * per + p % per of a table (entries, rows, functions), and belong to the nodes
-   dofs[element]. Each routine takes the points from first to first + n. */
+   dofs[owner[element]]. Each routine takes the points from first to first + n. */
 
 #include <string.h>
 
@@ -11,35 +11,43 @@
 
 #ifndef FUNCTIONS_A
 
+#define NARROW 4 /* So many components are summed in registers. */
+
 INLINE void transfer(const int back, const long width, long first, long n, long per, long rows,
-                     long functions, const double* table, const int* kind, const int* dofs,
-                     double* restrict nodal, double* restrict at, long stride) {
+                     long functions, const double* table, const int* kind, const int* owner,
+                     const int* dofs, double* restrict nodal, double* restrict at, long stride) {
     long e = first / per, q = first % per;
     FOR(p, n) {
         const double* t = table + (kind[e] * per + q) * rows * functions;
+        const int* nodes = dofs + owner[e] * functions;
         FOR(r, rows) {
-            double* restrict row = at + p * stride + r * width;
-            if (!back) FOR(w, width) row[w] = 0;
+            double* row = at + p * stride + r * width;
+            double registers[NARROW];
+            double* sum = width <= NARROW ? registers : row;
+            if (!back) FOR(w, width) sum[w] = 0;
             FOR(f, functions) {
                 const double weight = t[r * functions + f];
-                double* restrict node = nodal + dofs[e * functions + f] * width;
+                double* restrict node = nodal + nodes[f] * width;
                 if (weight == 0) continue;
                 if (back) FOR(w, width) node[w] += weight * row[w];
-                else FOR(w, width) row[w] += weight * node[w];
+                else FOR(w, width) sum[w] += weight * node[w];
             }
+            if (!back && width <= NARROW) FOR(w, width) row[w] = sum[w];
         }
         if (++q == per) q = 0, e++;
     }
 }
 
-#define WITH(back, w) transfer(back, w, first, n, per, rows, functions, table, kind, dofs, nodal, at, stride)
+#define WITH(back, w) \
+    transfer(back, w, first, n, per, rows, functions, table, kind, owner, dofs, nodal, at, stride)
 #define BY_WIDTH(name, back)                                                                  \
     void name(long width, long first, long n, long per, long rows, long functions,            \
-              const double* table, const int* kind, const int* dofs, double* nodal,           \
-              double* at, long stride) {                                                      \
+              const double* table, const int* kind, const int* owner, const int* dofs,        \
+              double* nodal, double* at, long stride) {                                       \
         if (width == 1) WITH(back, 1);                                                        \
         else if (width == 2) WITH(back, 2);                                                   \
         else if (width == 3) WITH(back, 3);                                                   \
+        else if (width == 4) WITH(back, 4);                                                   \
         else WITH(back, width);                                                               \
     }
 

@@ -1,4 +1,4 @@
-"""Compiles the routines of the C files beside it. Each function here is collective."""
+"""Compiles the routines of the package's C files. Each function here is collective."""
 
 import ctypes
 import functools
@@ -14,16 +14,17 @@ import numpy as np
 from .._compiler.libraries import compiled
 
 _KEY_LENGTH = 32  # The hexadecimal digits of a hash that name a library.
+_LOOPS = Path(__file__).with_name("loops.c")
 
 
 @functools.cache
-def _source(file: str, definitions: str) -> tuple[str, str]:
+def _source(file: Path, definitions: str) -> tuple[str, str]:
     """The key of a C file with some macros before it, and that text."""
-    text = definitions + Path(__file__).with_name(file).read_text()
+    text = definitions + file.read_text()
     return hashlib.sha256(text.encode()).hexdigest()[:_KEY_LENGTH], text
 
 
-def routine(comm: MPI.Comm, name: str, file: str = "loops.c", **sizes: int) -> Callable[..., None]:
+def routine(comm: MPI.Comm, name: str, file: Path = _LOOPS, **sizes: int) -> Callable[..., None]:
     """A routine that takes integers and arrays, compiled for some fixed sizes."""
     definitions = "".join(f"#define {macro} {size}\n" for macro, size in sizes.items())
     key, text = _source(file, definitions)

@@ -87,10 +87,10 @@ class Channel:
     def spread(self, at: np.ndarray) -> PointVectors:
         """What ``gather`` would add for each point alone."""
         assert self.sampler
-        elements, entries = self.sampler.locate(np.arange(len(at)))
+        points = np.arange(len(at))
         rows = at.reshape(len(at), self.sampler.rows, self.field.width)
-        values = self.sampler.table[entries].transpose(0, 2, 1) @ rows
-        return PointVectors(self.field, self.sampler.dofs[elements], values)
+        values = self.sampler.table[self.sampler.entries(points)].transpose(0, 2, 1) @ rows
+        return PointVectors(self.field, self.sampler.nodes_at(points), values)
 
 
 def _expand(node: Any) -> Any:

@@ -216,8 +216,13 @@ class MovingPoints(Points):
     def nearest_fixed(self) -> np.ndarray:
         """The index of the nearest fixed point on each one's facet."""
         elements = self.placement.elements
-        arms = self._fixed_places[self._local_facets[elements]] - self.placement.points[:, None]
-        return elements * self.fixed.per_cell + np.einsum("pki,pki->pk", arms, arms).argmin(axis=1)
+        local_facets = self._local_facets[elements]
+        nearest = np.empty(self.size, dtype=int)
+        for facet, places in enumerate(self._fixed_places):
+            own = np.flatnonzero(local_facets == facet)
+            closeness = self.placement.points[own] @ places.T - np.sum(places**2, axis=1) / 2
+            nearest[own] = closeness.argmax(axis=1)
+        return elements * self.fixed.per_cell + nearest
 
     def elements(self) -> np.ndarray:
         return self.placement.elements

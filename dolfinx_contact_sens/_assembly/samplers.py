@@ -10,6 +10,7 @@ import numpy as np
 
 from .loops import routine
 from .points import MovingPoints, Points
+from .tabulation import tabulator
 
 # The key of an element holds its own cell above so many bits, and any facet opposite in them.
 KEY_BITS = 32
@@ -37,7 +38,7 @@ class Basis:
     def of(cls, element: Any, dofs: np.ndarray) -> Basis:
         """The shape functions of a Basix Lagrange element."""
         closures = None if element.discontinuous else element.entity_closure_dofs[-2]
-        return cls(dofs, lambda order, x: element.tabulate(order, x)[..., 0], closures)
+        return cls(dofs, tabulator(element), closures)
 
     @classmethod
     def constant(cls, nodes: int | np.ndarray) -> Basis:
@@ -64,7 +65,7 @@ class Sampler:
 
     Attributes:
         table: (entries, rows, functions). The points of an element have consecutive entries.
-        dofs: (elements, functions).
+        dofs: (cells or facets, functions).
     """
 
     def __init__(self, points: Points, basis: Basis, value: bool, slope: bool) -> None:
@@ -81,32 +82,43 @@ class Sampler:
             else:
                 dofs.append(basis.dofs[group.cells][:, keep])
         self._prepare(points, points.per_cell, tables[0].shape[1])
-        self._set(np.concatenate(dofs), np.concatenate(tables))
+        self.dofs = _indices(np.concatenate(dofs))
+        self.table = np.ascontiguousarray(np.concatenate(tables), dtype=float)
         self._kinds = _indices(np.repeat(np.arange(len(dofs)), [len(d) for d in dofs]))
+        self._owners = _indices(np.arange(len(self.dofs)))
 
     def _prepare(self, points: Points, per_element: int, rows: int) -> None:
         self._per = per_element
         self.rows = rows
         self._sample, self._gather = (routine(points.mesh.comm, n) for n in ("sample", "gather"))
 
-    def _set(self, dofs: np.ndarray, table: np.ndarray) -> None:
-        self.dofs = _indices(dofs)
+    def _move(self, owners: np.ndarray, table: np.ndarray) -> None:
+        """Let each point be an element of its own, with a row of ``dofs`` and one of a table."""
+        self._owners = _indices(owners)
+        self._kinds = np.arange(len(owners), dtype=np.int32)
         self.table = np.ascontiguousarray(table, dtype=float)
 
     def nodes_of(self, keys: np.ndarray) -> np.ndarray:
         """(elements, functions): the nodes of some elements of a matrix."""
         return self.dofs[keys >> KEY_BITS]
 
-    def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The element of each of some points, and its entry in the table."""
+    def entries(self, points: np.ndarray) -> np.ndarray:
+        """That of each of some points in the table."""
+        if self._per == 1:
+            return self._kinds[points]
         elements, local = np.divmod(points, self._per)
-        return elements, _indices(self._kinds[elements] * self._per + local)
+        return _indices(self._kinds[elements] * self._per + local)
+
+    def nodes_at(self, points: np.ndarray) -> np.ndarray:
+        """(points, functions): the nodes that some points read."""
+        return self.dofs[self._owners[points // self._per]]
 
     def _transfer(self, loop: Callable, nodal: np.ndarray, at: np.ndarray, first: int) -> None:
         if nodal.size and at.size:
             assert at[0].flags.c_contiguous and nodal.flags.c_contiguous
-            shape = self._per, self.rows, self.dofs.shape[1], self.table, self._kinds, self.dofs
-            loop(nodal.size // len(nodal), first, len(at), *shape, nodal, at, at.strides[0] // 8)
+            sizes = nodal.size // len(nodal), first, len(at), self._per, self.rows
+            tables = self.dofs.shape[1], self.table, self._kinds, self._owners, self.dofs
+            loop(*sizes, *tables, nodal, at, at.strides[0] // 8)
 
     def sample(self, nodal: np.ndarray, out: np.ndarray, first: int = 0) -> np.ndarray:
         """Map (nodes, components, ...) to (points from the first, rows x components, ...)."""
@@ -125,7 +137,7 @@ class FollowingSampler(Sampler):
         fixed = Sampler(points.fixed, basis, value, slope)
         self._prepare(points, 1, fixed.rows)
         self._points = points
-        self._element_dofs = fixed.dofs
+        self.dofs = fixed.dofs
         self._kind = basis.tabulate, value, slope
         self._kept = np.array(basis.on_facet) if basis.on_facet and not slope else None
 
@@ -134,22 +146,19 @@ class FollowingSampler(Sampler):
         placement = self._points.placement
         if self._kind not in placement.tables:
             placement.tables[self._kind] = self._tabulated()
-        self._set(self._element_dofs[placement.elements], placement.tables[self._kind])
-        self._kinds = np.arange(self._points.size, dtype=np.int32)
+        self._move(placement.elements, placement.tables[self._kind])
 
     def _tabulated(self) -> np.ndarray:
         tabulate, value, slope = self._kind
         placement = self._points.placement
         if not self._points.size:
-            return np.zeros((0, self.rows, self._element_dofs.shape[1]))
+            return np.zeros((0, self.rows, self.dofs.shape[1]))
         table = tabulate(int(slope), placement.points)[0 if value else 1 :]
         if self._kept is None:
             return np.ascontiguousarray(table.transpose(1, 0, 2))
-        kept = self._kept[self._points.local_facets()[placement.elements]]
-        return table[0][np.arange(len(kept))[:, None], kept][:, None]
-
-    def nodes_of(self, keys: np.ndarray) -> np.ndarray:
-        return self._element_dofs[keys >> KEY_BITS]
+        kept = self._kept[self._points.local_facets()].take(placement.elements, axis=0)
+        kept += table.shape[2] * np.arange(len(kept))[:, None]
+        return table[0].take(kept)[:, None]
 
 
 class PairedSampler(Sampler):
@@ -164,13 +173,12 @@ class PairedSampler(Sampler):
     def __init__(self, points: Points, rows: int, nodes: np.ndarray) -> None:
         self._prepare(points, 1, rows)
         self._points = points
-        self._facet_nodes = _indices(nodes)
+        self.dofs = _indices(nodes)
         self._facets = self._found = self._elements = np.zeros(0, dtype=int)
 
     def move(self, facets: np.ndarray, found: np.ndarray, table: np.ndarray) -> None:
         """Take each point's facet, whether that lies opposite it, and a new table."""
-        self._set(self._facet_nodes[facets], table)
-        self._kinds = np.arange(len(facets), dtype=np.int32)
+        self._move(facets, table)
         self._facets = facets
         self._found = found
         self._elements = self._points.elements()
@@ -183,7 +191,7 @@ class PairedSampler(Sampler):
         return coupled[order], keys[order]
 
     def nodes_of(self, keys: np.ndarray) -> np.ndarray:
-        return self._facet_nodes[keys & _LOW]
+        return self.dofs[keys & _LOW]
 
 
 class Coupling:
@@ -211,7 +219,7 @@ class Coupling:
         for side, sampler, width in zip("AB", self._samplers, widths, strict=True):
             sizes |= {f"ROWS_{side}": sampler.rows, f"WIDTH_{side}": width}
             sizes[f"FUNCTIONS_{side}"] = sampler.dofs.shape[1]
-        self._couple = routine(points.mesh.comm, "couple", "loops.c", **sizes)
+        self._couple = routine(points.mesh.comm, "couple", **sizes)
 
     def start(self, test: Any, trial: Any, elements: np.ndarray) -> None:
         """Begin a sum.
@@ -234,7 +242,7 @@ class Coupling:
 
     def add(self, points: np.ndarray, elements: np.ndarray, jacobian: np.ndarray) -> None:
         """Add the share of some points, whose jacobian is (points, trial inputs, test outputs)."""
-        tables = [a for s in self._samplers for a in (s.table, s.locate(points)[1])]
+        tables = [a for s in self._samplers for a in (s.table, s.entries(points))]
         strides = (stride // 8 for stride in jacobian.strides[:2])
         self._couple(
             len(points), _indices(elements), *tables, jacobian, *strides, self._slots, self.values

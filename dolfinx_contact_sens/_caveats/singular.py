@@ -8,7 +8,7 @@ from .._assembly.fields import DiscreteField
 from .._assembly.form import Pointwise
 from .._common.parallel import total
 from .._linalg.factors import SingularError
-from .._linalg.ksp import ROUGH
+from .._linalg.krylov import ROUGH
 from .._model.model import Model
 from .caveat import Caveat, Check, Findings, Moment
 

@@ -131,6 +131,10 @@ class Kernel:
         """The inputs on which the outputs depend."""
         return [node[1] for node in self._tape.nodes if node[0] == "input"]
 
+    def is_affine(self, columns: Sequence[int]) -> bool:
+        """Whether the jacobian by some inputs does not depend on them."""
+        return self._tape.are_affine(self._outputs, set(columns))
+
     def _run(
         self, variant: tuple | None, source: Callable[[], str], x: np.ndarray, count: int
     ) -> np.ndarray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from typing import Any
 
 ZERO, ONE = 0, 1  # The first two nodes of every tape.
@@ -148,6 +148,23 @@ class Tape:
             if operation not in _LEAVES:
                 stack += operands
         return sorted(found)
+
+    def are_affine(self, outputs: Sequence[int], columns: Container[int]) -> bool:
+        """Whether some outputs have constant derivatives by the inputs in some columns."""
+        degrees: dict[int, float] = {}
+        for i in self.needed(outputs):
+            operation, *operands = self.nodes[i]
+            if operation in _LEAVES:
+                degrees[i] = operation == "input" and operands[0] in columns
+                continue
+            own = [degrees[j] for j in operands]
+            if operation == "*":
+                degrees[i] = sum(own)
+            elif operation in ("+", "neg"):
+                degrees[i] = max(own)
+            else:
+                degrees[i] = math.inf if any(own) else 0
+        return all(degrees[i] <= 1 for i in outputs)
 
     def extract(self, outputs: Sequence[int]) -> tuple[Tape, list[int]]:
         """A tape of only what the outputs need, without variables, and the outputs on it."""

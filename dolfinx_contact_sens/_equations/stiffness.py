@@ -1,24 +1,40 @@
 """The tangent as a PETSc matrix, and the KSP that solves with it."""
 
 import logging
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from petsc4py import PETSc
 
-from .._assembly.fields import nodal
-from .._assembly.form import Block
-from .._common.parallel import anywhere, offset
 from .._linalg.condensation import CondensedSolver
 from .._linalg.factors import SingularError
-from .._linalg.ksp import FAIR, LinearSolver
-from .._linalg.matrix import Matrix
-from .._linalg.multigrid import Layout
+from .._linalg.kept_factors import KeptFactors
+from .._linalg.krylov import FAIR
+from .._linalg.ksp import LinearSolver
+from .._linalg.layout import Layout
+from .._linalg.multigrid import MultigridSolver
+from .._linalg.options import Options
+from .assembler import Assembler
 from .system import System, SystemState
-from .term import Constrains
+from .term import Constrains, Term
 
 _log = logging.getLogger("dolfinx_contact_sens")
+
+Solver = LinearSolver | KeptFactors | MultigridSolver | CondensedSolver
+
+
+class SolverChoice(NamedTuple):
+    """Which linear solver to use.
+
+    Attributes:
+        layout: What a preconditioner needs. Without it, every matrix is factored.
+        iterative: Whether to use multigrid.
+        may_factor: Whether a factorisation may replace that, if it fails.
+    """
+
+    layout: Layout | None = None
+    iterative: bool = False
+    may_factor: bool = True
 
 
 class Stiffness:
@@ -26,24 +42,27 @@ class Stiffness:
 
     Args:
         system: The system.
+        bulk: The terms whose pattern stays, if the others' zeros are to be dropped in each matrix.
         options: PETSc's options.
         prefix: Their prefix.
 
     Attributes:
         order: The row of the matrix that holds each equation.
         regular: A mask of the equations that stand on the diagonal of their own unknown.
-        solver: The linear solver, once a matrix has been assembled.
-        layout: That of the iterative solver, while it is in use.
-        may_factor: Whether a factorisation may replace the iterative solver.
-        factorizations: Their number, or that of the preconditioner's set-ups.
+        solver: The linear solver, once a matrix has been factored.
+        choice: Which kind that is.
     """
 
     def __init__(
-        self, system: System, options: Mapping[str, Any] | None, prefix: str | None
+        self,
+        system: System,
+        bulk: Sequence[Term],
+        options: Mapping[str, Any] | None,
+        prefix: str | None,
     ) -> None:
         self._system = system
         self._unknowns = unknowns = system.unknowns
-        self._settings = options, prefix
+        self._options = Options(options, prefix)
         constraints = list(system.terms_that(Constrains))
         self.order = np.arange(unknowns.size)
         for swap in (swap for term in constraints for swap in term.swaps()):
@@ -53,14 +72,11 @@ class Stiffness:
             self.order[second] = first
         self.regular = self.order == np.arange(unknowns.size)
         self._ties = self._tied_rows(constraints)
-        start = offset(system.comm, unknowns.size)
-        self._columns = unknowns.to_fields(start + np.arange(unknowns.size)[:, None])
-        self._rows = unknowns.to_fields(start + self.order[:, None])
-        self._pattern: list[tuple[np.ndarray, np.ndarray]] = []
-        self.solver: LinearSolver | CondensedSolver | None = None
-        self.layout: Layout | None = None
-        self.may_factor = True
-        self.factorizations = 0
+        self._assembler = Assembler(unknowns, self.order)
+        self._bulk = () if self._ties else bulk
+        self.solver: Solver | None = None
+        self.choice = SolverChoice()
+        self._earlier_setups = 0
 
     def _tied_rows(self, constraints: list[Constrains]) -> tuple[np.ndarray, np.ndarray] | None:
         """The rows of all tied unknowns, and those of their multipliers."""
@@ -71,42 +87,16 @@ class Stiffness:
         tied = [rows[tie.field].reshape(-1, tie.field.width)[tie.nodes].ravel() for tie in ties]
         return np.concatenate(tied), np.concatenate([rows[tie.multipliers] for tie in ties])
 
-    def _has_pattern_of(self, blocks: list[Block]) -> bool:
-        same = len(blocks) == len(self._pattern) and all(
-            mine is known or np.array_equal(mine, known)
-            for block, pattern in zip(blocks, self._pattern, strict=True)
-            for mine, known in zip((block.rows, block.columns), pattern, strict=True)
-        )
-        return not anywhere(self._system.comm, not same)
-
-    def _entries(self, blocks: list[Block]) -> tuple[np.ndarray, np.ndarray]:
-        """The global row and column of each number in some blocks."""
-        rows = []
-        columns = []
-        for block in blocks:
-            row = nodal(self._rows, block.test).astype(PETSc.IntType)[block.rows]
-            column = nodal(self._columns, block.trial).astype(PETSc.IntType)[block.columns]
-            rows.append(np.broadcast_to(row, block.values.shape).ravel())
-            columns.append(np.broadcast_to(column.transpose(0, 2, 1), block.values.shape).ravel())
-        return np.concatenate(rows), np.concatenate(columns)
-
-    def assemble(self, state: SystemState) -> bool:
-        """Assemble the tangent at a state. Returns whether its pattern is new."""
-        unknowns = self._unknowns
-        blocks = self._system.tangent(state)
-        is_new = self.solver is None or not self._has_pattern_of(blocks)
-        if is_new:
-            self.matrix = Matrix(unknowns.comm, unknowns.size, *self._entries(blocks))
-            if self._ties:
-                self.solver = CondensedSolver(self.matrix, self._ties, *self._settings)
-            else:
-                self.solver = LinearSolver(self.matrix.petsc, *self._settings, self.layout)
-            self._pattern = [(block.rows, block.columns) for block in blocks]
-            self._values = np.empty(sum(block.values.size for block in blocks))
-        np.concatenate([block.values.ravel() for block in blocks], out=self._values)
-        row_factors = 1 / unknowns.equation_scales[self.order]
-        self.matrix.assemble(self._values, (row_factors, unknowns.scales))
-        return is_new
+    def assemble(self, state: SystemState) -> None:
+        """Assemble the tangent at a state. The solver keeps what it has factored."""
+        system = self._system
+        if self._bulk:
+            rest = [term for term in system.terms if term not in self._bulk]
+            matrix = self._assembler.without_zeros(system.tangent(state, rest))
+            matrix.add(self._assembler.with_all_entries(system.tangent(state, self._bulk)))
+        else:
+            matrix = self._assembler.with_all_entries(system.tangent(state))
+        self.matrix = matrix
 
     def _swapped(self, block: np.ndarray) -> np.ndarray:
         """Go between the order of the equations and that of the matrix's rows, in place."""
@@ -114,28 +104,49 @@ class Stiffness:
         block[rows] = block[self.order[rows]]
         return block
 
-    def use_multigrid(self, layout: Layout | None) -> None:
-        """Use the iterative solver from now on, or without a layout the factorisation."""
-        self.layout = layout
-        if isinstance(self.solver, LinearSolver) and (layout or self.solver.layout):
-            self.solver.choose(layout)
+    def choose(self, choice: SolverChoice) -> None:
+        """Begin an analysis with a solver. A KSP of the same kind is kept."""
+        if choice.iterative != self.choice.iterative:
+            self.solver = None
+        self.choice = choice
+        self._earlier_setups = 0
+        if isinstance(self.solver, KeptFactors | MultigridSolver):
+            assert choice.layout
+            self.solver.restart(choice.layout)
+        elif self.solver:
+            self.solver.setups = 0
+
+    @property
+    def factorizations(self) -> int:
+        """Their number in this analysis, with that of multigrid's hierarchies."""
+        return self._earlier_setups + (self.solver.setups if self.solver else 0)
+
+    def _new_solver(self) -> Solver:
+        matrix = self.matrix.petsc
+        layout = self.choice.layout
+        if self._ties:
+            return CondensedSolver(matrix, self._ties, self._options)
+        if layout is None:
+            return LinearSolver(matrix, self._options)
+        kind = MultigridSolver if self.choice.iterative else KeptFactors
+        return kind(matrix, self._options, layout)
 
     def _fall_back(self, error: SingularError) -> None:
         """Factor the matrix on which the iterative solver has failed, if that is possible."""
-        assert self.solver is not None
-        if not (self.layout and self.may_factor):
+        if not (self.choice.iterative and self.choice.may_factor):
             raise error
         if self._system.comm.rank == 0:
             _log.info("The iterative solver failed, so the tangent is factored from now on.")
-        self.use_multigrid(None)
-        self.solver.factor()
+        setups = self.factorizations
+        self.choose(self.choice._replace(iterative=False))
+        self._earlier_setups = setups
+        self.factor()
 
     def factor(self) -> None:
-        """Factor the matrix, or set up its preconditioner."""
-        assert self.solver is not None
-        self.factorizations += 1
+        """Get ready to solve with the matrix. That may keep old factors, as a preconditioner."""
+        self.solver = self.solver or self._new_solver()
         try:
-            self.solver.factor()
+            self.solver.factor(self.matrix.petsc)
         except SingularError as error:
             self._fall_back(error)
 

@@ -158,10 +158,11 @@ class System:
             states[term] = term.prepare_step(states[term], first, safeguarded)
         return self._state(state.z, states)
 
-    def tangent(self, state: SystemState) -> list[Block]:
-        """This rank's share of dR/dz."""
+    def tangent(self, state: SystemState, terms: Sequence[Term] | None = None) -> list[Block]:
+        """This rank's share of dR/dz, of some terms or of all."""
         self.visit(state)
-        return [block for term in self.terms for block in term.tangent(state.of(term))]
+        terms = self.terms if terms is None else terms
+        return [block for term in terms for block in term.tangent(state.of(term))]
 
     def jvp(self, state: SystemState, seeds: Seeds) -> np.ndarray:
         """(equations, parameters): the fictitious loads."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._common.parallel import anywhere, largest, total
 from .._linalg.factors import SingularError
-from .._linalg.ksp import FAIR, FINE
+from .._linalg.krylov import FAIR, FINE
 from .stiffness import Stiffness
 from .system import System, SystemState
 from .term import Arrays
@@ -56,7 +56,6 @@ class Tangent:
     def reset(self) -> None:
         """Begin a new analysis."""
         self.free = np.zeros((self.system.unknowns.size, 0))
-        self.stiffness.factorizations = 0
         self._factored_active_set: np.ndarray | None = None
 
     @property
@@ -79,8 +78,7 @@ class Tangent:
 
     def _assemble(self, state: SystemState, diagonal: np.ndarray | None = None) -> None:
         stiffness = self.stiffness
-        if stiffness.assemble(state):
-            self._factored_active_set = None
+        stiffness.assemble(state)
         if diagonal is not None:
             stiffness.matrix.add_diagonal(diagonal)
         self.free = modes = self._candidates()

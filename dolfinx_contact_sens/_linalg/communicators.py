@@ -45,7 +45,7 @@ class PythonContext:
             PythonContext.held.append(self)
 
 
-def _clean_up(comm: MPI.Comm) -> None:
+def free_dropped(comm: MPI.Comm) -> None:
     """Free the PETSc objects that all ranks have dropped, and then those that these held."""
     collecting = gc.isenabled()
     again = True
@@ -78,7 +78,7 @@ def _free_unused(comm: MPI.Comm) -> None:
             continue
         if shared.comm.allreduce(len(shared.users)) > 0:
             continue
-        _clean_up(shared.comm)
+        free_dropped(shared.comm)
         shared.comm.Free()
         _SHARED.remove(shared)
 
@@ -107,5 +107,5 @@ def lasting(comm: MPI.Comm, user: object) -> MPI.Comm:
         shared = _shared_by(comm)
         shared.users.add(user)
         chosen = shared.comm
-    _clean_up(chosen)
+    free_dropped(chosen)
     return chosen

@@ -3,14 +3,13 @@
 With the tied unknowns u = M a and their multipliers eliminated, the stiffness K becomes M^T K M.
 """
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from petsc4py import PETSc
 
 from .ksp import LinearSolver
-from .matrix import Matrix, set_sum
+from .matrix import Products, index_set, set_sum
+from .options import Options
 
 
 class CondensedSolver:
@@ -20,32 +19,23 @@ class CondensedSolver:
         matrix: The matrix. Between the tied unknowns and their multipliers it is the identity,
             both ways, and among the multipliers it is zero.
         ties: The owned indices of the tied unknowns, and those of their multipliers.
-        options: PETSc's options.
-        prefix: Their prefix.
+        options: The user's.
+
+    Attributes:
+        setups: The number of factorisations.
     """
 
-    layout = None
-
-    def __init__(
-        self,
-        matrix: Matrix,
-        ties: tuple[np.ndarray, np.ndarray],
-        options: Mapping[str, Any] | None,
-        prefix: str | None,
-    ) -> None:
+    def __init__(self, matrix: Any, ties: tuple[np.ndarray, np.ndarray], options: Options) -> None:
         self._matrix = matrix
         self._tied, self._multipliers = ties
         self._options = options
-        self._prefix = prefix
-        start, stop = matrix.petsc.getOwnershipRange()
-        self._free = np.setdiff1d(np.arange(stop - start), np.concatenate(ties))
+        self._free = np.setdiff1d(np.arange(matrix.local_size[0]), np.concatenate(ties))
         kinds = {"tied": self._tied, "multipliers": self._multipliers, "free": self._free}
-        self._sets = {
-            name: PETSc.IS().createGeneral((start + indices).astype(PETSc.IntType), matrix.comm)
-            for name, indices in kinds.items()
-        }
+        self._sets = {name: index_set(matrix, indices) for name, indices in kinds.items()}
         self._kept: dict[str, Any] = {}  # PETSc matrices, whose memory the next reduction reuses.
+        self._products = Products(matrix)
         self._inner: LinearSolver | None = None
+        self.setups = 0
 
     @property
     def ksp(self) -> Any:
@@ -55,7 +45,7 @@ class CondensedSolver:
     def _block(self, rows: str, columns: str) -> Any:
         """The present matrix's block between two kinds of unknown."""
         name = f"{rows} by {columns}"
-        self._kept[name] = self._matrix.petsc.createSubMatrix(
+        self._kept[name] = self._matrix.createSubMatrix(
             self._sets[rows], self._sets[columns], self._kept.get(name)
         )
         return self._kept[name]
@@ -68,8 +58,12 @@ class CondensedSolver:
         self._kept[name] = set_sum(self._kept.get(name), parts)
         return self._kept[name]
 
-    def factor(self) -> None:
-        """Reduce the present matrix, and factor that."""
+    def factor(self, matrix: Any) -> None:
+        """Reduce a matrix, and factor that. A new pattern needs a new object."""
+        self.setups += 1
+        if matrix is not self._matrix:
+            self._matrix = matrix
+            self._kept = {}
         tied_tied = self._block("tied", "tied")
         tied_free = self._block("tied", "free")
         free_tied = self._block("free", "tied")
@@ -84,8 +78,8 @@ class CondensedSolver:
         passed_on = self._product("passed on", reaction, forces)
         reduced = self._sum("reduced", [(1.0, free_free), (-1, coupling), (-1, passed_on)])
         if self._inner is None:
-            self._inner = LinearSolver(reduced, self._options, self._prefix)
-        self._inner.factor()
+            self._inner = LinearSolver(reduced, self._options)
+        self._inner.factor(reduced)
 
     def solve(self, rhs: np.ndarray, transposed: bool = False, accuracy: float = 0.0) -> np.ndarray:
         """As for a LinearSolver."""
@@ -93,7 +87,7 @@ class CondensedSolver:
         x = np.zeros_like(rhs)
 
         def residual() -> np.ndarray:
-            return rhs - self._matrix.multiply(x, transposed)
+            return rhs - self._products(self._matrix, x, transposed)
 
         x[self._tied] = rhs[self._multipliers]
         x[self._multipliers] = residual()[self._tied]

@@ -1,5 +1,7 @@
 """Which LU factorisation to use on this PETSc, and why one has failed."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,8 @@ MUMPS_UNDERESTIMATED = (-8, -9, -11, -12, -14, -15, -17, -20)
 _MUMPS_OUT_OF_MEMORY = (-5, -7, -13, -19)
 _MUMPS_SINGULAR = (-6, -10)
 _PETSC_OUT_OF_MEMORY = 55
+# MUMPS's ICNTL for a surface: no matching, minimum degree, no scaling, and room for pivoting.
+_ZONE_CONTROLS = {6: 0, 7: 0, 8: 0, 14: 200}
 
 
 class SingularError(ArithmeticError):
@@ -92,10 +96,40 @@ def can_transpose(pc: Any) -> bool:
     return pc.getType() == "lu" and pc.getFactorSolverType() in _TRANSPOSING
 
 
+def exact_preconditioner(matrix: Any) -> Any:
+    """A factorisation that also solves with the transpose, and that no option of the user reaches."""
+    pc = PETSc.PC().create(matrix.comm)
+    pc.setOperators(matrix)
+    if best_package() == "mumps":
+        pc.setType("lu")
+        pc.setFactorSolverType("mumps")
+        pc.setFactorSetUpSolverType()
+        for control, value in _ZONE_CONTROLS.items():
+            pc.getFactorMatrix().setMumpsIcntl(control, value)
+    else:
+        pc.setType("python")
+        pc.setPythonContext(ScipyLU())
+    pc.setUp()
+    return pc
+
+
+def is_mumps(pc: Any) -> bool:
+    """Whether a preconditioner is a factorisation by that."""
+    return pc.getType() in ("lu", "cholesky") and pc.getFactorSolverType() == "mumps"
+
+
 def mumps_code(pc: Any) -> int:
     """MUMPS's error code, or 0 if the preconditioner is another."""
-    is_mumps = pc.getType() in ("lu", "cholesky") and pc.getFactorSolverType() == "mumps"
-    return min(0, pc.getFactorMatrix().getMumpsInfog(1)) if is_mumps else 0
+    return min(0, pc.getFactorMatrix().getMumpsInfog(1)) if is_mumps(pc) else 0
+
+
+def operations_per_entry(pc: Any) -> float:
+    """Those of a factorisation by MUMPS, for each entry of its factors."""
+    factor = pc.getFactorMatrix()
+    entries = factor.getMumpsInfog(29)
+    if entries < 0:  # It then counts millions.
+        entries *= -1e6
+    return factor.getMumpsRinfog(3) / max(entries, 1)
 
 
 def out_of_memory(unknowns: int, detail: str) -> MemoryError:
@@ -109,6 +143,25 @@ def out_of_memory(unknowns: int, detail: str) -> MemoryError:
 def is_out_of_memory(error: Any) -> bool:
     """Whether an error that PETSc raised is a lack of memory."""
     return error.ierr == _PETSC_OUT_OF_MEMORY or isinstance(error.__cause__, MemoryError)
+
+
+@contextlib.contextmanager
+def naming_memory(matrix: Any) -> Iterator[None]:
+    """Turn PETSc's error for a lack of memory into Python's."""
+    try:
+        yield
+    except PETSc.Error as error:
+        if is_out_of_memory(error):
+            raise out_of_memory(matrix.size[0], "PETSc reports it") from error
+        raise
+
+
+def divergence(ksp: Any) -> DivergedError:
+    """The error for an iteration that has failed."""
+    reasons = vars(PETSc.KSP.ConvergedReason)
+    names = {number: name for name, number in reasons.items() if name.isupper()}
+    name = names[ksp.getConvergedReason()]
+    return DivergedError(f"PETSc reports {name} after {ksp.getIterationNumber()} iterations.")
 
 
 def failure(reason: int, code: int, unknowns: int) -> Exception:

@@ -1,13 +1,30 @@
 """A sparse matrix of fixed pattern, and its products with blocks of vectors."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
+import scipy.sparse
 from petsc4py import PETSc
 
 from .communicators import lasting
+
+Entries = Sequence[np.ndarray]  # Global rows, global columns, and values.
+
+
+def _at_owners(comm: MPI.Comm, starts: np.ndarray, entries: Entries) -> Entries:
+    """All ranks' entries in this one's rows, given each rank's first row."""
+    if comm.size == 1:
+        return entries
+    owners = np.searchsorted(starts, entries[0], side="right") - 1
+    parcels: list[Entries | None] = [None] * comm.size
+    for rank in np.flatnonzero(np.bincount(owners, minlength=comm.size)):
+        parcels[rank] = [array[owners == rank] for array in entries]
+    own, parcels[comm.rank] = parcels[comm.rank], None
+    received = [own or [array[:0] for array in entries], *filter(None, comm.alltoall(parcels))]
+    return [np.concatenate(arrays) for arrays in zip(*received, strict=True)]
 
 
 class Blocks:
@@ -33,6 +50,32 @@ class Blocks:
         return matrix
 
 
+class Products:
+    """Multiplies PETSc matrices with blocks of owned rows, given one of their size."""
+
+    def __init__(self, matrix: Any) -> None:
+        self._x, self._b = matrix.createVecs()
+        self._blocks = Blocks(matrix.comm)
+        self._matrix = matrix
+        self._results: dict[int, Any] = {}
+
+    def __call__(self, matrix: Any, values: np.ndarray, transposed: bool = False) -> np.ndarray:
+        count = values.shape[1]
+        if count == 1:
+            self._x.array[:] = values[:, 0]
+            multiply = matrix.multTranspose if transposed else matrix.mult
+            multiply(self._x, self._b)
+            return self._b.array_r[:, None].copy()
+        if transposed:
+            return np.hstack([self(matrix, column[:, None], True) for column in values.T])
+        if matrix is not self._matrix:
+            self._matrix = matrix
+            self._results = {}
+        product = matrix.matMult(self._blocks.holding(values), self._results.get(count))
+        self._results[count] = product
+        return product.getDenseArray().copy("F")
+
+
 class Matrix:
     """A square matrix that is given as a sum of entries (rows, columns, values).
 
@@ -41,24 +84,52 @@ class Matrix:
     """
 
     def __init__(self, comm: MPI.Comm, owned: int, rows: np.ndarray, columns: np.ndarray) -> None:
-        comm = lasting(comm, self)
-        self.comm = comm
-        self.petsc = PETSc.Mat().create(comm)
-        self.petsc.setSizes(((owned, None), (owned, None)))
-        self.petsc.setType("aij")
+        self._create(comm, owned)
         self.petsc.setPreallocationCOO(
             np.asarray(rows, PETSc.IntType), np.asarray(columns, PETSc.IntType)
         )
+        self._prepare()
+
+    @classmethod
+    def once(
+        cls, comm: MPI.Comm, owned: int, entries: Entries, scales: tuple[np.ndarray, ...]
+    ) -> "Matrix":
+        """A matrix that is never assembled again. SciPy sorts it in a third of PETSc's time."""
+        matrix = cls.__new__(cls)
+        matrix._create(comm, owned)
+        starts = np.cumsum([0, *comm.allgather(owned)])
+        rows, columns, values = _at_owners(comm, starts, entries)
+        places = rows - int(starts[comm.rank]), columns
+        own = scipy.sparse.csr_array((values, places), (owned, starts[-1]))
+        pointers, indices = (a.astype(PETSc.IntType, copy=False) for a in (own.indptr, own.indices))
+        matrix.petsc.setPreallocationCSR((pointers, indices, own.data))
+        matrix._prepare()
+        matrix._scale(scales)
+        return matrix
+
+    def _create(self, comm: MPI.Comm, owned: int) -> None:
+        self.comm = lasting(comm, self)
+        self.petsc = PETSc.Mat().create(self.comm)
+        self.petsc.setSizes(((owned, None), (owned, None)))
+        self.petsc.setType("aij")
+
+    def _prepare(self) -> None:
         self._x, self._b = self.petsc.createVecs()
-        self._blocks = Blocks(comm)
-        self._products: dict[int, Any] = {}
+        self._products = Products(self.petsc)
+
+    def _scale(self, scales: tuple[np.ndarray, ...]) -> None:
+        self._b.array[:], self._x.array[:] = scales
+        self.petsc.diagonalScale(self._b, self._x)
 
     def assemble(self, values: np.ndarray, scales: tuple[np.ndarray, ...] | None = None) -> None:
         """Set the matrix, and multiply its owned rows and columns by ``scales``."""
         self.petsc.setValuesCOO(values, PETSc.InsertMode.INSERT_VALUES)
         if scales is not None:
-            self._b.array[:], self._x.array[:] = scales
-            self.petsc.diagonalScale(self._b, self._x)
+            self._scale(scales)
+
+    def add(self, other: "Matrix") -> None:
+        """Add a matrix of any pattern. This one cannot be assembled again."""
+        self.petsc.axpy(1.0, other.petsc, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
 
     def add_diagonal(self, values: np.ndarray) -> None:
         """Add to the owned entries of the diagonal, which must be in the pattern."""
@@ -67,17 +138,15 @@ class Matrix:
 
     def multiply(self, values: np.ndarray, transposed: bool = False) -> np.ndarray:
         """The product with a block of owned rows."""
-        count = values.shape[1]
-        if count == 1:
-            self._x.array[:] = values[:, 0]
-            multiply = self.petsc.multTranspose if transposed else self.petsc.mult
-            multiply(self._x, self._b)
-            return self._b.array_r[:, None].copy()
-        if transposed:
-            return np.hstack([self.multiply(column[:, None], True) for column in values.T])
-        product = self.petsc.matMult(self._blocks.holding(values), self._products.get(count))
-        self._products[count] = product
-        return product.getDenseArray().copy("F")
+        return self._products(self.petsc, values, transposed)
+
+
+def index_set(matrix: Any, owned: np.ndarray, block: int = 1) -> Any:
+    """PETSc's list of some of this rank's rows or columns of a square matrix."""
+    indices = (matrix.getOwnershipRange()[0] + owned).astype(PETSc.IntType)
+    found = PETSc.IS().createGeneral(indices, matrix.comm)
+    found.setBlockSize(block)
+    return found
 
 
 def set_sum(target: Any, parts: list[tuple[float, Any]]) -> Any:

@@ -113,7 +113,9 @@ class Model:
         fields: list[DiscreteField] = [field for term in terms for field in term.unknowns]
         self.system = System(Unknowns(space.comm, fields), terms)
         options = description.petsc_options, description.petsc_options_prefix
-        self.stiffness = Stiffness(self.system, *options)
+        # In 3D the zeros of open contact would cost far more than a new pattern in each iteration.
+        bulk = [self.solid] if space.dim == 3 and self.contacts else []
+        self.stiffness = Stiffness(self.system, bulk, *options)
         self.tangent = Tangent(self.system, self.stiffness, self._free_modes)
 
     def _build_contacts(self) -> None:

@@ -1,41 +1,69 @@
-"""Chooses between the factorisation and multigrid, and describes a model to the latter."""
+"""Chooses between the factorisation and multigrid, and describes a model to their iterations."""
 
+import basix
 import numpy as np
 
 from .._common.parallel import total
+from .._contact.mortar.term import MortarTerm
+from .._equations.stiffness import SolverChoice
 from .._errors import InputError
-from .._linalg.multigrid import Layout, Role
+from .._linalg.layout import Coarsening, Layout, Role
+from .._solid.space import DisplacementSpace
 from .model import Model
 
 # A factorisation costs the cube of the unknowns in a cross-section. Above these numbers of them,
-# multigrid is faster, without and with the mixed form.
-_SECTION = {False: 1000, True: 3500}
-# Above this number, the factors need more than about 8 GB in all.
+# multigrid is faster: by whether the form is mixed, and by the degree.
+_SECTION = {(False, 1): 1000, (False, 2): 120, (True, 1): 3500, (True, 2): 3500}
+# So many right-hand sides of the sensitivity equations cost multigrid as much as the analysis.
+_DOUBLING_COLUMNS = 3
+# Above this section, the factors need more than about 8 GB in all.
 _TOO_LARGE = 7500
+_NO_WEIGHT = 1e-9
+
+
+def _coarsening(space: DisplacementSpace) -> Coarsening:
+    linear = basix.create_element(basix.ElementFamily.P, space.mesh.basix_cell(), 1)
+    table = linear.tabulate(0, space.functions.element.interpolation_points)[0, :, :, 0]
+    dofs = space.basis.dofs
+    owned = space.halo.owned
+    is_vertex = space.vertices()
+    numbers = np.zeros(space.halo.size, dtype=int)
+    numbers[is_vertex] = space.halo.subset(is_vertex).indices
+    # For each owned node, one of its places in the cells.
+    places = np.zeros(space.halo.size, dtype=int)
+    places[dofs.ravel()] = np.arange(dofs.size)
+    cells, local = np.divmod(places[:owned], dofs.shape[1])
+    nodes, corners = np.nonzero(np.abs(table[local]) > _NO_WEIGHT)
+    vertices = numbers[dofs[cells[nodes], corners]]
+    return Coarsening(nodes, vertices, table[local[nodes], corners], is_vertex[:owned])
 
 
 def _layout(model: Model) -> Layout:
     unknowns = model.system.unknowns
     space = model.space
     roles = np.full(unknowns.size, Role.OTHER)
-    on_surface = np.ones(unknowns.size, dtype=bool)
-    touching = model.contact_nodes()
     roles[unknowns.slices[space.u]] = Role.DISPLACEMENT
-    on_surface[unknowns.slices[space.u]] = np.repeat(touching[: space.halo.owned], space.dim)
     for dilatation in model.solid.unknowns[1:]:
         roles[unknowns.slices[dilatation]] = Role.DILATATION
-        on_surface[unknowns.slices[dilatation]] = False
     for constraint in model.supports.constraints:
         roles[unknowns.slices[constraint.reaction]] = Role.REACTION
-        on_surface[unknowns.slices[constraint.reaction]] = touching[constraint.nodes]
     for term in model.contacts:
-        roles[unknowns.slices[term.traction]] = Role.TRACTION
-    order = model.stiffness.order
-    return Layout(roles, on_surface, order, unknowns.equation_scales, model.bodies.rigid_motions)
+        role = Role.MORTAR_TRACTION if isinstance(term, MortarTerm) else Role.NODAL_TRACTION
+        roles[unknowns.slices[term.traction]] = role
+    for side in model.mortar_sides:
+        roles[unknowns.slices[side.normals]] = Role.NORMAL
+    return Layout(
+        space.dim,
+        roles,
+        model.stiffness.order,
+        unknowns.equation_scales,
+        model.bodies.rigid_motions,
+        _coarsening(space) if space.degree == 2 else None,
+    )
 
 
-def choose_solver(model: Model) -> None:
-    """Set the solver of a model that is in its virgin state."""
+def choose_solver(model: Model, columns: int) -> None:
+    """Set the solver of a model in its virgin state, for sensitivities with some columns."""
     space = model.space
     choice = model.description.solver
     own = any(key.lstrip("-") == "pc_type" for key in model.description.petsc_options or {})
@@ -46,9 +74,13 @@ def choose_solver(model: Model) -> None:
     unknowns = total(space.comm, space.halo.owned * space.dim)
     # In a graded mesh the mean spacing is that of the fine part, whose section is what counts.
     section = max(unknowns * model.typical.length / space.extent(), 0.5 * unknowns ** (2 / 3))
-    large = space.dim == 3 and section > _SECTION[len(model.solid.unknowns) > 1]
+    fits = section < _TOO_LARGE * space.comm.size**0.5
+    mixed = len(model.solid.unknowns) > 1
+    threshold = _SECTION[mixed, space.degree] * np.sqrt(1 + columns // _DOUBLING_COLUMNS)
+    large = space.dim == 3 and (section > threshold or not fits)
     iterative = choice == "iterative" or (
         choice == "auto" and large and not (own or model.particles)
     )
-    model.stiffness.may_factor = choice == "auto" and section < _TOO_LARGE * space.comm.size**0.5
-    model.stiffness.use_multigrid(_layout(model) if iterative else None)
+    # In 2D a factorisation costs only a few solves, so none is worth keeping.
+    layout = _layout(model) if iterative or space.dim == 3 else None
+    model.stiffness.choose(SolverChoice(layout, bool(iterative), choice == "auto" and fits))

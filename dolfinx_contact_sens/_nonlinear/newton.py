@@ -12,7 +12,7 @@ from .._assembly.fields import DiscreteField
 from .._equations.system import SystemState
 from .._equations.tangent import Tangent
 from .._linalg.factors import SingularError
-from .._linalg.ksp import FAIR, ROUGH
+from .._linalg.krylov import FAIR, ROUGH
 from .convergence import ConvergenceTest, Progress, Reason
 from .failures import Failure, NoEquilibriumError, linear_failure
 from .line_search import LineSearch

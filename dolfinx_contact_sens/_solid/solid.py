@@ -137,7 +137,7 @@ class Solid(
         return SolidState(residual, forms, np.vstack(flags))
 
     def tangent(self, state: SolidState) -> list[Block]:
-        return [block for zone, form in state.forms.items() for block in zone.form.blocks(form)]
+        return [block for zone, form in state.forms.items() for block in zone.tangent(form)]
 
     def jvp(self, state: SolidState, seeds: Seeds) -> Contributions:
         loads: Contributions = []

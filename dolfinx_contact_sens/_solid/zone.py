@@ -9,7 +9,7 @@ import ufl
 from .. import forms
 from .._assembly.derivatives import Derived
 from .._assembly.fields import DiscreteField
-from .._assembly.form import PointForm, Pointwise
+from .._assembly.form import Block, FormState, PointForm, Pointwise
 from .._assembly.samplers import Basis
 from .._common.halo import Halo
 from .._common.parallel import anywhere, largest
@@ -81,6 +81,7 @@ class MaterialZone:
         self.stored_stress: Stored | None = None
         self.trial_stress: Pointwise | None = None
         self.variables: dict[str, Any] = {}
+        self._linear: tuple[np.ndarray, list[Block]] | None = None
         signed_measure = ufl.det(ufl.Jacobian(space.mesh.ufl_domain())) * self.points.weight
         sizes = [self.shear_modulus, self.bulk_modulus, space.measure(self.points), signed_measure]
         self._sizes = Pointwise(self.points, ufl.as_vector([*sizes, *self.law.margins()]))
@@ -170,6 +171,16 @@ class MaterialZone:
             tests.append(flags)
             work += ufl.dot(self._flags, flags.test)
         self.form = PointForm(self.points, work, tests, self.unknowns)
+
+    def tangent(self, state: FormState) -> list[Block]:
+        """The form's blocks. A linear law's are kept while the mesh and the moduli stay."""
+        columns = self.form.coefficient_columns
+        if columns is None:
+            return self.form.blocks(state)
+        coefficients = state.inputs[:, columns]
+        if self._linear is None or anywhere(self.space.comm, coefficients != self._linear[0]):
+            self._linear = coefficients, self.form.blocks(state)
+        return self._linear[1]
 
     def _nan_if_inverted(self) -> Any:
         """Some energies are finite in an inverted cell, where no equilibrium may be found."""

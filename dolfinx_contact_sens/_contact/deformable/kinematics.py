@@ -19,7 +19,7 @@ from ..primary import ContactKinematics, Position
 from ..push import pushing, share_of_face
 from ..surface import Surface
 from .crossings import crossings
-from .search import FRINGE, PrimaryFacets
+from .search import FRINGE, ClosestPoints, PrimaryFacets
 
 # Contact fades in as the cosine between the two normals goes from 0 to minus this.
 _FACING = 0.25
@@ -132,6 +132,8 @@ class DeformableKinematics(ContactKinematics):
         self._epoch = -1
         self._start = np.zeros(0, dtype=int)
         self._searched: list[np.ndarray] = []  # What the last search was given.
+        self._tabled = [np.zeros(0)] * 2  # The positions and normals in its table.
+        self._followed: ClosestPoints | None = None
 
     @functools.cached_property
     def _check(self) -> Pointwise:
@@ -195,20 +197,30 @@ class DeformableKinematics(ContactKinematics):
         # Both sides carrying a traction would over-constrain the contact.
         return np.where(primary.carries(self._fixed, X, starts), starts, -1)
 
-    def _project(self, starts: np.ndarray) -> None:
+    def _search(self, starts: np.ndarray) -> None:
         """Find each point's closest point, from some first facets."""
         primary = self._primary
-        facets = primary.facets
         x = self._position.values()
-        given = [primary.x.array.copy(), primary.m.array.copy(), x, starts.copy()]
-        if self._searched and all(map(np.array_equal, given, self._searched)):
+        given = [primary.x.array, primary.m.array]
+        if not all(map(np.array_equal, given, self._tabled)):
+            self._tabled = [array.copy() for array in given]
+            self._table = primary.facets.table(*given)
+        elif self._searched and all(map(np.array_equal, (x, starts), self._searched)):
             return
-        self._searched = given
-        self._table = facets.table(primary.x.array, primary.m.array)
-        self.closest = closest = facets.closest_points(self._table, x, starts)
+        self._searched = [x, starts.copy()]
+        self.closest = primary.facets.closest_points(self._table, x, starts)
+
+    def _project(self, starts: np.ndarray) -> None:
+        """Search, and let the fields of the UFL expressions follow."""
+        self._search(starts)
+        closest = self.closest
+        if closest is self._followed:
+            return
+        self._followed = closest
+        facets = self._primary.facets
         chosen = closest.facets
-        flags = closest.found, primary.smooth[chosen], facets.open[chosen], facets.sharp[chosen]
-        self._root.assign(np.column_stack([closest.places[:, :-1], *flags]))
+        flags = np.column_stack([self._primary.smooth, facets.open, facets.sharp])
+        self._root.array = np.column_stack([closest.places[:, :-1], closest.found, flags[chosen]])
         tables = facets.tables(closest.places[:, :-2])
         followers = list(zip((self._y, self._m, *self._old), tables * 2, strict=True))
         followers += [(test, tables[0]) for test in self._tests]
@@ -226,12 +238,20 @@ class DeformableKinematics(ContactKinematics):
             self._searched = []
         self.follow()
 
-    def follow(self) -> None:
-        starts = self._start
+    def _starts(self) -> np.ndarray:
         if isinstance(self._points, MovingPoints):
-            starts = starts[self._points.nearest_fixed()]
+            return self._start[self._points.nearest_fixed()]
+        return self._start
+
+    def follow(self) -> None:
         with np.errstate(all="ignore"):
-            self._project(starts)
+            self._project(self._starts())
+
+    def positions(self) -> np.ndarray:
+        """The points' deformed positions. It does as much of ``follow`` as ``crossings`` needs."""
+        with np.errstate(all="ignore"):
+            self._search(self._starts())
+        return self._searched[0]
 
     def crossings(
         self, samples: np.ndarray, wanted: np.ndarray, position: Position

@@ -4,9 +4,11 @@ A point x of the secondary (slave) side is projected along the primary side's in
 y(xi) + gamma m(xi) = x, with the positions y, the normals m and a facet's coordinates xi.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import basix
@@ -15,6 +17,7 @@ import scipy.spatial
 import ufl
 
 from ..._assembly.form import RowFunction
+from ..._assembly.loops import routine
 from ..patches import Patches
 from .creases import on_convex_crease, rivals
 
@@ -27,17 +30,17 @@ _INSIDE = {
 # Beyond the surface's edge, contact fades out over this share of a facet.
 FRINGE = 0.1
 
+# The powers of the terms of a facet's polynomial, by its dimension, in the order of projection.c.
+_POWERS = {
+    1: [[0], [1], [2]],
+    2: [[0, 0], [1, 0], [0, 1], [1, 1], [2, 0], [0, 2], [2, 1], [1, 2], [2, 2]],
+}
 _DECIMALS = 12  # Rounding to these makes the shape functions' zero coefficients exact.
 # A facet is sampled at its centre, and at these mixtures of each corner and the centre.
 _CORNER_SHARE = 0.7
 _CENTRE_SHARE = 0.3
 _CANDIDATE_FACETS = 4  # A query for a facing facet returns as many samples as these have.
 _FACING = -0.3  # Two normals face each other if their cosine is below this.
-# Newton's method for the projection. Lengths are in a facet's coordinates.
-_ITERATIONS = 12
-_CONVERGED_STEP = 1e-8
-_RUNS_ON = 1.0  # A facet is continued so far beyond an edge.
-_ON_EDGE = 1e-12  # A point so little outside a facet has arrived.
 _MOST_CREASES = 4  # That a search crosses.
 
 
@@ -64,10 +67,8 @@ def _combined(functions: Sequence[Any], factors: np.ndarray) -> list[Any]:
     return [sum(a * f for a, f in zip(row, functions, strict=True)) for row in factors.T.tolist()]
 
 
-def _interpolated(functions: Sequence[Any], nodal: Sequence[Any]) -> Any:
-    """The sum of shape functions times nodal vectors, in UFL."""
-    terms = (function * vector for function, vector in zip(functions, nodal, strict=True))
-    return sum(terms, ufl.zero(len(nodal[0])))
+def _longs(indices: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(indices, dtype=np.int64)
 
 
 class PrimaryFacets:
@@ -108,8 +109,8 @@ class PrimaryFacets:
         self.centre = reference.mean(axis=0)
         self._dim = 1 + len(self.centre)
         self.inside = np.array(_INSIDE[element.cell_type.name], dtype=float)
-        self.beyond = patches.beyond
-        self.creased = patches.across >= 0
+        self.beyond = _longs(patches.beyond)
+        self.creased = np.ascontiguousarray(patches.across >= 0)
         self.open = (patches.beyond < 0) & ~self.creased
         edges = basix.topology(element.cell_type)[self._dim - 2]
         self.sharp = on_convex_crease(patches, edges, len(reference))
@@ -120,13 +121,18 @@ class PrimaryFacets:
         near_corners = reference * _CORNER_SHARE + _CENTRE_SHARE * self.centre
         self._samples = np.vstack([self.centre, near_corners])
 
-        # The columns of a row (xi..., gamma, x, nodal y, nodal m).
         self._xi = slice(0, self._dim - 1)
-        self._place = slice(0, self._dim)
-        self._point = slice(self._dim, 2 * self._dim)
-        width = self._point.stop + 2 * self._dim * element.dim
-        self._tabulate = RowFunction(mesh, self._shape_table, self._xi.stop)
-        self._improve = RowFunction(mesh, self._newton, width)
+        self._tabulate = [
+            RowFunction(mesh, functools.partial(self._shape_table, of_normals), self._xi.stop)
+            for of_normals in (False, True)
+        ]
+        powers = np.array(_POWERS[self._dim - 1][: element.dim])
+        vandermonde = np.prod(element.points[:, None] ** powers, axis=2)
+        self._to_terms = np.linalg.inv(vandermonde).round(_DECIMALS)
+        source = Path(__file__).with_name("projection.c")
+        sizes = {"DIM": self._dim, "TERMS": element.dim, "EDGES": len(self.inside)}
+        self._project = routine(mesh.comm, "project", source, **sizes)
+        self._walk_loop = routine(mesh.comm, "walk", source, **sizes)
 
     def vertex_functions(self, xi: Sequence[Any]) -> list[Any]:
         """The linear shape functions of a facet, in UFL."""
@@ -134,41 +140,20 @@ class PrimaryFacets:
             basix.create_element(basix.ElementFamily.P, self._element.cell_type, 1), xi
         )
 
-    def _functions(self, row: list[Any]) -> tuple[list[Any], list[list[Any]]]:
-        """From (xi...): xi, and the shape functions of the positions and of the normals."""
-        xi = [ufl.variable(x) for x in row[self._xi]]
+    def _shape_table(self, of_normals: bool, row: Any) -> Any:
+        """From (xi...): a row of one of the ``tables``, flattened."""
+        xi = [ufl.variable(x) for x in row]
         own = _lagrange(self._element, xi)
-        return xi, [own, _combined(own, self._bernstein)]
+        functions = ufl.as_vector(_combined(own, self._bernstein) if of_normals else own)
+        slopes = [ufl.diff(functions, x) for x in xi]
+        parts = [functions, *slopes, ufl.diff(slopes[0], xi[-1])][: self.rows]
+        return ufl.as_vector([entry for part in parts for entry in part])
 
-    def _shape_table(self, row: Any) -> Any:
-        """From (xi...): a row of ``tables``, flattened."""
-        xi, both = self._functions(list(row))
-        entries = []
-        for functions in map(ufl.as_vector, both):
-            slopes = [ufl.diff(functions, x) for x in xi]
-            for part in [functions, *slopes, ufl.diff(slopes[0], xi[-1])][: self.rows]:
-                entries += list(part)
-        return ufl.as_vector(entries)
-
-    def _newton(self, row: Any) -> Any:
-        """A step towards y(xi) + gamma m(xi) = x, and the length of m."""
-        dim = self._dim
-        row = list(row)
-        xi, (position_functions, normal_functions) = self._functions(row)
-        gamma = row[self._xi.stop]
-        starts = range(self._point.start, len(row), dim)
-        x, *nodal = (ufl.as_vector(row[i : i + dim]) for i in starts)
-        count = self._element.dim
-        y = _interpolated(position_functions, nodal[:count])
-        m = _interpolated(normal_functions, nodal[count:])
-        tangents = [ufl.diff(y + gamma * m, a) for a in xi]
-        J = ufl.as_matrix([list(v) for v in (*tangents, m)])
-        return ufl.as_vector([*(ufl.inv(J.T) * (x - y - gamma * m)), ufl.sqrt(ufl.dot(m, m))])
-
-    def tables(self, xi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def tables(self, xi: np.ndarray) -> list[np.ndarray]:
         """(points, value and derivatives, nodes), for the positions and for the normals."""
-        both = self._tabulate(xi).reshape(len(xi), 2, self.rows, self._element.dim)
-        return both[:, 0], both[:, 1]
+        return [
+            table(xi).reshape(len(xi), self.rows, self._element.dim) for table in self._tabulate
+        ]
 
     def _sampled(self, y: np.ndarray, m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The positions and unit normals at the samples, facet by facet."""
@@ -212,35 +197,15 @@ class PrimaryFacets:
         return best // len(self._samples)
 
     def table(self, y: np.ndarray, m: np.ndarray) -> np.ndarray:
-        """For each facet, the row with which Newton's method starts from its centre, but for x."""
-        count = len(self.nodes)
-        start = np.tile([*self.centre, *np.zeros(1 + self._dim)], (count, 1))
-        return np.hstack(
-            [start, y[self.nodes].reshape(count, -1), m[self.nodes].reshape(count, -1)]
-        )
+        """(facets, terms, y and m): each facet as a polynomial."""
+        nodal = np.concatenate([y[self.nodes], self._bernstein @ m[self.nodes]], axis=2)
+        return np.ascontiguousarray(self._to_terms @ nodal)
 
     def project(self, table: np.ndarray, x: np.ndarray, facets: np.ndarray) -> np.ndarray:
         """The place (xi..., gamma, gap) of each point on one facet; NaN where there is none."""
-        rows = table[facets]
-        rows[:, self._point] = x
-        pending = np.arange(len(x))
-        places = np.full((len(x), self._dim + 1), np.nan)
-        for _ in range(_ITERATIONS):
-            if not len(pending):
-                break
-            step = self._improve(rows)
-            rows[:, self._place] += step[:, self._place]
-            # A point far outside needs no accuracy: it only shows the way to the next facet.
-            close = (np.abs(rows[:, self._xi] - 0.5) < 0.5 + _RUNS_ON).all(axis=1)
-            onward = close & (np.abs(step[:, self._xi]) > _CONVERGED_STEP).any(axis=1)
-            if not onward.all():
-                place = rows[~onward, self._place]
-                places[pending[~onward]] = np.column_stack(
-                    [place, place[:, -1] * step[~onward, -1]]
-                )
-                rows = rows[onward]
-                pending = pending[onward]
-        return np.where(np.isfinite(places), places, np.nan)
+        places = np.empty((len(x), self._dim + 1))
+        self._project(len(x), np.ascontiguousarray(x), _longs(facets), table, places)
+        return places
 
     def edge_distances(self, places: np.ndarray) -> np.ndarray:
         """(points, edges): how far places lie inside each edge."""
@@ -250,42 +215,17 @@ class PrimaryFacets:
         self, table: np.ndarray, x: np.ndarray, start: np.ndarray
     ) -> tuple[ClosestPoints, np.ndarray]:
         """Walk within a patch to the facet opposite each point. Also gives each walk's end."""
-        facets = np.maximum(start, 0)
-        previous = np.full(len(x), -1)
+        start = _longs(start)
         closest = ClosestPoints(
-            facets=facets.copy(),
+            facets=np.maximum(start, 0),
             places=np.tile([*self.centre, 0.0, 0.0], (len(x), 1)),
             found=np.zeros(len(x), bool),
         )
-        margins = np.full(len(x), -FRINGE)  # How far inside its facet the best place so far lies.
-        walking = np.flatnonzero(start >= 0)
-        for _ in range(len(self.nodes)):
-            if not len(walking):
-                break
-            here = facets[walking]
-            places = self.project(table, x[walking], here)
-            inside = self.edge_distances(places)
-            inside[np.isnan(inside)] = -np.inf
-            margin = np.where(self.creased[here], inside * FRINGE / _RUNS_ON, inside).min(axis=1)
-            # Cross the edge that the point lies furthest beyond, but never go back.
-            beyond = self.beyond[here]
-            barred = (beyond < 0) | (beyond == previous[walking, None]) | np.isnan(places[:, :1])
-            inside[barred] = np.inf
-            outside = inside.min(axis=1) < -_ON_EDGE
-            # Along a crease, all margins may be those to the crease. The walk's end must win.
-            better = margin > np.where(
-                outside | ~self.creased[here].any(axis=1), margins[walking], -FRINGE
-            )
-            chosen = walking[better]
-            margins[chosen] = margin[better]
-            closest.found[chosen] = True
-            closest.facets[chosen] = here[better]
-            closest.places[chosen] = places[better]
-
-            previous[walking] = here
-            facets[walking] = beyond[np.arange(len(walking)), inside.argmin(axis=1)]
-            walking = walking[outside & (facets[walking] != start[walking])]
-        return closest, np.where(closest.found, closest.facets, previous)
+        ends = np.empty_like(start)
+        points = len(x), np.ascontiguousarray(x), start
+        surface = len(table), table, self.inside, self.beyond, self.creased, np.array([FRINGE])
+        self._walk_loop(*points, *surface, closest.facets, closest.places, closest.found, ends)
+        return closest, ends
 
     def closest_points(self, table: np.ndarray, x: np.ndarray, start: np.ndarray) -> ClosestPoints:
         """Go from a facet to the one opposite each point. This cannot jump to another sheet."""

@@ -11,6 +11,7 @@ they are accurate wherever they decide a cut. Nothing here communicates.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -127,7 +128,9 @@ class Cutter:
 
     def __init__(self, probe: Probe) -> None:
         self._probe = probe
-        self._routine = routine(probe.lines.points.mesh.comm, "roots", "roots.c")
+        self._routine = routine(
+            probe.lines.points.mesh.comm, "roots", Path(__file__).with_name("roots.c")
+        )
         self.round_off = 0.0
 
     def cut(self, facets: np.ndarray, slack: float = 0.0) -> Cuts:

@@ -23,7 +23,7 @@ from ..._assembly.form import Block, FormState, PointForm, RowFunction
 from ..._common.parallel import anywhere
 from ..._compiler.symbolic import smooth_step
 from ..._equations.term import Contributions
-from ..primary import ContactKinematics
+from ..deformable.kinematics import DeformableKinematics
 from ..surface import Surface
 from .lines import Lines
 from .overlaps import Overlaps
@@ -103,7 +103,7 @@ class EvenLoadCorrection:
         self,
         surface: Surface,
         lines: Lines,
-        kinematics: ContactKinematics,
+        kinematics: DeformableKinematics,
         multipliers: DiscreteField,
     ) -> None:
         self._space = space = surface.space

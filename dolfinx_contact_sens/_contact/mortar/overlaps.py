@@ -10,9 +10,8 @@ import basix
 import numpy as np
 import scipy.spatial
 
-from ..._assembly.form import Pointwise
 from ..._assembly.points import facet_type
-from ..primary import ContactKinematics
+from ..deformable.kinematics import DeformableKinematics
 from ..surface import Surface, facet_element
 from . import polynomials
 from .lines import Lines, Pieces, gauss, offsets_of, segment_rule
@@ -35,7 +34,7 @@ class Overlaps:
         kinematics: Those of these points.
     """
 
-    def __init__(self, surface: Surface, lines: Lines, kinematics: ContactKinematics) -> None:
+    def __init__(self, surface: Surface, lines: Lines, kinematics: DeformableKinematics) -> None:
         space = surface.space
         self._lines = lines
         self._kinematics = kinematics
@@ -44,7 +43,6 @@ class Overlaps:
         self._element = facet_element(space, space.degree)
         self._along = segment_rule(surface)
         self._across = gauss(len(self._along[0]) - 1)
-        self._position = Pointwise(lines.points, space.X + space.u.symbol)
 
     def place_difference(self, wanted: np.ndarray) -> None:
         """Put the points of the exact rule, less the usual one, on a mask of the facets."""
@@ -78,8 +76,7 @@ class Overlaps:
     def _crossings(self, lines: Lines, pieces: Pieces) -> tuple[np.ndarray, np.ndarray]:
         count = len(pieces.lines)
         lines.place(pieces.lines, pieces.places(SAMPLES))
-        self._kinematics.follow()
-        positions = polynomials.fit(self._position.values().reshape(count, len(SAMPLES), 3))
+        positions = polynomials.fit(self._kinematics.positions().reshape(count, len(SAMPLES), 3))
         rows, s = self._kinematics.crossings(
             SAMPLES, np.ones(count, dtype=bool), lambda i, s: polynomials.at(positions[i], s)
         )
@@ -123,7 +120,7 @@ class Overlaps:
         at_nodes = self._lines.between(facets, places, places)
         count = len(at_nodes.facets)
         at_nodes.place(np.arange(count), np.zeros((count, 1)))
-        nodes = self._position.values().reshape(len(facets), len(places), 3)
+        nodes = self._kinematics.positions().reshape(len(facets), len(places), 3)
         centres = nodes.mean(axis=1)
         reach = _REACH * np.linalg.norm(nodes - centres[:, None], axis=2).max(axis=1)
         x, normals = self._kinematics.vertices()

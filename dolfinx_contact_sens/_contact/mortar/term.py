@@ -117,7 +117,7 @@ class MortarTerm(ContactTerm[MortarState]):
             unknowns=[space.u, *kinematics.unknowns, self.traction],
         )
         self._correction: EvenLoadCorrection | None = None
-        if space.dim == 3 and primary.surface is not None:
+        if space.dim == 3 and isinstance(kinematics, DeformableKinematics):
             self._correction = EvenLoadCorrection(surface, self._lines, kinematics, self.traction)
         mass = ufl.dot(self.traction.symbol, self.traction.test) + self._areas.test[0]
         mass *= space.measure(surface.points)

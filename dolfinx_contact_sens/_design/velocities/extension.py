@@ -11,6 +11,7 @@ from ..._common.parallel import anywhere, together
 from ..._errors import InputError
 from ..._linalg.ksp import LinearSolver
 from ..._linalg.matrix import Matrix
+from ..._linalg.options import Options
 
 # Against a cell's stiffness. It leaves a normal motion of about its inverse.
 _SLIDING_PENALTY = 1e12
@@ -122,8 +123,8 @@ class Extension:
         if sliding is not None:
             entries.append(_sliding_springs(mesh, X, sliding, held, index))
         matrix = _assembled(mesh.comm, halo.owned * self._width, entries)
-        self._solver = LinearSolver(matrix.petsc, _SCALED)
-        self._solver.factor()
+        self._solver = LinearSolver(matrix.petsc, Options(_SCALED))
+        self._solver.factor(matrix.petsc)
 
     def _solve(self, nodal: np.ndarray, transposed: bool = False) -> np.ndarray:
         owned = self._halo.owned

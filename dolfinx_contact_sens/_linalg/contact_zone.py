@@ -1,0 +1,94 @@
+"""An exact solve on the closed part of the contacts, which follows any approximate inverse.
+
+That is where the tangent changes most between iterations, and where it is a saddle point.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from .._common.parallel import anywhere
+from . import factors
+from .layout import Layout, Role
+from .matrix import index_set
+
+_TRACTIONS = (Role.NODAL_TRACTION, Role.MORTAR_TRACTION)
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+def _in_contact(matrix: Any, layout: Layout) -> np.ndarray:
+    """A mask of the contacts' own unknowns, and of those of the nodes on which tractions act."""
+    roles = layout.roles
+    count = layout.displacements
+    is_traction = np.isin(roles, _TRACTIONS)
+    tractions, forces = matrix.createVecs()
+    # Uneven tractions, whose forces on a node do not cancel.
+    tractions.array[:] = is_traction * (1 + np.arange(len(roles)) * _GOLDEN_RATIO % 1)
+    matrix.mult(tractions, forces)
+    loaded = forces.array_r[layout.order[:count]].reshape(-1, layout.dim).any(axis=1)
+    mask = is_traction | (roles == Role.OTHER)
+    mask[:count] = np.repeat(loaded, layout.dim)
+    return mask | mask[layout.order]  # A reaction goes with the displacement that it holds.
+
+
+class _Block:
+    """Some unknowns, and a solver for their own equations."""
+
+    def __init__(self, matrix: Any, mask: np.ndarray, solver: Callable[[Any], Any]) -> None:
+        self._mask = mask
+        own = index_set(matrix, np.flatnonzero(mask))
+        self._rows = matrix.createSubMatrix(own, index_set(matrix, np.arange(len(mask))))
+        block = matrix.createSubMatrix(own, own)
+        self._residual, self._correction = block.createVecs()
+        self._whole = self._rows.createVecRight()
+        self._pc = solver(block)
+
+    def correct(self, b: np.ndarray, x: np.ndarray) -> None:
+        self._whole.array[:] = x
+        self._rows.mult(self._whole, self._residual)
+        self._residual.array[:] = b[self._mask] - self._residual.array_r
+        self._pc.apply(self._residual, self._correction)
+        x[self._mask] += self._correction.array_r
+
+    def correct_transposed(self, residual: np.ndarray, x: np.ndarray) -> None:
+        self._residual.array[:] = residual[self._mask]
+        self._pc.applyTranspose(self._residual, self._correction)
+        self._rows.multTranspose(self._correction, self._whole)
+        x[self._mask] += self._correction.array_r
+        residual -= self._whole.array_r
+
+
+def _jacobi(matrix: Any) -> Any:
+    pc = PETSc.PC().create(matrix.comm)
+    pc.setOperators(matrix)
+    pc.setType("jacobi")
+    return pc
+
+
+class ContactZone:
+    """The factors of one matrix's block of that zone. Every method is collective.
+
+    Normals only follow the displacements, and would make those factors three times as costly.
+    So their equations are solved afterwards.
+    """
+
+    def __init__(self, matrix: Any, layout: Layout) -> None:
+        comm = matrix.comm.tompi4py()
+        parts = [(_in_contact(matrix, layout), factors.exact_preconditioner)]
+        parts.append((layout.roles == Role.NORMAL, _jacobi))
+        self._blocks = [_Block(matrix, mask, kind) for mask, kind in parts if anywhere(comm, mask)]
+
+    def correct(self, b: np.ndarray, x: np.ndarray) -> None:
+        """Change an approximate solution in the zone, so that its equations there hold."""
+        for block in self._blocks:
+            block.correct(b, x)
+
+    def solve_transposed(self, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The transpose of that: a solution in the zone alone, and the residual that it leaves."""
+        x = np.zeros_like(b)
+        residual = b.copy()
+        for block in reversed(self._blocks):
+            block.correct_transposed(residual, x)
+        return x, residual

@@ -1,0 +1,42 @@
+"""PETSc's options of one solver."""
+
+import contextlib
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from petsc4py import PETSc
+
+from .._errors import InputError
+from .factors import is_out_of_memory
+
+_COUNT = itertools.count()
+
+
+class Options:
+    """The user's options, and their prefix.
+
+    Attributes:
+        given: Those options, without any leading dash.
+    """
+
+    def __init__(self, given: Mapping[str, Any] | None = None, prefix: str | None = None) -> None:
+        self.given = {key.lstrip("-"): value for key, value in (given or {}).items()}
+        self.prefix = prefix or f"contact_sens_{next(_COUNT)}_"
+
+    @contextlib.contextmanager
+    def lent(self, options: Mapping[str, Any]) -> Iterator[None]:
+        """Lend some to PETSc's database under the prefix. Those already in it take precedence."""
+        database = PETSc.Options(self.prefix)
+        added = [key for key in options if key not in database]
+        for key in added:
+            database[key] = options[key]
+        try:
+            yield
+        except PETSc.Error as error:
+            if is_out_of_memory(error):
+                raise
+            raise InputError(f"PETSc refused petsc_options={options}: {error}") from error
+        finally:
+            for key in added:
+                del database[key]
