@@ -69,7 +69,6 @@ HEURISTICS = {
     "first touch": Heuristic(line_search, "_IMPACT", np.inf, "seed 32"),
     "stick before reversal": Heuristic(Strategy, "_stick_before_reversal", _unchanged, "wiper"),
     "secant blend": Heuristic(solid, "secant_blend", _no_blend, "strip_rolling 0"),
-    "stronger blend": Heuristic(solid, "_SAFEGUARDED_BLEND", 1, None),
     "energy line search": Heuristic(line_search, "_ENERGY_ATTEMPTS", 0, None),
     "chord step": Heuristic(newton, "_QUADRATIC", 0, "viscoelastic"),
     "stop at a cycle": Heuristic(convergence, "_CYCLE", np.inf, "door_seal_rkpm"),

@@ -43,6 +43,7 @@ def _coefficients(element: Any) -> tuple[np.ndarray, np.ndarray]:
     return powers, np.ascontiguousarray(coefficients.round(_DECIMALS).transpose(1, 0, 2))
 
 
+@functools.cache  # Fields of one element then share their tables at moving points.
 def tabulator(element: Any) -> Callable[[int, np.ndarray], np.ndarray]:
     """A map from an order of 0 or 1 and reference points to (derivatives, points, functions)."""
 

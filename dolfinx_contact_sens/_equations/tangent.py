@@ -17,6 +17,7 @@ from .term import Arrays
 _FREE = 1e-7
 # The relative error to which an old factorisation must refine a solution.
 _REFINED = 1e-12
+_MARGIN = 0.01  # An iterative solver aims at this share of it, as it sees only residuals.
 # The same where round-off stops the refinement first, which a slower decline than this shows.
 _ACCEPTABLE = 1e-7
 _SLOW_DECLINE = 0.5
@@ -172,12 +173,13 @@ class Tangent:
         solution = self.stiffness.solve(block, transposed, FINE)
         size = np.maximum(sizes(solution), 1e-300)
         previous = 1.0
+        accuracy = FINE
         for _ in range(sweeps):
             rest = self.stiffness.multiply(solution, transposed)
             np.subtract(block, rest, out=rest)
             if largest(self._comm, sizes(rest) / size) < _ROUND_OFF:
                 return solution
-            correction = self.stiffness.solve(rest, transposed, FINE)
+            correction = self.stiffness.solve(rest, transposed, accuracy)
             solution += correction
             change = largest(self._comm, sizes(correction) / size)
             # What is left is the correction times the rate.
@@ -185,4 +187,5 @@ class Tangent:
             if change * min(rate, 1) < _REFINED or (rate > _SLOW_DECLINE and change < _ACCEPTABLE):
                 return solution
             previous = change
+            accuracy = float(np.clip(_MARGIN * _REFINED / (change * rate), FINE, FAIR))
         return None

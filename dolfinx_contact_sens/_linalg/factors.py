@@ -97,7 +97,7 @@ def can_transpose(pc: Any) -> bool:
 
 
 def exact_preconditioner(matrix: Any) -> Any:
-    """A factorisation that also solves with the transpose, and that no option of the user reaches."""
+    """A factorisation that also solves with the transpose, whatever the user's options."""
     pc = PETSc.PC().create(matrix.comm)
     pc.setOperators(matrix)
     if best_package() == "mumps":

@@ -62,7 +62,7 @@ class LinearSolver:
         return factors.operations_per_entry(self.ksp.getPC()) / _OPERATIONS_PER_ENTRY
 
     def factor(self, matrix: Any) -> None:
-        """Factor a matrix, or set up the user's preconditioner. A new pattern needs a new object."""
+        """Factor a matrix, or set up the user's preconditioner. A new pattern is a new object."""
         self.setups += 1
         if matrix is not self._matrix:
             self._matrix = matrix

@@ -43,6 +43,8 @@ class Overlaps:
         self._element = facet_element(space, space.degree)
         self._along = segment_rule(surface)
         self._across = gauss(len(self._along[0]) - 1)
+        if self._cell == basix.CellType.triangle:  # Its shape functions have the lower degree.
+            self._along = self._across = gauss(space.degree + 1)
 
     def place_difference(self, wanted: np.ndarray) -> None:
         """Put the points of the exact rule, less the usual one, on a mask of the facets."""
