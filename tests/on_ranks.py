@@ -17,6 +17,7 @@ from dolfinx import fem
 from helpers import BOTTOM, ROOT, TOP, Study, adjoint_error, box, solve
 
 import dolfinx_contact_sens as cs
+from dolfinx_contact_sens._linalg.ksp import LinearSolver
 
 COMM, FOLDER = MPI.COMM_WORLD, Path(sys.argv[1])
 BY_DIFFERENCES = {"method": "semi_analytical", "perturbation": 1e-4}
@@ -119,6 +120,16 @@ def with_particles(model):
         return both_methods(model)
 
 
+def by_iteration(model):
+    with mock.patch.object(cs, "Problem", functools.partial(cs.Problem, solver="iterative")):
+        return both_methods(model)
+
+
+def with_kept_factors(model):
+    with mock.patch.object(LinearSolver, "cost", lambda _: 50):
+        return both_methods(model)
+
+
 def resumed(name, model):
     """Each run takes one step further from the checkpoints that fewer ranks left."""
     study, folder = Study(), FOLDER.parent / name
@@ -167,6 +178,8 @@ report = {
     "triangulated": both_methods(models.triangulated),
     "two bodies": both_methods(models.stacked("triangle", 2)),
     "even load": both_methods(models.evenly_pressed("tetrahedron", 1)),
+    "multigrid": by_iteration(models.evenly_pressed("tetrahedron", 2)),
+    "kept factors": with_kept_factors(models.evenly_pressed("tetrahedron", 1)),
     "corners": both_methods(models.cornered("triangle", 1)),
     "particles": with_particles(models.pressed("triangle", 2)),
     "plastic particles": with_particles(models.formed("triangle", 2)),

@@ -29,8 +29,9 @@ from .._model.solver_choice import choose_solver
 from .._nonlinear.convergence import Reason
 from .._nonlinear.failures import Failure, linear_failure
 from .._nonlinear.newton import Newton
+from .._nonlinear.precedent import Precedent
 from .._nonlinear.settings import stricter_than_default
-from .._nonlinear.stepping import Equilibrium, ForeignStateError, Stepper, StuckError
+from .._nonlinear.stepping import Equilibrium, ForeignStateError, Memory, Step, Stepper, StuckError
 from .._responses.evaluators import Evaluation
 from .._responses.record import Outcome, Record
 from .._responses.responses import Reading
@@ -45,6 +46,7 @@ _log = logging.getLogger("dolfinx_contact_sens")
 _ADJOINT_OVERHEAD = {False: 8, True: 24}
 _UNSOLVED = "The sensitivity equation could not be solved there."
 _UNLIMITED = 1e30  # Bytes.
+_FOR_PATH = 0.25  # The share of the memory budget that a precedent may take besides.
 
 Callback = Callable[[Run], Any]
 
@@ -76,7 +78,8 @@ class Analysis:
     def __init__(self, model: Model, request: Request, callback: Callback | None = None) -> None:
         evaluators = {} if request.evaluators is None else request.evaluators
         self._model = model
-        self._request = request = replace(request, evaluators=evaluators)
+        precedent = request.precedent  # A run must not keep all earlier ones alive.
+        self._request = request = replace(request, evaluators=evaluators, precedent=None)
         self._callback = callback
         self._comm = model.space.comm
         self._seconds = {"analysis": 0.0, "sensitivity": 0.0}
@@ -86,7 +89,13 @@ class Analysis:
             count = len(request.wrt)
             self._record = Record(model, request.responses, request.times, count, evaluators)
             self._newton = Newton(model.tangent, model.solid.unknowns, model.description.newton)
-            self._stepper = Stepper(self._newton, model.bindings.set_time)
+            unknowns = model.system.unknowns
+            parameters = np.array([float(model.space.design[name]) for name in request.wrt])
+            self._expected = precedent.predict(unknowns, parameters) if precedent else {}
+            self._stepper = Stepper(self._newton, model.bindings.set_time, self._expected)
+        self._path = None
+        if request.keeps_path:
+            self._path = Precedent(unknowns, parameters, _FOR_PATH * request.memory_budget)
         self._choose_method(virgin)
         self._design = model.space.design.state()
         self._snapshot = Snapshot(model, self._design, None)
@@ -146,7 +155,7 @@ class Analysis:
                 wrt = request.wrt if self._direct else []
                 writer = stack.enter_context(FieldWriter(self._model, request.output, wrt))
             tick = stack.enter_context(progress(self._comm, len(request.times)))
-            saved = self._checkpoint.saved() if self._checkpoint else ()
+            saved = self._checkpoint.saved() if self._checkpoint else self._guesses()
             equilibria = self._stepper.run(request.times, request.replay, saved)
             while equilibrium := self._next(equilibria):
                 self._evaluate(equilibrium)
@@ -163,6 +172,14 @@ class Analysis:
             for name in (name for name in request.responses if name not in found):
                 raise not_finite(what, name)
         return run
+
+    def _guesses(self) -> Iterator[Memory]:
+        """The equilibria to which the run may leap."""
+        for index, listed in enumerate(self._request.times if self._request.leaps else ()):
+            step = Step(listed, 1.0, index)
+            if step.stage not in self._expected:
+                return
+            yield Memory(step, self._expected[step.stage], None, np.inf, False, is_guess=True)
 
     def _next(self, equilibria: Iterator[Equilibrium]) -> Equilibrium | None:
         with self._timed("analysis"):
@@ -199,6 +216,11 @@ class Analysis:
             moment = Moment(step.time, step.index, bool(needed), last, state, readings)
             self._diagnostics.observe(moment)
         self._diagnostics.note(snaps(self._stepper.snaps))
+        if self._path:
+            rates = self._direct.solution if self._direct and self._rates is not None else None
+            self._path.add(step.stage, state.z, rates)
+            if needed or last:
+                self._path.times.append(step.time)
 
     def _differentiate(
         self, direct: Direct, equilibrium: Equilibrium, readings: Mapping[Reading, Evaluation]
@@ -320,4 +342,5 @@ class Analysis:
             active_sets=total(self._comm, self._active_sets),
             touching=total(self._comm, closed) > 0,
             checksums=list(self._checksums),
+            precedent=None if self._stepper.snaps else self._path,
         )

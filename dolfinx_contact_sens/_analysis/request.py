@@ -11,6 +11,7 @@ import numpy as np
 from .._common import limits
 from .._design.values import is_number
 from .._errors import InputError, unknown
+from .._nonlinear.precedent import Precedent
 from .._nonlinear.stepping import Step
 from .._responses.record import Evaluators
 
@@ -44,6 +45,9 @@ class Request:
             where the final gradients need it.
         replay: The steps of an earlier run, to be taken again.
         evaluators: Those of earlier runs, to be used again.
+        precedent: The load path of an earlier design, for guesses.
+        leaps: Whether to solve each time straight from such a guess, with no load path to it.
+        keeps_path: Whether the run is to be a precedent.
     """
 
     times: list[float]
@@ -57,6 +61,9 @@ class Request:
     histories: bool = True
     replay: Sequence[Step] | None = None
     evaluators: Evaluators | None = None
+    precedent: Precedent | None = None
+    leaps: bool = False
+    keeps_path: bool = False
 
     def __post_init__(self) -> None:
         if self.method not in _METHODS:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._caveats.caveat import Caveat
 from .._model.snapshot import Snapshot
+from .._nonlinear.precedent import Precedent
 from .._nonlinear.stepping import Step, StepReport
 from .._responses.record import Outcome
 from .request import Request
@@ -64,6 +65,7 @@ class Run:
         active_sets: A checksum of the active sets of all steps.
         touching: (times, contacts): whether each bears any force.
         checksums: Those of this rank's inputs, at each listed time.
+        precedent: Its load path, if that was asked for. One with a snap could mislead, and is None.
     """
 
     request: Request
@@ -81,6 +83,7 @@ class Run:
     active_sets: int
     touching: np.ndarray
     checksums: list[dict[int | None, int]]
+    precedent: Precedent | None
 
     @property
     def value(self) -> dict[str, float]:

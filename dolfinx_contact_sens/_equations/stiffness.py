@@ -12,6 +12,8 @@ from .._linalg.kept_factors import KeptFactors
 from .._linalg.krylov import FAIR
 from .._linalg.ksp import LinearSolver
 from .._linalg.layout import Layout
+from .._linalg.matrix import Matrix
+from .._linalg.matrix_sum import MatrixSum
 from .._linalg.multigrid import MultigridSolver
 from .._linalg.options import Options
 from .assembler import Assembler
@@ -51,7 +53,10 @@ class Stiffness:
         regular: A mask of the equations that stand on the diagonal of their own unknown.
         solver: The linear solver, once a matrix has been factored.
         choice: Which kind that is.
+        matrix: That which was last assembled.
     """
+
+    matrix: Matrix | MatrixSum
 
     def __init__(
         self,
@@ -90,13 +95,15 @@ class Stiffness:
     def assemble(self, state: SystemState) -> None:
         """Assemble the tangent at a state. The solver keeps what it has factored."""
         system = self._system
-        if self._bulk:
-            rest = [term for term in system.terms if term not in self._bulk]
-            matrix = self._assembler.without_zeros(system.tangent(state, rest))
-            matrix.add(self._assembler.with_all_entries(system.tangent(state, self._bulk)))
-        else:
-            matrix = self._assembler.with_all_entries(system.tangent(state))
-        self.matrix = matrix
+        assembler = self._assembler
+        if not self._bulk:
+            self.matrix = assembler.with_all_entries(system.tangent(state))
+            return
+        rest = [term for term in system.terms if term not in self._bulk]
+        self.matrix = MatrixSum(
+            assembler.with_all_entries(system.tangent(state, self._bulk)),
+            assembler.without_zeros(system.tangent(state, rest)),
+        )
 
     def _swapped(self, block: np.ndarray) -> np.ndarray:
         """Go between the order of the equations and that of the matrix's rows, in place."""

@@ -13,6 +13,7 @@ from .._common.parallel import anywhere
 from . import factors
 from .layout import Layout, Role
 from .matrix import index_set
+from .matrix_sum import submatrix
 
 _TRACTIONS = (Role.NODAL_TRACTION, Role.MORTAR_TRACTION)
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -39,8 +40,8 @@ class _Block:
     def __init__(self, matrix: Any, mask: np.ndarray, solver: Callable[[Any], Any]) -> None:
         self._mask = mask
         own = index_set(matrix, np.flatnonzero(mask))
-        self._rows = matrix.createSubMatrix(own, index_set(matrix, np.arange(len(mask))))
-        block = matrix.createSubMatrix(own, own)
+        self._rows = submatrix(matrix, own, index_set(matrix, np.arange(len(mask))))
+        block = submatrix(matrix, own, own)
         self._residual, self._correction = block.createVecs()
         self._whole = self._rows.createVecRight()
         self._pc = solver(block)

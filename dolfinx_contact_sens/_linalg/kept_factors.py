@@ -8,6 +8,7 @@ from .factors import DivergedError
 from .krylov import FAIR, Ageing, Gmres
 from .ksp import LinearSolver
 from .layout import Layout
+from .matrix_sum import assembled
 from .options import Options
 
 _FEWEST_ITERATIONS = 8  # What a solve with old factors costs, with its set-up, in substitutions.
@@ -28,7 +29,7 @@ class KeptFactors:
 
     def __init__(self, matrix: Any, options: Options, layout: Layout) -> None:
         self._matrix = matrix
-        self._direct = LinearSolver(matrix, options)
+        self._direct = LinearSolver(assembled(matrix), options)
         self._gmres: Gmres | None = None
         self.ksp = self._direct.ksp
         self.restart(layout)
@@ -43,7 +44,7 @@ class KeptFactors:
     def _renew(self) -> None:
         self.setups += 1
         self._cost = 0.0  # In case it fails.
-        self._direct.factor(self._matrix)
+        self._direct.factor(assembled(self._matrix))
         self._cost = self._direct.cost()
         self._ageing = Ageing(self._cost)
         self._is_current = True

@@ -47,6 +47,7 @@ class Layout:
         units: The units of the equations.
         rigid: Gives the rigid motions of the whole mesh, (nodes, dim, motions).
         coarsening: That to degree 1, if the degree is 2.
+        patience: The iterations that multigrid may take for each digit.
     """
 
     dim: int
@@ -55,6 +56,7 @@ class Layout:
     units: np.ndarray
     rigid: Callable[[], np.ndarray]
     coarsening: Coarsening | None
+    patience: float
 
     @property
     def displacements(self) -> int:

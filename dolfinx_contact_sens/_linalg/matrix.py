@@ -127,10 +127,6 @@ class Matrix:
         if scales is not None:
             self._scale(scales)
 
-    def add(self, other: "Matrix") -> None:
-        """Add a matrix of any pattern. This one cannot be assembled again."""
-        self.petsc.axpy(1.0, other.petsc, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
-
     def add_diagonal(self, values: np.ndarray) -> None:
         """Add to the owned entries of the diagonal, which must be in the pattern."""
         self._x.array[:] = values

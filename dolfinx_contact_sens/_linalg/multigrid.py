@@ -16,12 +16,12 @@ from .factors import DivergedError
 from .krylov import FAIR, Ageing, Gmres
 from .layout import Layout, Role
 from .matrix import index_set
+from .matrix_sum import submatrix
 from .options import Options
 
 # In the system's units, in which the stiffness of a node is about one.
 _COMPLIANCE = {Role.REACTION: 0.01, Role.NODAL_TRACTION: 0.05}
-_SETUP_COST = {False: 60, True: 20}  # In iterations: without and with coarsening in degree.
-_ITERATIONS_PER_DIGIT = 50
+_SETUP_COST = {False: 100, True: 20}  # In iterations: without and with coarsening in degree.
 _FEWEST_DIGITS = 4  # A rougher solve still gets the iterations of so many.
 
 
@@ -46,17 +46,17 @@ class _SpringInverse:
         self._rest_rows = layout.order[self._rest]
         u, u_rows = (index_set(matrix, i, layout.dim) for i in (np.arange(count), self._u_rows))
         rest, rest_rows = (index_set(matrix, i) for i in (self._rest, self._rest_rows))
-        K = matrix.createSubMatrix(u_rows, u)
-        self._C = matrix.createSubMatrix(u_rows, rest)
-        self._B = matrix.createSubMatrix(rest_rows, u)
-        self._invert_pivots(K, matrix.createSubMatrix(rest_rows, rest), layout.roles[self._rest])
+        K = submatrix(matrix, u_rows, u)
+        self._C = submatrix(matrix, u_rows, rest)
+        self._B = submatrix(matrix, rest_rows, u)
+        self._invert_pivots(K, submatrix(matrix, rest_rows, rest), layout.roles[self._rest])
         self._u, self._force = K.createVecs()
         self._other = self._B.createVecLeft()
 
         # Only the springs' own rows enter the product, or it would widen the stencil everywhere.
         springs = self._spring_stiffness != 0
-        left = matrix.createSubMatrix(u_rows, index_set(matrix, self._rest[springs]))
-        right = matrix.createSubMatrix(index_set(matrix, self._rest_rows[springs]), u)
+        left = submatrix(matrix, u_rows, index_set(matrix, self._rest[springs]))
+        right = submatrix(matrix, index_set(matrix, self._rest_rows[springs]), u)
         stiffnesses = right.createVecLeft()
         stiffnesses.array[:] = self._spring_stiffness[springs]
         right.diagonalScale(stiffnesses)
@@ -150,7 +150,7 @@ class MultigridSolver:
     def _iterate(self, rhs: np.ndarray, transposed: bool, accuracy: float) -> np.ndarray:
         """If that fails with an old hierarchy, try a new one."""
         assert self._inverse
-        limit = _ITERATIONS_PER_DIGIT * max(-np.log10(accuracy), _FEWEST_DIGITS)
+        limit = self._layout.patience * max(-np.log10(accuracy), _FEWEST_DIGITS)
         try:
             solution, count = self._gmres.solve(self._inverse, rhs, transposed, accuracy, limit)
         except DivergedError:

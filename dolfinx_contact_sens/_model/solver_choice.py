@@ -13,11 +13,15 @@ from .model import Model
 
 # A factorisation costs the cube of the unknowns in a cross-section. Above these numbers of them,
 # multigrid is faster: by whether the form is mixed, and by the degree.
-_SECTION = {(False, 1): 1000, (False, 2): 120, (True, 1): 3500, (True, 2): 3500}
+_SECTION = {(False, 1): 700, (False, 2): 150, (True, 1): 3500, (True, 2): 400}
 # So many right-hand sides of the sensitivity equations cost multigrid as much as the analysis.
 _DOUBLING_COLUMNS = 3
 # Above this section, the factors need more than about 8 GB in all.
 _TOO_LARGE = 7500
+# Multigrid may take so many iterations for each digit. Where factors fit, it gives way to them as
+# soon as they are cheaper: at one iteration for so many unknowns of the section.
+_LEAST_PATIENCE, _MOST_PATIENCE = 15, 50
+_SECTION_PER_ITERATION = 20
 _NO_WEIGHT = 1e-9
 
 
@@ -38,7 +42,7 @@ def _coarsening(space: DisplacementSpace) -> Coarsening:
     return Coarsening(nodes, vertices, table[local[nodes], corners], is_vertex[:owned])
 
 
-def _layout(model: Model) -> Layout:
+def _layout(model: Model, patience: float) -> Layout:
     unknowns = model.system.unknowns
     space = model.space
     roles = np.full(unknowns.size, Role.OTHER)
@@ -59,6 +63,7 @@ def _layout(model: Model) -> Layout:
         unknowns.equation_scales,
         model.bodies.rigid_motions,
         _coarsening(space) if space.degree == 2 else None,
+        patience,
     )
 
 
@@ -81,6 +86,9 @@ def choose_solver(model: Model, columns: int) -> None:
     iterative = choice == "iterative" or (
         choice == "auto" and large and not (own or model.particles)
     )
+    may_factor = choice == "auto" and fits
+    patience = section / _SECTION_PER_ITERATION if may_factor else np.inf
+    patience = float(np.clip(patience, _LEAST_PATIENCE, _MOST_PATIENCE))
     # In 2D a factorisation costs only a few solves, so none is worth keeping.
-    layout = _layout(model) if iterative or space.dim == 3 else None
-    model.stiffness.choose(SolverChoice(layout, bool(iterative), choice == "auto" and fits))
+    layout = _layout(model, patience) if iterative or space.dim == 3 else None
+    model.stiffness.choose(SolverChoice(layout, bool(iterative), may_factor))

@@ -12,6 +12,7 @@ from .effort import Effort, Setback
 from .failures import Failure, NoEquilibriumError
 from .increment import IncrementSolver, Patience
 from .newton import Newton, Solution
+from .precedent import Path
 from .settings import NewtonSettings
 from .snaps import FINEST, SnapWatch, Verdict
 
@@ -138,6 +139,7 @@ class Stepper:
     Args:
         newton: The iteration.
         set_time: Sets the model's time and its load factor.
+        expected: The equilibria that an earlier design predicts. They serve only as guesses.
 
     Attributes:
         steps: Those that have converged.
@@ -146,7 +148,11 @@ class Stepper:
         snaps: The times at which the body has snapped through.
     """
 
-    def __init__(self, newton: Newton, set_time: Callable[[float, float], None]) -> None:
+    def __init__(
+        self, newton: Newton, set_time: Callable[[float, float], None], expected: Path
+    ) -> None:
+        self._expected = expected
+        self._misses: list[np.ndarray] = []  # How far off they were, in the last two steps.
         self._newton = newton
         self._system = newton.system
         self._solver = IncrementSolver(newton)
@@ -180,6 +186,8 @@ class Stepper:
             iterations = self._newton.iterations
             cutbacks = self.cutbacks
             self.steps.append(step)
+            known = self._expected.get(step.stage)
+            self._misses = [] if known is None else [*self._misses[-1:], state.z - known]
             self.reports.append(StepReport(step.time, *effort, reason.value))
             history = self._system.next_history(state)
             yield Equilibrium(step, state, history)
@@ -257,6 +265,8 @@ class Stepper:
         smallest = 2.0**-self._newton.settings.max_cutbacks
         size = min(1.0, 2.0 ** np.ceil(np.log2(self._increment / span)))
         size = max(size, _SMALLEST_FIRST_SHARE, smallest)
+        if target.stage in self._expected:
+            size = 1.0
         done = 0.0
         reason = Reason.RESIDUAL
         leaps: list[float] = []  # The ends of the increments that are taken again in halves.
@@ -322,6 +332,8 @@ class Stepper:
         self._move(end)
         resting = self._system.evaluate(self._z)
         guess = resting if patience is Patience.LONG else self._predict(resting, increment)
+        if patience is not Patience.LONG and self._is_last_step(start):
+            guess = min([guess, *self._from_precedent(end)], key=lambda state: state.norm)
         self._newton.prediction = None
         state, reason, crept = self._solver.solve(guess, patience)
         state = self._without_tunnelling(state, start, end)
@@ -342,6 +354,19 @@ class Stepper:
             return resting
         moving = self._system.evaluate(self._z + increment * self._rate)
         return moving if moving.norm < resting.norm else resting
+
+    def _is_last_step(self, start: Step) -> bool:
+        """Whether an increment starts from the last committed step, or from the virgin state."""
+        return start.stage == self.steps[-1].stage if self.steps else start.load_factor == 0
+
+    def _from_precedent(self, end: Step) -> list[SystemState]:
+        """The expected equilibrium, corrected by its last miss and by the trend of that."""
+        if (z := self._expected.get(end.stage)) is None:
+            return []
+        misses = self._misses[-1:] or [np.zeros(1)]
+        if len(self._misses) == 2:
+            misses.append(2 * self._misses[1] - self._misses[0])
+        return [self._system.evaluate(z + miss) for miss in misses]
 
     def _without_tunnelling(self, state: SystemState, start: Step, end: Step) -> SystemState:
         """Look along the way to an equilibrium, and refuse one on the far side of a tool."""

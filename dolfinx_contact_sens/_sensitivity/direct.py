@@ -23,6 +23,7 @@ class Direct:
 
     Attributes:
         rates: The derivatives of the unknowns, at the last step that was solved.
+        solution: The same as a block, in the system's scales.
     """
 
     def __init__(self, tangent: Tangent, seeds: Seeds, virgin: Updates) -> None:
@@ -49,8 +50,8 @@ class Direct:
         with np.errstate(all="ignore"):
             seeds = self._seeds.with_rates(self._history)
             fictitious_load = -system.jvp(equilibrium.state, seeds)
-            solution = self._tangent.solve_exactly(equilibrium.state, fictitious_load)
-            self.rates = system.unknowns.to_fields(solution)
+            self.solution = self._tangent.solve_exactly(equilibrium.state, fictitious_load)
+            self.rates = system.unknowns.to_fields(self.solution)
             seeds = seeds.with_rates(self.rates)
             gradients = {
                 reading: total(system.comm, evaluation.derivatives().along(seeds)[0])

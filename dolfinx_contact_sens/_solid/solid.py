@@ -29,6 +29,8 @@ from .materials.material import HistoryLaw
 from .space import DisplacementSpace
 from .zone import EXCESS, FLOWING, RANGE_USED, MaterialZone
 
+_SAFEGUARDED_BLEND = 30  # How much more of the secant a safeguarded step takes.
+
 
 @dataclass(frozen=True)
 class SolidState(TermState):
@@ -43,7 +45,7 @@ class SolidState(TermState):
     flags: np.ndarray
 
 
-def secant_blend(trial: np.ndarray, last_trial: np.ndarray) -> np.ndarray:
+def secant_blend(trial: np.ndarray, last_trial: np.ndarray, safeguarded: bool) -> np.ndarray:
     """The share of the secant in the next tangent, where the direction of flow has not settled.
 
     Along that direction the consistent tangent is nearly zero, so a wrong direction gives a wild
@@ -52,7 +54,7 @@ def secant_blend(trial: np.ndarray, last_trial: np.ndarray) -> np.ndarray:
     change = np.linalg.norm(trial - last_trial, axis=1)
     size = np.linalg.norm(trial, axis=1)
     turn = np.minimum(change, size) / (size + 1e-300)
-    return turn**2
+    return np.minimum(turn, (_SAFEGUARDED_BLEND if safeguarded else 1) * turn**2)
 
 
 class Solid(
@@ -184,7 +186,7 @@ class Solid(
             if first:
                 blend = np.full(len(trial), float(safeguarded))
             else:
-                blend = secant_blend(trial, self._last_trials[zone])
+                blend = secant_blend(trial, self._last_trials[zone], safeguarded)
             self._last_trials[zone] = trial
             forms[zone] = zone.form.with_values(forms[zone], zone.secant_blend, blend[:, None])
         return replace(state, forms=forms)

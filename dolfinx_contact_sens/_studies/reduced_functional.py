@@ -14,12 +14,13 @@ from typing import Any
 import numpy as np
 
 from .._analysis.request import Request, listed_times
-from .._analysis.run import Run
+from .._analysis.run import Run, StoppedError
 from .._analysis.runner import Runner
 from .._common.parallel import anywhere
 from .._design.subdivision import InheritedRegions, subdivide
 from .._errors import InputError
 from .._model.fingerprint import fingerprint
+from .._nonlinear.precedent import Precedent
 from .._problem import Problem, on_results, runner_of
 from .._responses.record import Evaluators
 from .._responses.responses import Response
@@ -34,6 +35,7 @@ class ReducedFunctional:
         times: The times.
         responses: ``{name: response}``.
         wrt: The parameters.
+        warm_start: Whether each design starts from the load path of the last.
         **options: As for ``Problem.solve``.
 
     Attributes:
@@ -46,6 +48,7 @@ class ReducedFunctional:
         times: Iterable[float],
         responses: Mapping[str, Response],
         wrt: Any,
+        warm_start: bool = False,
         **options: Any,
     ) -> None:
         if not isinstance(problem, Problem):
@@ -58,6 +61,8 @@ class ReducedFunctional:
         self.names = self._design.names(wrt)
         self.times = listed_times(times)
         self._request = Request(self.times, responses, self.names, **options)
+        self._warm_start = bool(warm_start)
+        self._precedent: Precedent | None = None
 
     @property
     def x(self) -> list[float]:
@@ -74,6 +79,15 @@ class ReducedFunctional:
         """Whether any has that discretisation."""
         return self._runner.model.has_mortar_contact
 
+    @property
+    def is_warm(self) -> bool:
+        """Whether the next solve will start from an earlier load path."""
+        return self._precedent is not None
+
+    def cool(self) -> None:
+        """Let the next solve find its own load path."""
+        self._precedent = None
+
     def size(self, name: str) -> float:
         """A change of a parameter that would alter the model a great deal."""
         return self._design.size(name)
@@ -85,10 +99,28 @@ class ReducedFunctional:
     def solve(self, histories: bool = False) -> Run:
         """The values and the final gradients at the present design, or also all earlier ones."""
         request = dataclasses.replace(
-            self._request, histories=histories, evaluators=self._evaluators
+            self._request,
+            histories=histories,
+            evaluators=self._evaluators,
+            keeps_path=self._warm_start and not histories,
         )
+        run = None
+        if self._precedent and not histories:
+            with contextlib.suppress(StoppedError):  # Only a cold start may decide that it fails.
+                run = self._runner.run(self._warmed(request, self._precedent), self._callback)
         with with_partial_result():
-            return self._runner.run(request, self._callback)
+            run = run or self._runner.run(request, self._callback)
+        self._precedent = run.precedent
+        return run
+
+    def _warmed(self, request: Request, precedent: Precedent) -> Request:
+        """Without a history, only the times that the responses read need solving."""
+        request = dataclasses.replace(request, precedent=precedent)
+        model = self._runner.model
+        watched = request.output is not None or self._callback
+        if watched or model.system.history or not model.suits(precedent.times):
+            return request
+        return dataclasses.replace(request, times=precedent.times, leaps=True)
 
     def solve_nearby(self, base: Run, changes: Mapping[str, float]) -> Run:
         """The values at a design near that of a run, over the same steps. The design stays."""
@@ -107,7 +139,7 @@ class ReducedFunctional:
             return self._runner.run(Request(self.times, {}, [])).touching
 
     def solver_for_present_design(self) -> Callable[[], Run]:
-        """A function that solves this design in full, wherever the design has moved by then."""
+        """A function that solves this design in full and from cold, wherever it has moved by then."""
         state = self._design.state()
 
         def solve() -> Run:

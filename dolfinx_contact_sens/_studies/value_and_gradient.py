@@ -17,6 +17,8 @@ def value_and_gradient(
     times: Iterable[float],
     response: Response | Sequence[Response],
     wrt: Iterable[str],
+    *,
+    warm_start: bool = False,
     **options: Any,
 ) -> Callable[[Any], tuple[Any, np.ndarray]]:
     """The function ``f(x) -> (value, gradient)``, as optimisers take it.
@@ -30,6 +32,8 @@ def value_and_gradient(
         times: The times.
         response: A response. For a list of them, ``f`` gives an array and a Jacobian matrix.
         wrt: The names of the parameters, in the order of ``x``.
+        warm_start: Whether each call starts from the load path that the last one predicts. If
+            the model has several equilibria, an answer may then depend on the earlier calls.
         **options: For ``problem.solve``, such as ``method``.
 
     Returns:
@@ -38,7 +42,7 @@ def value_and_gradient(
     single = not isinstance(response, list | tuple)
     members: Any = [response] if single else response
     responses = {f"response {k}": member for k, member in enumerate(members)}
-    functional = ReducedFunctional(problem, times, responses, wrt, **options)
+    functional = ReducedFunctional(problem, times, responses, wrt, warm_start, **options)
     last: dict[str | None, Run] = {}  # By its fingerprint.
 
     def function(x: Any) -> tuple[Any, np.ndarray]:

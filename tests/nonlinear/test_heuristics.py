@@ -8,7 +8,7 @@ from helpers import BOTTOM, LEFT, RIGHT, TOP, box, boxes
 from switches import HEURISTICS, iterations, with_and_without
 
 import dolfinx_contact_sens as cs
-from dolfinx_contact_sens._contact.mortar.term import MortarTerm
+from dolfinx_contact_sens._contact.mortar import term
 from dolfinx_contact_sens._contact.nodal import active_set
 from dolfinx_contact_sens._nonlinear import convergence, newton, stepping
 from dolfinx_contact_sens._nonlinear.rigid_approach import Approach
@@ -21,7 +21,6 @@ QUICK = ("hertz", "viscoelastic", "seed 76", "strip_rolling 0")
     [
         pytest.param(name, marks=[] if heuristic.case in QUICK else [pytest.mark.costly])
         for name, heuristic in HEURISTICS.items()
-        if heuristic.case
     ],
 )
 def test_it_saves_iterations(name):
@@ -68,14 +67,19 @@ def test_two_passes_share_the_load_only_if_touching_nodes_close():
         assert iterations(problem, [1]) > count
 
 
-def test_two_parallel_plates_on_one_face():
-    down = {"translation": (0, cs.Ramp({0: 0, 1: -0.1}))}
-    tools = [cs.Plane((0, height), (0, -1), **down) for height in (1.02, 1)]
-    contacts = [cs.Contact(TOP, tool) for tool in tools]
-    supports = [cs.Displacement(BOTTOM, 0, 0)]
-    design = box("quadrilateral", (8, 4))
-    problem = cs.Problem(design, cs.NeoHookean(10, 0.3), supports=supports, contacts=contacts)
-    assert iterations(problem, [1]) < 6
+def test_two_parallel_plates_on_one_face_need_a_little_compliance():
+    def count():
+        down = {"translation": (0, cs.Ramp({0: 0, 1: -0.1}))}
+        tools = [cs.Plane((0, height), (0, -1), **down) for height in (1.02, 1)]
+        contacts = [cs.Contact(TOP, tool) for tool in tools]
+        supports = [cs.Displacement(BOTTOM, 0, 0)]
+        design = box("quadrilateral", (8, 4))
+        problem = cs.Problem(design, cs.NeoHookean(10, 0.3), supports=supports, contacts=contacts)
+        return iterations(problem, [1])
+
+    assert count() < 6
+    with mock.patch.object(term, "_PERHAPS_TWICE", 0):
+        assert count() > 12
 
 
 def test_a_slender_beam_ends_at_a_tiny_step():
@@ -127,7 +131,6 @@ def test_a_sheet_that_slides_over_a_shoulder_needs_its_contact_regained():
     assert angles == pytest.approx([21.88, 48.38], rel=0.08)
     assert result.stats.newton_iterations < 1000
     count = sum(step.iterations for step in result.steps[:7])
-    with mock.patch.object(MortarTerm, "_regained", lambda _, state: state):
+    with mock.patch.object(term.MortarTerm, "_regained", lambda _, state: state):
         without = problem.solve(times[:7], {"slope": slope}).stats.newton_iterations
-    print(angles, result.stats.newton_iterations, count, without)
     assert without > 1.5 * count

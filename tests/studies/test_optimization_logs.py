@@ -93,6 +93,6 @@ def test_a_log_of_version_1_resumes_cheaply_but_not_for_another_task(tmp_path, s
     old = json.loads(text)["trials"]
     new = json.loads(log.read_text())
     assert best.value == pytest.approx(1.5, rel=1e-5)
-    assert len(solves) == 2 + best.evaluations - len(old)
+    assert len(solves) == 3 + best.evaluations - len(old)  # The first, the old best, the new best.
     assert new["version"] == 3
     assert new["trials"][: len(old)] == old

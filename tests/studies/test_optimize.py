@@ -112,8 +112,10 @@ def test_an_optimum_that_cannot_be_reached():
     assert 0 < problem.design.parameters["H"] < 1e-3
 
 
-def test_an_interrupted_run_resumes(tmp_path, monkeypatch):
+@pytest.mark.parametrize("warm", [False, True])
+def test_an_interrupted_run_resumes(warm, tmp_path, monkeypatch):
     positional, keywords = arguments(*bar())
+    keywords["warm_start"] = warm
     whole, log = cs.optimize(*positional, **keywords), tmp_path / "new" / "log.json"
     seen = []
 
@@ -123,6 +125,7 @@ def test_an_interrupted_run_resumes(tmp_path, monkeypatch):
             raise KeyboardInterrupt
 
     positional, keywords = arguments(*bar())
+    keywords["warm_start"] = warm
     with pytest.raises(KeyboardInterrupt):
         cs.optimize(*positional, **keywords, log=log, callback=interrupt)
     stored = json.loads(log.read_text())
@@ -131,8 +134,11 @@ def test_an_interrupted_run_resumes(tmp_path, monkeypatch):
     solves, solve = [], Runner.run
     monkeypatch.setattr(Runner, "run", lambda *a, **k: solves.append(1) or solve(*a, **k))
     resumed = cs.optimize(*positional, **keywords, log=log)
-    assert resumed.history == whole.history
-    assert len(solves) == 1 + whole.evaluations - len(stored["trials"])
+    assert warm or resumed.history == whole.history
+    for new, old in zip(resumed.history, whole.history, strict=True):
+        assert new.parameters == pytest.approx(old.parameters, rel=1e-12)
+    # Beside the new trials: the first design, and after warm starts the best once more.
+    assert len(solves) == 1 + warm + whole.evaluations - len(stored["trials"])
     assert [path.name for path in log.parent.iterdir()] == ["log.json"]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import inspect
 import numbers
@@ -12,8 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._analysis.run import Run
 from ..._design.values import is_number
-from ..._errors import InputError, unknown
+from ..._errors import ConvergenceError, InputError, unknown
 from ..._problem import Problem
 from ..._responses.responses import Response, as_response
 from ..._result import Result
@@ -32,6 +34,29 @@ _CHANGED = (
     "The callback changed the model, so the trials belong to different tasks. Optimise again from "
     "this design."
 )
+_NOT_UNIQUE = (
+    "The best design's own load path does not lead to the equilibrium that the search found for "
+    "it. Optimise again with warm_start=False."
+)
+
+
+def _agrees(run: Run, best: Iteration, study: Study) -> bool:
+    """Whether a later solve has given the values of the best design."""
+    values = [best.value, *best.constraints]
+    return np.allclose(list(run.value.values()), values, _AGREEMENT, _NOISE * study.scaling.units)
+
+
+def _from_cold(
+    solve: Callable[[], Run], best: Iteration, study: Study
+) -> tuple[Iteration, str | None]:
+    """The best design with the values of its own load path, and a message if these are others."""
+    try:
+        run = solve()
+    except ConvergenceError:
+        return best, _NOT_UNIQUE
+    value, *constraints = run.value.values()
+    cold = dataclasses.replace(best, value=value, constraints=constraints)
+    return cold, None if _agrees(run, best, study) else _NOT_UNIQUE
 
 
 def _check_settings(optimizer: Any, limits: np.ndarray, iterations: Any, tolerance: Any) -> None:
@@ -57,6 +82,7 @@ def optimize(
     tolerance: float = 1e-4,
     log: str | os.PathLike | None = None,
     callback: Callable[[Iteration], Any] | None = None,
+    warm_start: bool = True,
     **options: Any,
 ) -> Optimum:
     """Minimise a response, from the present design, and leave the design at the best point.
@@ -78,6 +104,8 @@ def optimize(
         log: A JSON file that is written after each trial. If it exists, the run resumes from it.
             The log of another task is refused.
         callback: Called on every rank with each entry of the history.
+        warm_start: Whether each design starts from the load path that the last one predicts. The
+            best design is then solved once more without that, and must give the same values.
         **options: For ``problem.solve``, such as ``method``.
 
     Returns:
@@ -99,7 +127,7 @@ def optimize(
     _check_settings(optimizer, limits, max_iterations, tolerance)
     named = {"objective": objective} | {f"constraint {k}": r for k, r in enumerate(limited)}
     responses = {name: as_response(response) for name, response in named.items()}
-    functional = ReducedFunctional(problem, times, responses, names, **options)
+    functional = ReducedFunctional(problem, times, responses, names, warm_start, **options)
     task = {"parameters": names, "times": functional.times, "optimizer": optimizer}
     for key, table in (("bounds", box), ("limits", limits)):
         task[key] = np.where(np.isfinite(table), table, None).T.tolist()  # type: ignore[call-overload]
@@ -130,20 +158,21 @@ def optimize(
         raise
     finally:
         functional.move(final)
-    solve_best = functional.solver_for_present_design()
-    noise = _NOISE * study.scaling.units
+    solve_best = functools.cache(functional.solver_for_present_design())
+    flaw = _CHANGED if study.changed else None
+    if not flaw and study.started_warm(solved):
+        best, flaw = _from_cold(solve_best, best, study)
 
     @functools.cache
     def result() -> Result:
-        found = Result(solve_best())
-        if not np.allclose(
-            list(found.value.values()), [best.value, *best.constraints], _AGREEMENT, noise
-        ):
+        run = solve_best()
+        if not _agrees(run, best, study):
+            solve_best.cache_clear()
             raise InputError(
                 "An input of the model has changed since the optimisation, so its result is lost. "
                 "Read it before the change, or solve again."
             )
-        return found
+        return Result(run)
 
     earlier = journal.superseded
     trials = [Trial(**entry) for entry in earlier["trials"]] + journal.trials
@@ -151,8 +180,8 @@ def optimize(
         parameters=best.parameters,
         value=best.value,
         constraints=best.constraints,
-        success=verdict.success and not study.changed,
-        message=_CHANGED if study.changed else verdict.message,
+        success=verdict.success and not flaw,
+        message=flaw or verdict.message,
         history=[Iteration(**entry) for entry in earlier["history"]] + study.history,
         evaluations=len(trials),
         failures=sum(bool(trial.failure) for trial in trials),

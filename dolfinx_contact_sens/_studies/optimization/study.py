@@ -52,10 +52,13 @@ class Study:
         self._callback = callback
         self._logged = len(journal.trials)
         self._solved: dict[tuple[float, ...], Trial] = {}  # In this run, unlike those of the log.
+        self._warm: set[tuple[float, ...]] = set()  # Those that started from another design.
 
     def _solve(self, x: list[float]) -> Trial:
         if tuple(x) not in self._solved:
             self._functional.move(x)
+            if self._functional.is_warm:
+                self._warm.add(tuple(x))
             run = self._functional.solve()
             rows = [list(row.values()) for row in run.gradient.values()]
             self._solved[tuple(x)] = Trial(x, list(run.value.values()), rows)
@@ -115,9 +118,14 @@ class Study:
 
     def confirmed(self, trial: Trial) -> Trial:
         """A trial as the present task gives it. If it stems from the log, the two must agree."""
+        self._functional.cool()
         solved = self.attempt(trial.x)
         self._compare(trial, solved)
         return solved
+
+    def started_warm(self, trial: Trial) -> bool:
+        """Whether a design was solved from the load path of another."""
+        return tuple(trial.x) in self._warm
 
     def evaluate(self, x: list[float]) -> Trial:
         """Try a design, and log it."""

@@ -1,0 +1,69 @@
+"""The sum of a large matrix and a small one, which is formed only if it is to be factored."""
+
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from .communicators import PythonContext
+from .matrix import Matrix
+
+_ANY_PATTERN = PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN
+
+
+class _Parts(PythonContext):
+    """The context of a PETSc matrix of the type "python"."""
+
+    def __init__(self, large: Any, small: Any) -> None:
+        self.large = large
+        self.small = small
+
+    def mult(self, matrix: Any, x: Any, y: Any) -> None:
+        self.large.mult(x, y)
+        self.small.multAdd(x, y, y)
+
+    def multTranspose(self, matrix: Any, x: Any, y: Any) -> None:
+        self.large.multTranspose(x, y)
+        self.small.multTransposeAdd(x, y, y)
+
+
+class MatrixSum:
+    """Stands in for a Matrix. Every method is collective.
+
+    Attributes:
+        petsc: A PETSc matrix that can only multiply. See ``assembled`` and ``submatrix``.
+    """
+
+    def __init__(self, large: Matrix, small: Matrix) -> None:
+        self._large = large
+        self._small = small
+        parts = _Parts(large.petsc, small.petsc)
+        self.petsc = PETSc.Mat().createPython(large.petsc.getSizes(), parts, large.comm).setUp()
+
+    def add_diagonal(self, values: np.ndarray) -> None:
+        """Add to the owned entries of the diagonal, which must be in the small one's pattern."""
+        self._small.add_diagonal(values)
+
+    def multiply(self, values: np.ndarray, transposed: bool = False) -> np.ndarray:
+        """The product with a block of owned rows."""
+        return self._large.multiply(values, transposed) + self._small.multiply(values, transposed)
+
+
+def assembled(matrix: Any) -> Any:
+    """A PETSc matrix itself, or for a sum a new one that holds its entries."""
+    if matrix.getType() != "python":
+        return matrix
+    parts = matrix.getPythonContext()
+    whole = parts.small.copy()
+    whole.axpy(1.0, parts.large, _ANY_PATTERN)
+    return whole
+
+
+def submatrix(matrix: Any, rows: Any, columns: Any) -> Any:
+    """A block of a PETSc matrix or of a sum."""
+    if matrix.getType() != "python":
+        return matrix.createSubMatrix(rows, columns)
+    parts = matrix.getPythonContext()
+    block = parts.small.createSubMatrix(rows, columns)
+    block.axpy(1.0, parts.large.createSubMatrix(rows, columns), _ANY_PATTERN)
+    return block

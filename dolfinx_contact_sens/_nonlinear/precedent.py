@@ -1,0 +1,51 @@
+"""The load path of an earlier design, from which that of the next is predicted."""
+
+import numpy as np
+
+from .._common.parallel import anywhere
+from .._equations.unknowns import Unknowns
+from .effort import Stage
+
+Path = dict[Stage, np.ndarray]  # The unknowns of some equilibria.
+
+
+class Precedent:
+    """The equilibria of one analysis, as far as they fit into a budget. Its methods are collective.
+
+    Args:
+        unknowns: Those of its system. They are kept with their units, as scales follow the design.
+        parameters: The values of those by which it is differentiated.
+        budget: The bytes that it may take on each rank.
+
+    Attributes:
+        times: The listed times at which the final values of the responses read the state.
+    """
+
+    def __init__(self, unknowns: Unknowns, parameters: np.ndarray, budget: float) -> None:
+        self._unknowns = unknowns
+        self._parameters = parameters
+        self._room = budget
+        self._states: Path = {}
+        self._rates: Path = {}
+        self.times: list[float] = []
+
+    def _fits(self, array: np.ndarray) -> bool:
+        self._room -= array.nbytes
+        return not anywhere(self._unknowns.comm, self._room < 0)
+
+    def add(self, stage: Stage, z: np.ndarray, rates: np.ndarray | None) -> None:
+        """Take an equilibrium, with its derivatives by the parameters if they are known."""
+        scales = self._unknowns.scales
+        if self._fits(z):
+            self._states[stage] = z * scales
+        if rates is not None and self._fits(rates):
+            self._rates[stage] = rates * scales[:, None]
+
+    def predict(self, unknowns: Unknowns, parameters: np.ndarray) -> Path:
+        """The equilibria of another design, to first order; none if the system is another."""
+        if unknowns is not self._unknowns:
+            return {}
+        path = {stage: z / unknowns.scales for stage, z in self._states.items()}
+        for stage, rates in self._rates.items():
+            path[stage] += rates @ (parameters - self._parameters) / unknowns.scales
+        return path
