@@ -14,7 +14,7 @@ import numpy as np
 from .._compiler.libraries import compiled
 
 _KEY_LENGTH = 32  # The hexadecimal digits of a hash that name a library.
-_LOOPS = Path(__file__).with_name("loops.c")
+LOOPS = Path(__file__).with_name("loops.c")
 
 
 @functools.cache
@@ -24,7 +24,7 @@ def _source(file: Path, definitions: str) -> tuple[str, str]:
     return hashlib.sha256(text.encode()).hexdigest()[:_KEY_LENGTH], text
 
 
-def routine(comm: MPI.Comm, name: str, file: Path = _LOOPS, **sizes: int) -> Callable[..., None]:
+def routine(comm: MPI.Comm, name: str, file: Path = LOOPS, **sizes: int) -> Callable[..., None]:
     """A routine that takes integers and arrays, compiled for some fixed sizes."""
     definitions = "".join(f"#define {macro} {size}\n" for macro, size in sizes.items())
     key, text = _source(file, definitions)

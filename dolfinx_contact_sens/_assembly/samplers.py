@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .loops import routine
+from .loops import LOOPS, routine
 from .points import MovingPoints, Points
 from .tabulation import tabulator
 
@@ -219,7 +219,7 @@ class Coupling:
         for side, sampler, width in zip("AB", self._samplers, widths, strict=True):
             sizes |= {f"ROWS_{side}": sampler.rows, f"WIDTH_{side}": width}
             sizes[f"FUNCTIONS_{side}"] = sampler.dofs.shape[1]
-        self._couple = routine(points.mesh.comm, "couple", **sizes)
+        self._couple = routine(points.mesh.comm, "couple", LOOPS, **sizes)
 
     def start(self, test: Any, trial: Any, elements: np.ndarray) -> None:
         """Begin a sum.

@@ -52,6 +52,7 @@ class LinearSolver:
         self.ksp.setOptionsPrefix(options.prefix)
         self._of_transpose: LinearSolver | None = None  # Where the KSP cannot solve with that.
         self._transpose_is_current = False
+        self._fresh = True  # Whether the next set-up reads the options.
         self.setups = 0
         self._restart()
 

@@ -139,7 +139,7 @@ class ReducedFunctional:
             return self._runner.run(Request(self.times, {}, [])).touching
 
     def solver_for_present_design(self) -> Callable[[], Run]:
-        """A function that solves this design in full and from cold, wherever it has moved by then."""
+        """A function that solves this design in full and from cold, whatever updates follow."""
         state = self._design.state()
 
         def solve() -> Run:

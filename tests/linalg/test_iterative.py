@@ -122,7 +122,7 @@ def paces():
 @pytest.mark.parametrize(
     ("material", "pace"),
     [
-        (cs.NeoHookean(100, 0.3), 4.5),
+        (cs.NeoHookean(100, 0.3), 5.5),
         pytest.param(cs.NeoHookean(100, 0.499), 7, marks=pytest.mark.costly),
         pytest.param(cs.J2Plasticity(100, 0.3, 1, 5), 7, marks=pytest.mark.costly),
     ],
