@@ -32,7 +32,8 @@ docs: $(ENVIRONMENT)
 
 bench: $(ENVIRONMENT)
 	sh scripts/peers.sh
-	status=0; for name in peers/compare sensitivity_cost scaling stl_loading; do \
+	status=0; for name in peers/compare sensitivity_cost against_release plastic_contact scaling \
+		stl_loading; do \
 		$(PYTHON) benchmarks/$$name.py || status=1; \
 	done; exit $$status
 

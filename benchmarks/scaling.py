@@ -18,9 +18,9 @@ ROOT = Path(__file__).parent.parent
 sys.path[:0] = [str(ROOT / "benchmarks" / "peers"), str(ROOT / "tests")]
 # The functions in which compiled code runs, by what they do. The rest is Python and NumPy.
 KINDS = {
-    "factorisation or set-up": r"ksp.py.*'factor|multigrid.py.*'(setUp|_co|_cr|_part)",
-    "linear solves": r"ksp.py.*'_?solve|matrix.py.*'multiply|multigrid.py.*'(_cycle|apply)",
-    "assembly": r"loops.py.*'call'|kernel.py.*'_run'|matrix.py.*'(assemble|__init)",
+    "factorisation or set-up": r"ksp.py.*'factor|hierarchy.py|exact_precond|'submatrix",
+    "linear solves": r"'_solve_one|krylov.py.*'solve|'mult(Transpose)?'|'_plain|'_transposed|'correct",
+    "assembly": r"loops.py.*'call'|kernel.py.*'_run'|assembler.py|matrix.py.*'(assemble|__init|once)",
 }
 
 
@@ -36,7 +36,7 @@ def _profiled(problem: object, *arguments: object, **options: object) -> dict:
         kind: sum(row[2] for key, row in table.items() if re.search(pattern, str(key))) / seconds
         for kind, pattern in KINDS.items()
     }
-    search = sum(row[3] for key, row in table.items() if key[2] in ("walk", "nearest"))
+    search = sum(row[3] for key, row in table.items() if key[2] in ("_walk", "nearest"))
     peak = MPI.COMM_WORLD.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) / 2**20
     report = {"seconds": seconds, "GB": peak, "shares": shares, "search": search}
     return report | dict(result.stats) | {"gradient": result.gradient}
@@ -52,6 +52,9 @@ def _work(kind: str, size: int) -> dict:
     if kind == "cube":
         problem, times, responses = ours.sphere(size, steps=2)
         return _profiled(problem, times, responses, wrt=["R", "E"], method="adjoint")
+    if kind == "rods":  # Their size is in thousands of unknowns.
+        problem, times, responses = ours.crossed_rods(f"{size}k")
+        return _profiled(problem, times, {"drag": responses["drag"]}, wrt=["R"], method="adjoint")
     if kind == "steps":
         problem, _, responses = ours.circle()
         return _profiled(problem, np.linspace(0, 2, size + 1)[1:], responses, wrt=["E"])
@@ -128,14 +131,23 @@ def size() -> bool:
     return met & verdict("GB", large["GB"], high=16)
 
 
+def rods() -> bool:
+    """Two rough bodies of quadratic tetrahedra with a gradient, at 19,269 and 205,935 unknowns."""
+    small, large, shared = measure("rods", 20), measure("rods", 200), measure("rods", 200, 2)
+    met = verdict("minutes", large["seconds"] / 60, high=10)
+    met &= verdict("GB", large["GB"], high=8)
+    met &= verdict("growth of the time", large["seconds"] / small["seconds"], high=15)
+    return met & verdict("speed-up on two ranks", large["seconds"] / shared["seconds"], low=1.6)
+
+
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--work"]:
         from mpi4py import MPI
 
-        _work(sys.argv[2], 4)  # Compiles.
+        _work(sys.argv[2], 1 if sys.argv[2] == "rods" else 4)  # Compiles.
         report = _work(sys.argv[2], int(sys.argv[3]))
         if MPI.COMM_WORLD.rank == 0:
             print(json.dumps(report))
     else:
-        cases = {case.__name__: case for case in (readme, steps, facets, ranks, size)}
+        cases = {case.__name__: case for case in (readme, steps, facets, ranks, size, rods)}
         sys.exit(not all(list(cases[name]() for name in sys.argv[1:] or cases)))

@@ -40,15 +40,15 @@ def block(plastic: bool, friction: float, count: int) -> Model:
     return problem, times, {"force": force}, ["R", "E", *names][:count]
 
 
-# The model, the method, and the target in percent: for each parameter if the method is direct.
+# The model, the method, and the target in percent. against_release.py has the direct method's.
 CASES = {
-    "friction": (lambda: block(False, 0.3, 26), "direct", 1),
-    "plasticity": (lambda: block(True, 0.1, 26), "direct", 1),
+    "friction": (lambda: block(False, 0.3, 26), "direct", None),
+    "plasticity": (lambda: block(True, 0.1, 26), "direct", None),
     "adjoint-friction": (lambda: block(False, 0.3, 1000), "adjoint", 35),
     "adjoint-plasticity": (lambda: block(True, 0.1, 1000), "adjoint", 35),
     "adjoint-elastic": (lambda: block(False, 0, 1000), "adjoint", 10),
-    "door-seal": (lambda: (*door_seal.model(), [*door_seal.SPLINE, "R"]), "direct", 2),
-    "deep-drawing": (lambda: (*deep_drawing.model(), deep_drawing.PARAMETERS), "direct", 2),
+    "door-seal": (lambda: (*door_seal.model(), [*door_seal.SPLINE, "R"]), "direct", None),
+    "deep-drawing": (lambda: (*deep_drawing.model(), deep_drawing.PARAMETERS), "direct", None),
 }
 
 
@@ -64,9 +64,9 @@ def measure(case: str) -> bool:
     show(
         f"{case}: analysis {stats.analysis_seconds:.1f} s in {stats.newton_iterations} iterations "
         f"and {len(times)} steps; {len(names)} parameters {stats.sensitivity_seconds:.2f} s, "
-        f"{share:.2f}%{' each' * each} (target {target}%)"
+        f"{share:.2f}%{' each' if each else f' (target {target}%)'}"
     )
-    return share <= target
+    return each or share <= target
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ Name cases to run only those.
 """
 
 import json
+import math
 import os
 import subprocess
 import sys
@@ -13,11 +14,15 @@ from pathlib import Path
 
 HERE = Path(__file__).parent
 GETFEM = ["/usr/bin/python3", str(HERE / "with_getfem.py")]
-# The peer, its command, the target for the ratio of times, and the tolerance on the answers.
+CALCULIX = [sys.executable, str(HERE / "with_calculix.py")]
+# The peer, its command, the target for the ratio of times, and the tolerance on the forces.
 CASES = {
-    "sphere": ("GetFEM", [*GETFEM, "sphere"], 5, 0.01),
-    "circle": ("GetFEM", [*GETFEM, "circle"], 3, 0.01),
-    "beams": ("CalculiX", [sys.executable, str(HERE / "with_calculix.py")], 3, 0.01),
+    "sphere": ("GetFEM", GETFEM, 10, 0.01),
+    "sphere direct": ("GetFEM", GETFEM, 1, 0.01),
+    "circle": ("GetFEM", GETFEM, 8, 0.01),
+    "beams": ("CalculiX", CALCULIX, 3, 0.01),
+    "rods 6k": ("CalculiX", CALCULIX, 8, 0.02),
+    "rods 20k": ("CalculiX", CALCULIX, 8, 0.02),
 }
 
 
@@ -36,13 +41,14 @@ def compare(case: str) -> bool:
     with tempfile.TemporaryDirectory() as cache:
         mine = [sys.executable, str(HERE / "ours.py"), case]
         cold, ours = (run(mine, XDG_CACHE_HOME=cache) for _ in range(2))
-    peer = run(command)
+    peer = run([*command, case.removesuffix(" direct")])
     ratio = peer["seconds"] / ours["seconds"]
-    difference = max(abs(ours["values"][key] / value - 1) for key, value in peer["values"].items())
+    misses = [ours["values"][key] - value for key, value in peer["values"].items()]
+    difference = math.hypot(*misses) / math.hypot(*peer["values"].values())
     print(
         f"{case}: {ours['seconds']:.1f} s in {ours['iterations']} iterations "
         f"({cold['seconds']:.1f} s with a cold cache); {name} {peer['seconds']:.1f} s in "
-        f"{peer['iterations']}; {ratio:.1f} times faster (target {target}); the answers differ by "
+        f"{peer['iterations']}; {ratio:.1f} times faster (target {target}); the force vectors differ by "
         f"{difference:.2%}",
         flush=True,
     )

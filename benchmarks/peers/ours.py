@@ -18,23 +18,34 @@ import dolfinx_contact_sens as cs
 Case = tuple[cs.Problem, np.ndarray, dict[str, cs.Response]]
 
 
-def _on_base(design: cs.Design, tool: object, top: float, degree: int, **contact: object) -> Case:
+def _on_base(
+    design: cs.Design,
+    tool: object,
+    top: float,
+    degree: int,
+    solver: str = "auto",
+    **contact: object,
+) -> Case:
     dim = design.mesh.geometry.dim
     pair = cs.Contact(lambda x: np.isclose(x[dim - 1], top), tool, **contact)
     base = cs.Displacement(lambda x: np.isclose(x[dim - 1], 0), *[0] * dim)
     rubber = cs.NeoHookean(design.parameter("E", E), NU)
-    problem = cs.Problem(design, rubber, supports=[base], contacts=[pair], degree=degree)
+    problem = cs.Problem(
+        design, rubber, supports=[base], contacts=[pair], degree=degree, solver=solver
+    )
     drag = {"drag": cs.ContactForce(pair, "x")} if contact else {}
     return problem, np.zeros(0), {"load": -cs.ContactForce(pair, "xyz"[dim - 1])} | drag
 
 
-def sphere(cells: int = SPHERE["cells"], steps: int = SPHERE["steps"]) -> Case:
+def sphere(
+    cells: int = SPHERE["cells"], steps: int = SPHERE["steps"], solver: str = "auto"
+) -> Case:
     """The sphere on a cube."""
     cube = mesh.create_unit_cube(MPI.COMM_WORLD, cells, cells, cells, mesh.CellType.hexahedron)
     design, down = cs.Design(cube), cs.Ramp({0: 0, 1: -SPHERE["depth"]})
     radius = design.parameter("R", SPHERE["radius"])
     ball = cs.Sphere((0.5, 0.5, 1 + radius), radius, translation=(0, 0, down))
-    problem, _, responses = _on_base(design, ball, 1, 1)
+    problem, _, responses = _on_base(design, ball, 1, 1, solver)
     return problem, np.linspace(0, 1, steps + 1)[1:], responses
 
 
@@ -101,6 +112,7 @@ def crossed_rods(size: str) -> Case:
 
 
 CASES = {"sphere": sphere, "circle": circle, "beams": beams}
+CASES["sphere direct"] = functools.partial(sphere, solver="direct")
 CASES |= {f"rods {size}": functools.partial(crossed_rods, size) for size in rods.CELLS}
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ E, NU, FRICTION = 3000.0, 0.35, 0.2
 DEPTH, TRAVEL = 0.3, 0.3  # The upper rod is pressed down in half the steps, and then dragged.
 STEPS = 6
 # The factor on all cells' sizes that gives about so many displacement unknowns.
-CELLS = {"6k": 0.87, "20k": 0.545, "200k": 0.228}
+CELLS = {"1k": 2.5, "6k": 0.87, "20k": 0.545, "200k": 0.228}
 
 
 def draw(p: Mapping[str, float], cell: float) -> None:

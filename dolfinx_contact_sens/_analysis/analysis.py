@@ -213,12 +213,13 @@ class Analysis:
             if self._direct and (self._every_time or needed or last):
                 wanted = readings if self._every_time else {r: readings[r] for r in needed}
                 self._differentiate(self._direct, equilibrium, wanted)
-            moment = Moment(step.time, step.index, bool(needed), last, state, readings)
+            solved = self._direct if self._rates is not None else None
+            seeds = solved.seeds if solved else None
+            moment = Moment(step.time, step.index, bool(needed), last, state, readings, seeds)
             self._diagnostics.observe(moment)
         self._diagnostics.note(snaps(self._stepper.snaps))
         if self._path:
-            rates = self._direct.solution if self._direct and self._rates is not None else None
-            self._path.add(step.stage, state.z, rates)
+            self._path.add(step.stage, state.z, solved.solution if solved else None)
             if needed or last:
                 self._path.times.append(step.time)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+from .._assembly.derivatives import Seeds
 from .._equations.system import SystemState
 from .._responses.evaluators import Evaluation
 from .._responses.responses import Reading
@@ -16,8 +17,8 @@ class Caveat:
         kind: About values: "buried", "no contact", "penetration", "faceted",
             "contact on a support", "small strain", "free motion", "snap", "point or tags" or
             "changed design". About gradients: "contact edge", "slip edge", "yield edge",
-            "singular", "coarse contact", "sharp edge", "jump", "idle parameter", "axis" or
-            "geometric terms".
+            "singular", "coarse contact", "near contact", "sharp edge", "jump", "idle parameter",
+            "axis" or "geometric terms".
         time: The first time at which it applies.
         message: What was found, and what to do.
     """
@@ -41,6 +42,7 @@ class Moment:
         last: Whether it is that of the last listed time.
         state: The system's state.
         readings: Their evaluations, at a listed time.
+        seeds: The parameters with the derivatives of the unknowns, if these are known.
     """
 
     time: float
@@ -49,6 +51,7 @@ class Moment:
     last: bool
     state: SystemState
     readings: Mapping[Reading, Evaluation]
+    seeds: Seeds | None
 
 
 class Check:

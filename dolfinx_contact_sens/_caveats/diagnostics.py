@@ -9,6 +9,7 @@ from .indentation import Indentation
 from .inputs import GeometricTerms, Parameters, PointOrTags
 from .jumps import Jumps
 from .kinks import ContactEdges, FlowEdges, SinkingBodies
+from .near_contact import NearContact
 from .placement import Penetration, Placement
 from .ripple import Ripple
 from .sharp_edges import SharpEdges
@@ -42,6 +43,7 @@ class Diagnostics:
                 FlowEdges(model),
                 ContactEdges(model, record, indentation),
                 Ripple(model, indentation),
+                NearContact(model, wrt),
                 SharpEdges(model, wrt),
                 self._jumps,
                 SoftMode(model),

@@ -24,6 +24,7 @@ class Direct:
     Attributes:
         rates: The derivatives of the unknowns, at the last step that was solved.
         solution: The same as a block, in the system's scales.
+        seeds: The parameters, with those derivatives.
     """
 
     def __init__(self, tangent: Tangent, seeds: Seeds, virgin: Updates) -> None:
@@ -52,7 +53,7 @@ class Direct:
             fictitious_load = -system.jvp(equilibrium.state, seeds)
             self.solution = self._tangent.solve_exactly(equilibrium.state, fictitious_load)
             self.rates = system.unknowns.to_fields(self.solution)
-            seeds = seeds.with_rates(self.rates)
+            self.seeds = seeds = seeds.with_rates(self.rates)
             gradients = {
                 reading: total(system.comm, evaluation.derivatives().along(seeds)[0])
                 for reading, evaluation in readings.items()

@@ -175,3 +175,21 @@ def test_a_response_that_feels_a_free_motion(wrt):
         "height",
         "tilt",
     ]
+
+
+@pytest.mark.parametrize(("clearance", "warned"), [(0.0004, True), (0.01, False)])
+def test_a_wall_that_a_small_change_would_reach(clearance, warned):
+    """A block that is squeezed by 0.05 bulges by 2 nu / (1 - nu) times that."""
+    design = box("quadrilateral", (6, 4))
+    depth = design.parameter("depth", 0.05)
+    bulge = 2 * 0.3 / 0.7
+    lid = cs.Contact(TOP, cs.Plane((0, 1 - depth), (0, -1)))
+    wall = cs.Contact(RIGHT, cs.Circle((5 + 0.05 * bulge + clearance, 0.4), 3))
+    supports = [cs.Roller(LEFT), cs.Roller(BOTTOM)]
+    problem = cs.Problem(design, cs.LinearElastic(10, 0.3), supports=supports, contacts=[lid, wall])
+    result = problem.solve([1], {"F": cs.ContactForce(lid, "y")}, wrt=["depth"])
+    messages = [caveat.message for caveat in result.warnings if caveat.kind == "near contact"]
+    assert bool(messages) == warned
+    if warned:
+        change = float(messages[0].split("by only ")[1].split()[0])
+        assert change == pytest.approx(clearance / bulge, rel=0.2)

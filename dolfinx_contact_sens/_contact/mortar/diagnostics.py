@@ -16,6 +16,8 @@ _PLACES = np.array([2 * INSET - 1, 0, 1 - 2 * INSET])  # On a segment, between -
 _EDGE_TURN = 0.25  # An edge turns by so many radians,
 _EDGE_RADIUS = 0.5  # with a radius below this share of a facet.
 _FLAT = 1e-6  # A direction that the normals span by less than this share has no velocity.
+_COVERED = 0.5  # The overlap weight of a point that has the primary side opposite.
+_CLEAR_RINGS = 2  # A near miss has no smaller gap within so many facets.
 
 
 class MortarDiagnostics:
@@ -69,6 +71,28 @@ class MortarDiagnostics:
     def _distances(self) -> Pointwise:
         kinematics = self._probe.kinematics
         return Pointwise(self._lines.points, kinematics.gap / kinematics.steepness)
+
+    def near_misses(self, segments: Segments) -> tuple[np.ndarray, np.ndarray]:
+        """The fixed points at which the gap is least, away from closed facets; and those gaps.
+
+        It leaves the points there, for ``gap_rates``. Collective.
+        """
+        surface = self._surface
+        self._probe.kinematics.refresh()
+        seen = self._probe.at_fixed_points()
+        gaps = np.where(seen.weight > _COVERED, seen.distance, np.inf)
+        gaps = gaps.reshape(len(surface.facets), surface.points.per_cell)
+        least = gaps.min(axis=1)
+        least[self._lines.facets[segments.pieces.lines]] = -np.inf
+        around = least
+        for _ in range(_CLEAR_RINGS):
+            around = -surface.largest_around(-around)[surface.facet_nodes].max(axis=1)
+        facets = np.flatnonzero((least <= around) & np.isfinite(least) & (least > 0))
+        return facets * gaps.shape[1] + gaps[facets].argmin(axis=1), least[facets]
+
+    def gap_rates(self, seeds: Seeds) -> np.ndarray:
+        """(points, parameters): the derivatives of the gap where the points are. Collective."""
+        return self._distances.derivation().jvp(seeds)[:, 0]
 
     def edge_velocities(self, segments: Segments, seeds: Seeds) -> np.ndarray:
         """(edge facets, dim, parameters): how an edge moves against them, at fixed unknowns.
