@@ -118,8 +118,7 @@ class Analysis:
         self._method = request.method
         if request.method == "auto":
             self._method = "direct" if watched else _cheaper(model, request)
-        # With a history the sensitivity equation is solved in every step anyway.
-        self._every_time = request.histories or watched or bool(model.system.history)
+        self._every_time = request.histories or watched
         self._direct: Direct | None = None
         self._adjoint: Adjoint | None = None
         if self._method == "adjoint" and request.responses:
@@ -210,7 +209,8 @@ class Analysis:
         with self._timed("sensitivity" if self._differentiates else "analysis"):
             if self._adjoint:
                 self._adjoint.keep(equilibrium)
-            if self._direct and (self._every_time or needed or last):
+            # With a history the sensitivity equation is solved in every step anyway.
+            if self._direct and (self._every_time or needed or last or self._model.system.history):
                 wanted = readings if self._every_time else {r: readings[r] for r in needed}
                 self._differentiate(self._direct, equilibrium, wanted)
             solved = self._direct if self._rates is not None else None

@@ -18,6 +18,7 @@ from .snaps import FINEST, SnapWatch, Verdict
 
 _FEW_ITERATIONS = 8  # After an increment with no more, the next is twice as large.
 _SMALLEST_FIRST_SHARE = 1 / 16  # Of a step, for its first increment.
+_GOOD_GUESS = 0.01  # Of the residual of the last equilibrium under the new loads.
 _FOREIGN = 10  # Times the residual's tolerance.
 
 
@@ -331,9 +332,9 @@ class Stepper:
         """Take one increment, or raise. None if it leaps, and is to be taken in halves."""
         self._move(end)
         resting = self._system.evaluate(self._z)
-        guess = resting if patience is Patience.LONG else self._predict(resting, increment)
-        if patience is not Patience.LONG and self._is_last_step(start):
-            guess = min([guess, *self._from_precedent(end)], key=lambda state: state.norm)
+        guess = resting
+        if patience is not Patience.LONG:
+            guess = self._best_guess(resting, start, end, increment)
         self._newton.prediction = None
         state, reason, crept = self._solver.solve(guess, patience)
         state = self._without_tunnelling(state, start, end)
@@ -355,18 +356,27 @@ class Stepper:
         moving = self._system.evaluate(self._z + increment * self._rate)
         return moving if moving.norm < resting.norm else resting
 
-    def _is_last_step(self, start: Step) -> bool:
-        """Whether an increment starts from the last committed step, or from the virgin state."""
-        return start.stage == self.steps[-1].stage if self.steps else start.load_factor == 0
+    def _best_guess(
+        self, resting: SystemState, start: Step, end: Step, increment: float
+    ) -> SystemState:
+        """That with the smallest residual. A very good one ends the search."""
+        guesses = []
+        for z in self._from_precedent(start, end):
+            guesses.append(self._system.evaluate(z))
+            if guesses[-1].norm < _GOOD_GUESS * resting.norm:
+                return guesses[-1]
+        return min([self._predict(resting, increment), *guesses], key=lambda state: state.norm)
 
-    def _from_precedent(self, end: Step) -> list[SystemState]:
-        """The expected equilibrium, corrected by its last miss and by the trend of that."""
-        if (z := self._expected.get(end.stage)) is None:
+    def _from_precedent(self, start: Step, end: Step) -> list[np.ndarray]:
+        """The expected equilibrium of a whole step, corrected by the earlier misses."""
+        is_whole = start.stage == self.steps[-1].stage if self.steps else start.load_factor == 0
+        if not (is_whole and end.stage in self._expected):
             return []
-        misses = self._misses[-1:] or [np.zeros(1)]
-        if len(self._misses) == 2:
-            misses.append(2 * self._misses[1] - self._misses[0])
-        return [self._system.evaluate(z + miss) for miss in misses]
+        z = self._expected[end.stage]
+        if len(self._misses) < 2:
+            return [z + sum(self._misses)]
+        before, last = self._misses
+        return [z + 2 * last - before, z + last]
 
     def _without_tunnelling(self, state: SystemState, start: Step, end: Step) -> SystemState:
         """Look along the way to an equilibrium, and refuse one on the far side of a tool."""

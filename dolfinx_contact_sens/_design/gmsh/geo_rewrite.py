@@ -134,8 +134,9 @@ class Script:
         """The text of the copy. Its own mesh commands remain only with ``meshing``."""
         edits = list(self._exit_edits())
         for statement in self._statements:
-            for name, value in parameters.items():
-                edits += self._parameter_edits(statement, name, value)
+            words = set(_words(statement))
+            for name in (name for name in parameters if name in words):
+                edits += self._parameter_edits(statement, name, parameters[name])
             edits += self._command_edits(statement, meshing)
         parts = []
         position = 0
@@ -168,8 +169,6 @@ class Script:
 
         So a default may be overridden, but a variable that serves twice is not taken for one.
         """
-        if name not in _words(statement):
-            return
         head = statement[0].text
         setter = f'"{_SETTER}{name}"'
         used = f'"{_USED}{name}"'

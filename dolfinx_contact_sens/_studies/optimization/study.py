@@ -53,6 +53,7 @@ class Study:
         self._logged = len(journal.trials)
         self._solved: dict[tuple[float, ...], Trial] = {}  # In this run, unlike those of the log.
         self._warm: set[tuple[float, ...]] = set()  # Those that started from another design.
+        self._touching: dict[tuple[float, ...], np.ndarray] = {}
 
     def _solve(self, x: list[float]) -> Trial:
         if tuple(x) not in self._solved:
@@ -60,6 +61,8 @@ class Study:
             if self._functional.is_warm:
                 self._warm.add(tuple(x))
             run = self._functional.solve()
+            if run.times == self._functional.times:
+                self._touching[tuple(x)] = run.touching
             rows = [list(row.values()) for row in run.gradient.values()]
             self._solved[tuple(x)] = Trial(x, list(run.value.values()), rows)
         return self._solved[tuple(x)]
@@ -73,8 +76,10 @@ class Study:
 
     def touching(self, x: list[float]) -> np.ndarray:
         """(times, contacts): whether each contact bears any force, at a design."""
-        self._functional.move(x)
-        return self._functional.touching()
+        if tuple(x) not in self._touching:
+            self._functional.move(x)
+            self._touching[tuple(x)] = self._functional.touching()
+        return self._touching[tuple(x)]
 
     def start(self, x: list[float], sizes: np.ndarray, limits: np.ndarray) -> None:
         """Solve the first design, which must work, and check any log against the task."""
@@ -155,6 +160,7 @@ class Study:
         if self._callback and self._functional.is_changed_by(lambda: self._call_back(entry)):
             self.changed = True
             self._solved.clear()
+            self._touching.clear()
 
     def _call_back(self, entry: Iteration) -> None:
         assert self._callback
