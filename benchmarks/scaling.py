@@ -19,8 +19,8 @@ sys.path[:0] = [str(ROOT / "benchmarks" / "peers"), str(ROOT / "tests")]
 # The functions in which compiled code runs, by what they do. The rest is Python and NumPy.
 KINDS = {
     "factorisation or set-up": r"ksp.py.*'factor|hierarchy.py|exact_precond|'submatrix",
-    "linear solves": r"'_solve_one|krylov.py.*'solve|'mult(Transpose)?'|'_plain|'_transposed|'correct",
-    "assembly": r"loops.py.*'call'|kernel.py.*'_run'|assembler.py|matrix.py.*'(assemble|__init|once)",
+    "linear solves": r"'_solve_one|krylov.py.*'solve|'mult|'_plain|'_transposed|'correct",
+    "assembly": r"loops.py.*'call'|kernel.py.*'_run'|assembler.py|matrix.py.*'(ass|__init|once)",
 }
 
 

@@ -48,8 +48,8 @@ def compare(case: str) -> bool:
     print(
         f"{case}: {ours['seconds']:.1f} s in {ours['iterations']} iterations "
         f"({cold['seconds']:.1f} s with a cold cache); {name} {peer['seconds']:.1f} s in "
-        f"{peer['iterations']}; {ratio:.1f} times faster (target {target}); the force vectors differ by "
-        f"{difference:.2%}",
+        f"{peer['iterations']}; {ratio:.1f} times faster (target {target}); the force "
+        f"vectors differ by {difference:.2%}",
         flush=True,
     )
     return ratio >= target and difference < tolerance

@@ -5,7 +5,7 @@ import sys
 import models
 import numpy as np
 import pytest
-from helpers import BOTTOM, ROOT, TOP, box, gradient_error
+from helpers import BOTTOM, ROOT, TOP, box, boxes, gradient_error
 
 import dolfinx_contact_sens as cs
 
@@ -64,8 +64,34 @@ def test_a_real_job(family):
     if family not in ONE_ORDER:
         problem, times, force, _ = jobs.job(family, seed, swapped=True)
         other = problem.solve(times, {"F": force}).value["F"]
-        print(f"the other order: {other / result.value['F'] - 1:.2%}")
         assert other == pytest.approx(result.value["F"], rel=0.02)
+
+
+@pytest.mark.parametrize("clearance", [0.1, 0.2, 0.35])
+@pytest.mark.parametrize("layers", [1, 3])
+def test_nothing_touches_diagonally_off_a_corner(clearance, layers):
+    """A block of uneven cells is sunk below the level of another, beside its corner."""
+    lower = (3, 1, 3), (1 + clearance, 0, 1 + clearance), (2, 1, 2)
+    design = boxes("tetrahedron", lower, ((2, layers, 2), (0, 1.01, 0), (1, 2, 1)))
+    x, y, z = design.mesh.geometry.x.T
+    x += (y > 1.005) * 1.5 * x * (1 - x) * z * (z - 0.3)
+    z -= (y > 1.005) * 0.8 * z * (1 - z) * (1 - x)
+    contact = cs.Contact(10 + TOP, lambda x: x[1] > 1.005)
+    top = cs.Displacement(20 + TOP, 0, cs.Ramp({0: 0, 1: -0.03}), 0)
+    supports = [cs.Displacement(10 + BOTTOM, 0, 0, 0), top]
+    problem = cs.Problem(
+        design, cs.LinearElastic(10, 0.3), supports=supports, contacts=[contact], degree=1
+    )
+    assert problem.solve([1], {"F": cs.ContactForce(contact, "y")}).value["F"] == 0
+
+
+@COSTLY
+def test_a_box_punch_whose_side_faces_have_smaller_facets_than_its_bottom():
+    forces = []
+    for swapped in (False, True):
+        problem, times, force, _ = jobs.job("box_punch", 215, swapped=swapped)
+        forces.append(problem.solve(times, {"F": force}).value["F"])
+    assert forces[1] == pytest.approx(forces[0], rel=0.02)
 
 
 def test_a_rolled_strip_is_not_thrown_out():

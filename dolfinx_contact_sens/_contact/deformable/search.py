@@ -111,6 +111,8 @@ class PrimaryFacets:
         self.inside = np.array(_INSIDE[element.cell_type.name], dtype=float)
         self.beyond = _longs(patches.beyond)
         self.creased = np.ascontiguousarray(patches.across >= 0)
+        self._across = patches.across
+        self._convex_edges = patches.convex
         self.open = (patches.beyond < 0) & ~self.creased
         edges = basix.topology(element.cell_type)[self._dim - 2]
         self.sharp = on_convex_crease(patches, edges, len(reference))
@@ -254,4 +256,22 @@ class PrimaryFacets:
             here[passing] = passed[passing]
             if not len(pending := np.flatnonzero(crossed | passing)):
                 break
+        if self._convex_edges.any():
+            closest.found[self._beside_the_body(table, x, closest)] = False
         return closest
+
+    def _beside_the_body(
+        self, table: np.ndarray, x: np.ndarray, closest: ClosestPoints
+    ) -> np.ndarray:
+        """The points that would touch only where their facet is continued past a convex crease.
+
+        The patch beyond it should win, but diagonally off a corner a point can be out of its reach.
+        """
+        sizes = np.linalg.norm(table[:, 1, : self._dim], axis=1)
+        near = closest.found & (closest.places[:, -1] < FRINGE * sizes[closest.facets])
+        is_past = self.edge_distances(closest.places) < -FRINGE
+        rows, edges = np.nonzero(is_past & self._convex_edges[closest.facets] & near[:, None])
+        if not len(rows):
+            return rows
+        rival, _ = self._walk(table, x[rows], self._across[closest.facets[rows], edges])
+        return rows[~rival.found]
