@@ -256,7 +256,7 @@ class PrimaryFacets:
             here[passing] = passed[passing]
             if not len(pending := np.flatnonzero(crossed | passing)):
                 break
-        if self._convex_edges.any():
+        if self._dim == 3 and self._convex_edges.any():
             closest.found[self._beside_the_body(table, x, closest)] = False
         return closest
 
