@@ -52,8 +52,8 @@ class Problem:
         plane_stress: Takes a 2D mesh as a thin sheet, whose undeformed thickness is one.
         mixed: Whether to use the mixed form that prevents volumetric locking. By default, for
             each material whose Poisson's ratio is above 0.46, or that has a history.
-        solver: "direct" is an LU factorisation by MUMPS, and "iterative" is GMRES with algebraic
-            multigrid. "auto" takes the second for large 3D models, for as long as it converges.
+        solver: "direct" is an LU factorisation by MUMPS, and "iterative" is GMRES with
+            multigrid. "auto" takes the second for stout 3D models, for as long as it is faster.
         petsc_options: Options for the KSP.
         petsc_options_prefix: The KSP's prefix in PETSc's options database.
         newton: The tolerances and limits of Newton's method, as NewtonSettings.

@@ -33,7 +33,7 @@ class Stats(Fields):
 
     Attributes:
         newton_iterations: With those of attempts that failed.
-        factorizations: Of the tangent, or set-ups of its preconditioner.
+        factorizations: Of the tangent, or set-ups of its multigrid. In 3D, one serves many steps.
         cutbacks: The increments that failed, and were halved.
         analysis_seconds: With any compilation, and without output.
         sensitivity_seconds: The same for the gradients.
