@@ -1,15 +1,20 @@
 """Chooses between the factorisation and multigrid, and describes a model to their iterations."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import basix
 import numpy as np
+from petsc4py import PETSc
 
 from .._common.parallel import total
 from .._contact.mortar.term import MortarTerm
 from .._equations.stiffness import SolverChoice
 from .._errors import InputError
 from .._linalg.layout import Coarsening, Layout, Role
+from .._linalg.options import Options
 from .._solid.space import DisplacementSpace
-from .model import Model
+from .model import Description, Model
 
 # A factorisation costs the cube of the unknowns in a cross-section. Above these numbers of them,
 # multigrid is faster: by whether the form is mixed, and by the degree.
@@ -67,11 +72,25 @@ def _layout(model: Model, patience: float) -> Layout:
     )
 
 
+def _users_options(description: Description) -> dict[str, Any]:
+    """Those that were passed, and those in PETSc's database under the user's prefix."""
+    prefix = description.petsc_options_prefix
+    in_database = PETSc.Options(prefix).getAll() if prefix else {}
+    return Options(description.petsc_options).given | in_database
+
+
+def _asks_for_lu(options: Mapping[str, Any]) -> bool:
+    """Whether some options make sense only for a factorisation."""
+    tunes_it = any(key.startswith(("pc_factor_", "mat_")) for key in options)
+    return tunes_it or options.get("ksp_type") == "preonly"
+
+
 def choose_solver(model: Model, columns: int) -> None:
     """Set the solver of a model in its virgin state, for sensitivities with some columns."""
     space = model.space
     choice = model.description.solver
-    own = any(key.lstrip("-") == "pc_type" for key in model.description.petsc_options or {})
+    options = _users_options(model.description)
+    own = "pc_type" in options
     if own and choice == "iterative":
         raise InputError('solver="iterative" has its own pc_type. Options for GAMG begin "amg_".')
     if model.particles and choice == "iterative":
@@ -82,7 +101,7 @@ def choose_solver(model: Model, columns: int) -> None:
     fits = section < _TOO_LARGE * space.comm.size**0.5
     mixed = len(model.solid.unknowns) > 1
     threshold = _SECTION[mixed, space.degree] * np.sqrt(1 + columns // _DOUBLING_COLUMNS)
-    large = space.dim == 3 and (section > threshold or not fits)
+    large = space.dim == 3 and ((section > threshold and not _asks_for_lu(options)) or not fits)
     iterative = choice == "iterative" or (
         choice == "auto" and large and not (own or model.particles)
     )

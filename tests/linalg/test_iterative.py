@@ -7,6 +7,7 @@ import models
 import numpy as np
 import pytest
 from helpers import BOTTOM, LEFT, RIGHT, TOP, Study, adjoint_error, box, boxes
+from petsc4py import PETSc
 
 import dolfinx_contact_sens as cs
 from dolfinx_contact_sens._linalg import kept_factors, krylov
@@ -70,6 +71,23 @@ def test_the_factorisation_takes_over_where_multigrid_fails(monkeypatch):
     assert result.gradient["F"] == pytest.approx(expected.gradient["F"], rel=1e-9)
     with pytest.raises(cs.InputError, match="own pc_type"):
         cube(2, solver="iterative", petsc_options={"pc_type": "ilu"})
+
+
+def test_options_for_a_factorisation_keep_it(monkeypatch):
+    monkeypatch.setattr("dolfinx_contact_sens._model.solver_choice._SECTION", {(False, 1): 0})
+    problem, expected = cube(3)
+    assert problem.ksp.getPC().getType() == "python"
+    choices = [{"petsc_options": {"ksp_type": "preonly"}}, {"petsc_options_prefix": "mine_"}]
+    choices.append({"petsc_options": {"-mat_mumps_icntl_14": 80}})
+    database = PETSc.Options("mine_")
+    database["pc_type"] = "lu"
+    try:
+        for options in choices:
+            problem, result = cube(3, **options)
+            assert problem.ksp.getPC().getType() == "lu"
+            assert result.gradient["F"] == pytest.approx(expected.gradient["F"], rel=1e-9)
+    finally:
+        del database["pc_type"]
 
 
 def test_a_slender_beam():
