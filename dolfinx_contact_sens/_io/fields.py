@@ -125,6 +125,9 @@ class FieldWriter:
         for received in self._received:
             pressed = received.at_all_nodes(state.of(received.term).active_set)
             status = np.where(status == OPEN, pressed, status)
+        # The nodes around an idle corner may be closed in different passes.
+        for surface in (received.term.surface for received in self._received):
+            status = np.where(status == OPEN, surface.at_all_nodes(status[surface.nodes]), status)
         return status
 
     def write(self, time: float, state: SystemState, rates: np.ndarray | None) -> None:

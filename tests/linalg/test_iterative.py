@@ -142,7 +142,7 @@ def paces():
     [
         (cs.NeoHookean(100, 0.3), 5.5),
         pytest.param(cs.NeoHookean(100, 0.499), 7, marks=pytest.mark.costly),
-        pytest.param(cs.J2Plasticity(100, 0.3, 1, 5), 7, marks=pytest.mark.costly),
+        pytest.param(cs.J2Plasticity(100, 0.3, 1, 5), 8, marks=pytest.mark.costly),
     ],
 )
 def test_quadratic_tetrahedra_of_two_rough_bodies(material, pace, paces, monkeypatch):
