@@ -62,7 +62,7 @@ class Assembler:
         if self._kept is None or not self._has_pattern_of(blocks):
             rows, columns = zip(*map(self._places, blocks), strict=True)
             self._kept = Matrix(unknowns.comm, unknowns.size, _flat(rows), _flat(columns))
-        elif self._has_values_of(blocks):
+        elif not self._kept.is_shifted and self._has_values_of(blocks):
             return self._kept
         self._blocks = blocks
         self._scales = self._present_scales()

@@ -81,7 +81,10 @@ class Matrix:
 
     Attributes:
         petsc: The PETSc matrix.
+        is_shifted: Whether a diagonal has been added since it was assembled.
     """
+
+    is_shifted = False
 
     def __init__(self, comm: MPI.Comm, owned: int, rows: np.ndarray, columns: np.ndarray) -> None:
         self._create(comm, owned)
@@ -123,12 +126,14 @@ class Matrix:
 
     def assemble(self, values: np.ndarray, scales: tuple[np.ndarray, ...] | None = None) -> None:
         """Set the matrix, and multiply its owned rows and columns by ``scales``."""
+        self.is_shifted = False
         self.petsc.setValuesCOO(values, PETSc.InsertMode.INSERT_VALUES)
         if scales is not None:
             self._scale(scales)
 
     def add_diagonal(self, values: np.ndarray) -> None:
         """Add to the owned entries of the diagonal, which must be in the pattern."""
+        self.is_shifted = True
         self._x.array[:] = values
         self.petsc.setDiagonal(self._x, PETSc.InsertMode.ADD_VALUES)
 

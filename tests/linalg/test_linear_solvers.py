@@ -1,11 +1,13 @@
 """Other builds of PETSc, and the reasons for which a linear solve fails."""
 
 import models
+import numpy as np
 import pytest
 from helpers import BOTTOM, TOP, adjoint_error, box, solve
 from petsc4py import PETSc
 
 import dolfinx_contact_sens as cs
+from dolfinx_contact_sens._equations.assembler import Assembler
 from dolfinx_contact_sens._linalg import factors
 
 
@@ -83,3 +85,17 @@ def test_the_codes_of_mumps():
         -9: MemoryError,
         -3: RuntimeError,
     }
+
+
+def test_a_kept_linear_matrix_forgets_an_added_diagonal():
+    model = spline_under_a_circle()[0]._runner.model
+    model.reset([1])
+    model.system.start_step()
+    state = model.system.evaluate(model.system.unknowns.get())
+    blocks = model.system.tangent(state)
+    assembler = Assembler(model.system.unknowns, model.stiffness.order)
+    ones = np.ones((model.system.unknowns.size, 1))
+    matrix = assembler.with_all_entries(blocks)
+    expected = matrix.multiply(ones)
+    matrix.add_diagonal(model.system.unknowns.mask([model.space.u]) * model.stiffness.regular)
+    assert np.array_equal(assembler.with_all_entries(blocks).multiply(ones), expected)
