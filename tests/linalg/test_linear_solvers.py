@@ -7,7 +7,6 @@ from helpers import BOTTOM, TOP, adjoint_error, box, solve
 from petsc4py import PETSc
 
 import dolfinx_contact_sens as cs
-from dolfinx_contact_sens._equations.assembler import Assembler
 from dolfinx_contact_sens._linalg import factors
 
 
@@ -93,7 +92,7 @@ def test_a_kept_linear_matrix_forgets_an_added_diagonal():
     model.system.start_step()
     state = model.system.evaluate(model.system.unknowns.get())
     blocks = model.system.tangent(state)
-    assembler = Assembler(model.system.unknowns, model.stiffness.order)
+    assembler = model.stiffness._assembler
     ones = np.ones((model.system.unknowns.size, 1))
     matrix = assembler.with_all_entries(blocks)
     expected = matrix.multiply(ones)
