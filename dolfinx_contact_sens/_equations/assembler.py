@@ -16,7 +16,7 @@ class Assembler:
     """Sums blocks into matrices, in the system's scales. Every method is collective.
 
     Args:
-        unknowns: The system's.
+        unknowns: The system's, whose scales are not yet set.
         order: The row of the matrix that holds each equation.
     """
 

@@ -46,7 +46,7 @@ class Layout:
         order: The row of the matrix that holds the equation of each.
         units: The units of the equations.
         rigid: Gives the rigid motions of the whole mesh, (nodes, dim, motions).
-        coarsening: That to degree 1, if the degree is 2.
+        coarsening: That to degree 1, for multigrid at degree 2.
         patience: The iterations that multigrid may take for each digit.
     """
 

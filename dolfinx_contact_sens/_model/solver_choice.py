@@ -47,7 +47,7 @@ def _coarsening(space: DisplacementSpace) -> Coarsening:
     return Coarsening(nodes, vertices, table[local[nodes], corners], is_vertex[:owned])
 
 
-def _layout(model: Model, patience: float) -> Layout:
+def _layout(model: Model, iterative: bool, patience: float) -> Layout:
     unknowns = model.system.unknowns
     space = model.space
     roles = np.full(unknowns.size, Role.OTHER)
@@ -67,7 +67,7 @@ def _layout(model: Model, patience: float) -> Layout:
         model.stiffness.order,
         unknowns.equation_scales,
         model.bodies.rigid_motions,
-        _coarsening(space) if space.degree == 2 else None,
+        _coarsening(space) if iterative and space.degree == 2 else None,
         patience,
     )
 
@@ -109,5 +109,5 @@ def choose_solver(model: Model, columns: int) -> None:
     patience = section / _SECTION_PER_ITERATION if may_factor else np.inf
     patience = float(np.clip(patience, _LEAST_PATIENCE, _MOST_PATIENCE))
     # In 2D a factorisation costs only a few solves, so none is worth keeping.
-    layout = _layout(model, patience) if iterative or space.dim == 3 else None
+    layout = _layout(model, iterative, patience) if iterative or space.dim == 3 else None
     model.stiffness.choose(SolverChoice(layout, bool(iterative), may_factor))

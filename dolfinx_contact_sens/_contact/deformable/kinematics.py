@@ -132,9 +132,8 @@ class DeformableKinematics(ContactKinematics):
         self._epoch = -1
         self._start = np.zeros(0, dtype=int)
         self._searched: list[np.ndarray] = []  # What the last search was given.
-        self._tabled: list[np.ndarray] = [
-            np.zeros(0)
-        ] * 2  # The positions and normals in its table.
+        # The positions and normals in its table.
+        self._tabled: list[np.ndarray] = [np.zeros(0)] * 2
         self._followed: ClosestPoints | None = None
 
     @functools.cached_property

@@ -1,15 +1,12 @@
 """The search for the closest triangle, among triangles of any sizes and shapes."""
 
-import ctypes
-import hashlib
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 
-from ..._compiler.libraries import compiled
+from ..._assembly.loops import routine
 
 _PER_LEAF = 4  # As in nearest.c.
 _BITS = 21  # Of each coordinate in a Morton code.
@@ -34,9 +31,7 @@ class TriangleTree:
     """
 
     def __init__(self, comm: MPI.Comm, corners: np.ndarray) -> None:
-        source = Path(__file__).with_name("nearest.c").read_text()
-        key = hashlib.sha256(source.encode()).hexdigest()[:32]
-        self._search = compiled(comm, key, lambda: source, ["-O2"]).nearest
+        self._search = routine(comm, "nearest", Path(__file__).with_name("nearest.c"))
         self._order = _morton_order(corners.mean(axis=1))
         self._corners = np.ascontiguousarray(corners[self._order])
         self._leaves = 1 << ((len(corners) - 1) // _PER_LEAF).bit_length()
@@ -52,16 +47,6 @@ class TriangleTree:
         """The index of the closest triangle to each point."""
         points = np.ascontiguousarray(points, dtype=float)
         found = np.zeros(len(points), dtype=np.int64)
-        arguments = [
-            len(points),
-            points,
-            self._leaves,
-            self._boxes,
-            len(self._order),
-            self._corners,
-        ]
-        words: list[Any] = [
-            a.ctypes.data if isinstance(a, np.ndarray) else a for a in [*arguments, found]
-        ]
-        self._search(*map(ctypes.c_void_p, words))
+        tree = self._leaves, self._boxes, len(self._order), self._corners
+        self._search(len(points), points, *tree, found)
         return self._order[found]
