@@ -124,7 +124,8 @@ class Refiner:
         design = self.carried.level.design
         signs = np.random.default_rng(0).choice([-1, 1], len(self._sizes))
         changes = zip(self._request.wrt, _NUDGE * self._sizes * signs * wanted, strict=True)
-        request = dataclasses.replace(self._request, wrt=[], replay=self.run.steps)
+        path = {"replay": self.run.steps, "trail": self.run.trail.as_guesses()}
+        request = dataclasses.replace(self._request, wrt=[], **path)  # type: ignore[arg-type]
         try:
             with design.at(design.state()):
                 design.update({name: design.values[name] + change for name, change in changes})

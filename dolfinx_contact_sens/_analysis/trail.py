@@ -31,6 +31,10 @@ class Trail:
         if not anywhere(comm, self.room < 0):
             self.memories.append(replace(memory, rate=None))
 
+    def as_guesses(self) -> Trail:
+        """Its equilibria, to be corrected for a design nearby."""
+        return Trail(0, [replace(memory, is_guess=True) for memory in self.memories])
+
     def so_far(self) -> Trail:
         """A copy, up to the last listed time that it holds."""
         listed = [k for k, memory in enumerate(self.memories) if memory.step.index is not None]

@@ -20,7 +20,8 @@ _PART = 3000  # Statements in one function. A compiler's time grows with the squ
 _LEAVES = ("input", "number")
 _KEY_LENGTH = 32  # The hexadecimal digits of a hash that name a library.
 # What stands before the operands' brackets in C, for the operations that call no function.
-_PREFIXES = {"frozen": "", "neg": "-", "?": "SELECT"}
+_PREFIXES = {"frozen": "", "neg": "-", "?": "SELECT", "fabs": "FABS"}
+_WIDE = ("log", "exp", "pow")
 # Each number is a vector, with one lane for each of a few points.
 _HEAD = """#include <math.h>
 #ifdef __AVX2__
@@ -35,12 +36,20 @@ typedef long long M __attribute__((vector_size(8 * LANES)));
 #define TRUTH(m) (V)((M)(m) & (M)ALL(1.0))
 #define SET(a) ((a) != ALL(0.0))
 #define SELECT(c, a, b) (V)(((M)SET(c) & (M)(a)) | (~(M)SET(c) & (M)(b)))
+#define FABS(a) (V)((M)(a) & ~(M)ALL(-0.0))
 #define PART(f) \\
     __attribute__((noinline)) static void f(const V* restrict x, V* restrict y, V* restrict shared)
 #define EACH for (int l = 0; l < LANES; l++)
 #define UNARY(f) __attribute__((noinline)) static V v##f(V a) { EACH a[l] = f(a[l]); return a; }
 #define BINARY(f) \\
     __attribute__((noinline)) static V v##f(V a, V b) { EACH a[l] = f(a[l], b[l]); return a; }
+#if LANES == 4 && __GLIBC__ * 100 + __GLIBC_MINOR__ >= 222 /* It has them for all lanes at once. */
+#define WIDE_UNARY(f) V v##f(V) __asm__("_ZGVdN4v_" #f);
+#define WIDE_BINARY(f) V v##f(V, V) __asm__("_ZGVdN4vv_" #f);
+#else
+#define WIDE_UNARY UNARY
+#define WIDE_BINARY BINARY
+#endif
 """
 _TAIL = """
 void kernel(long n, long width, const double* restrict x, double* restrict y) {
@@ -79,7 +88,7 @@ def _expression(node: tuple[Any, ...], calls: set[str]) -> str:
     if operation in _PREFIXES:
         return f"{_PREFIXES[operation]}({arguments})"
     macro = "UNARY" if len(names) == 1 else "BINARY"
-    calls.add(f"{macro}({operation})")
+    calls.add(f"{'WIDE_' * (operation in _WIDE)}{macro}({operation})")
     return f"v{operation}({arguments})"
 
 
