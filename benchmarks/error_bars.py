@@ -21,6 +21,7 @@ TIGHTER, LARGER = 5, 4
 def numbers(family: str, seed: int, accuracy: float, limit: int) -> tuple[np.ndarray, str]:
     """(found or estimated error, value or derivative), and a word on the solve."""
     problem, times, force, name = jobs.job(family, seed)
+    times = jobs.until_read(family, times)
     start = time.process_time()
     result = problem.solve(times, {"F": force}, wrt=[name], accuracy=accuracy, max_unknowns=limit)
     found = result.value["F"], result.gradient["F"][name]

@@ -32,8 +32,7 @@ class Outcome(NamedTuple):
 def secant(family: str, seed: int) -> float:
     """That of the job's force on the finer mesh."""
     problem, times, force, name = jobs.job(family, seed, FINER)
-    if family == "snap_fit":  # Its force is read before the snap.
-        times = [time for time in times if time < 1 + 1e-9]
+    times = jobs.until_read(family, times)
     middle = float(problem.design[name])
     forces = []
     for share in (1 - HALF_SPAN, 1 + HALF_SPAN):

@@ -1,5 +1,7 @@
 """Twelve families of everyday contact jobs, each drawn sharp and meshed without structure."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .drawing import Choices, Job
@@ -15,6 +17,11 @@ FAMILIES = {
         strip_rolling, sheet_bending, bellows, crossed_cylinders, box_punch,
     )
 }  # fmt: skip
+
+
+def until_read(family: str, times: Sequence[float]) -> list[float]:
+    """The times on which a job's force depends. That of a snap-fit is read before the snap."""
+    return [time for time in times if family != "snap_fit" or time < 1 + 1e-9]
 
 
 def job(family: str, seed: int, cell_factor: float = 1.0, swapped: bool = False) -> Job:

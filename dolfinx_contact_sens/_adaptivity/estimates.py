@@ -11,6 +11,7 @@ import numpy as np
 _LEAST_TAIL, _LARGEST_TAIL = 0.5, 4.0
 _FIRST_TAIL = 2.0  # That after one refinement: the series of the strongest usual singularity.
 _FASTEST = 1 / 8  # A change below this share of the one before is taken for luck.
+_INDICATOR_MARGIN = 2  # A value's error falls at most so many times slower than its indicator.
 _NOISE_MEMORY = 0.25  # Of the change before the last, if the two are noise.
 _AT_REST = 0.03  # Of the error that is allowed: a change that shows no trend.
 _TINY_DERIVATIVE = 0.1  # Of its response's largest, each times its parameter's size.
@@ -47,15 +48,27 @@ class Convergence:
         numbers: Those on each.
         coverages: For each refinement and each response, the share of its error that it reached.
         resolved: Whether each mesh resolves the contacts.
+        indicated: For each mesh and each response, the sum of its value's indicators.
     """
 
     unknowns: list[int] = field(default_factory=list)
     numbers: list[np.ndarray] = field(default_factory=list)
     coverages: list[np.ndarray] = field(default_factory=list)
     resolved: list[bool] = field(default_factory=list)
+    indicated: list[np.ndarray] = field(default_factory=list)
 
     def _changes(self) -> np.ndarray:
         return np.diff(self.numbers, axis=0) / np.array(self.coverages)[:, :, None]
+
+    def _largest_tails(self) -> np.ndarray:
+        """Those of a series that falls as a value's indicator does, within the margin."""
+        tails = np.full(self.numbers[0].shape, _LARGEST_TAIL)
+        if all(self.resolved[-2:]):
+            before, last = self.indicated[-2:]
+            falls = _INDICATOR_MARGIN * last < before
+            rate = _INDICATOR_MARGIN * last[falls] / before[falls]
+            tails[falls, 0] = np.clip(rate / (1 - rate), _LEAST_TAIL, _LARGEST_TAIL)
+        return tails
 
     def errors(self) -> np.ndarray:
         """Those on the last mesh; infinite if there is only one."""
@@ -63,7 +76,7 @@ class Convergence:
             return np.full(self.numbers[0].shape, np.inf)
         *earlier, last = self._changes()
         if not earlier:
-            return _FIRST_TAIL * np.abs(last)
+            return np.minimum(_FIRST_TAIL, self._largest_tails()) * np.abs(last)
         before = earlier[-1]
         ratio = np.divide(last, before, np.zeros(last.shape), where=before != 0)
         slowest = _LARGEST_TAIL / (1 + _LARGEST_TAIL)
@@ -71,6 +84,7 @@ class Convergence:
         is_noise = (ratio < 0) | (ratio > 2)
         ratio = np.where(is_noise, 0.5, np.minimum(ratio, slowest))
         tail = np.maximum(ratio / (1 - ratio), _LEAST_TAIL)
+        tail = np.where(is_noise, tail, np.minimum(tail, self._largest_tails()))
         # What changed as the contact came to be resolved says nothing of the noise since.
         has_settled_in = self.resolved[-3:] == [False, True, True]
         memory = np.where(is_noise & (not has_settled_in), _NOISE_MEMORY, _LEAST_TAIL * _FASTEST)
@@ -86,10 +100,12 @@ class Convergence:
         return mask
 
     def _first(self, count: int) -> "Convergence":
-        meshes = slice(count)
-        coverages = self.coverages[: count - 1]
         return Convergence(
-            self.unknowns[meshes], self.numbers[meshes], coverages, self.resolved[meshes]
+            self.unknowns[:count],
+            self.numbers[:count],
+            self.coverages[: count - 1],
+            self.resolved[:count],
+            self.indicated[:count],
         )
 
     def zeros(self) -> np.ndarray:

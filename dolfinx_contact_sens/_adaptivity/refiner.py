@@ -24,6 +24,7 @@ _MOST_UNKNOWNS = {2: 400_000, 3: 200_000}  # On each rank, by default.
 _MOST_MESHES = 16
 _MOST_SUBSTEPS = 32
 _FOR_THE_MESH = 0.6  # The share of the accuracy that the mesh may take, if the steps matter too.
+_BELOW_THE_MESH = 0.5  # Of the mesh's error: smaller steps would hardly lower the sum.
 _AT_AN_OPTIMUM = 0.25  # Of a value: the least for a derivative times its parameter's size.
 _NUDGE = 1e-3  # Of a parameter's size.
 _SMALLER_SHARES = (0.75, 0.6, 0.45)  # Of the error, to reach within the limit on the unknowns.
@@ -106,6 +107,9 @@ class Refiner:
         self._convergence.unknowns.append(_unknowns(carried))
         self._convergence.numbers.append(_numbers(run))
         self._convergence.resolved.append(all(c.kind != "coarse contact" for c in run.caveats))
+        self._indicator = Indicator(carried.level, carried.regions())
+        gradients = (run.outcome.by_nodes or {}).values()
+        self._convergence.indicated.append(np.array([self._indicator(g).sum() for g in gradients]))
         if self._comm.rank == 0:
             _log.info("With %d unknowns: %s", self._convergence.unknowns[-1], run.value)
 
@@ -135,7 +139,7 @@ class Refiner:
 
     def _indicators(self, wanted: np.ndarray) -> list[tuple[int, np.ndarray]]:
         """For a mask of the numbers: those of their responses, each after its response's index."""
-        indicator = Indicator(self.carried.level, self.carried.regions())
+        indicator = self._indicator
         by_nodes = self.run.outcome.by_nodes or {}
         nearby = self._nudged(wanted[:, 1:].any(axis=0)) if wanted[:, 1:].any() else None
         found = []
@@ -206,13 +210,14 @@ class Refiner:
                 return trouble
         return f"{_MOST_MESHES} refinements have not been enough"
 
-    def _refine_steps(self) -> tuple[np.ndarray, str | None]:
+    def _refine_steps(self, of_mesh: np.ndarray) -> tuple[np.ndarray, str | None]:
         """The steps' errors once they are small enough, or with why they are not.
 
         They hardly depend on the mesh, so the last but one serves to find them.
         """
         carried, run = self._coarser or (self.carried, self.run)
         allowed = (1 - _FOR_THE_MESH) * self._allowed()
+        allowed = np.maximum(allowed, _BELOW_THE_MESH * np.nan_to_num(of_mesh, posinf=0))
         allowed[self._convergence.without_limit()] = np.inf
         allowed[self._convergence.zeros()] = np.inf
         errors = np.full(allowed.shape, np.inf)
@@ -265,7 +270,7 @@ class Refiner:
         errors = self._convergence.errors()
         errors[self._convergence.without_limit()] = np.inf
         if self.run.is_path_dependent:
-            of_steps, of_them = self._refine_steps()
+            of_steps, of_them = self._refine_steps(errors)
             trouble = trouble or of_them
             if self._request.substeps != self.run.request.substeps:
                 self.run = self.carried.runner.run(self._request)
