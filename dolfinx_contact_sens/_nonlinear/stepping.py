@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._common.parallel import total
 from .._equations.system import SystemState
 from .._equations.term import Obstructs, StepTooLargeError, Updates
 from .convergence import Reason
@@ -20,6 +21,7 @@ from .snaps import FINEST, SnapWatch, Verdict
 _FEW_ITERATIONS = 8  # After an increment with no more, the next is twice as large.
 _SMALLEST_FIRST_SHARE = 1 / 16  # Of a step, for its first increment.
 _GOOD_GUESS = 0.01  # Of the residual of the last equilibrium under the new loads.
+_SAME_LOADING = 0.5  # The cosine between the residuals that two increments of the loads make.
 _FOREIGN = 10  # Times the residual's tolerance.
 _AT_AN_END = 1e-9  # Of a step.
 
@@ -187,6 +189,7 @@ class Stepper:
         self._effort = Effort(newton.settings)
         self._z = self._system.unknowns.get()
         self._rate: np.ndarray | None = None
+        self._loading = np.zeros(len(self._z))  # The direction of the last increment's loads.
         self._increment = np.inf
 
     def run(
@@ -369,6 +372,7 @@ class Stepper:
             return None
         self._system.check_step(state)
         self._rate = (state.z - self._z) / increment
+        self._loading = resting.residual / (resting.norm or 1)
         self._accept(state)
         if verdict is Verdict.SNAP:
             self.snaps.append(end.time)
@@ -379,12 +383,23 @@ class Stepper:
         """The state at some unknowns, but with the marks of the last equilibrium."""
         return self._system.evaluate(np.where(self._system.marks, self._z, z))
 
+    def _drags_on(self, resting: SystemState) -> bool:
+        """Whether the loads of a rough model go on as before.
+
+        Friction caps the residual of a body that rests under a moving tool, however far it lags.
+        """
+        if not any(term.frictional for term in self._system.terms_that(Obstructs)):
+            return False
+        along = total(self._system.comm, self._loading @ resting.residual)
+        return along > _SAME_LOADING * resting.norm
+
     def _predict(self, resting: SystemState, increment: float) -> SystemState:
-        """The last equilibrium or its extrapolation, whichever has the smaller residual."""
+        """The extrapolation of the last equilibrium, unless that itself seems to be nearer."""
         if self._rate is None:
             return resting
         moving = self._guess(self._z + increment * self._rate)
-        return moving if moving.norm < resting.norm else resting
+        bound = np.inf if self._drags_on(resting) else resting.norm
+        return moving if moving.norm < bound else resting
 
     def _best_guess(
         self, resting: SystemState, start: Step, end: Step, increment: float
