@@ -1,7 +1,6 @@
 """Compares the estimated errors of the everyday jobs with those against a far finer solution.
 
-That solution has an accuracy that is some times tighter, or as many unknowns as are allowed. Where
-its own estimate is over half the one that is judged, the number is counted apart.
+That solution aims at a quarter of the smaller estimate, with up to eight times the unknowns.
 
 Usage: python benchmarks/error_bars.py [first last [family ...]] [--accuracy 0.02]
 """
@@ -9,57 +8,75 @@ Usage: python benchmarks/error_bars.py [first last [family ...]] [--accuracy 0.0
 import argparse
 import logging
 import time
+from typing import NamedTuple
 
 from mpi4py import MPI  # noqa: F401
 
 import jobs
 import numpy as np
 
-TIGHTER, LARGER = 5, 4
+TIGHTER, LARGER = 4, 8
+MOST_UNKNOWNS = dict.fromkeys(jobs.FAMILIES, 20_000) | {"strip_rolling": 4_000}
+BEYOND_THE_LIMIT = 4  # Times those, for the finer solution.
 
 
-def numbers(family: str, seed: int, accuracy: float, limit: int) -> tuple[np.ndarray, str]:
-    """(found or estimated error, value or derivative), and a word on the solve."""
+class Solution(NamedTuple):
+    """A job's value and derivative, and their estimated errors."""
+
+    numbers: np.ndarray
+    estimates: np.ndarray
+    unknowns: int
+    summary: str
+
+
+def solve(family: str, seed: int, accuracy: float, limit: int) -> Solution:
+    """That to an accuracy, within a limit on the unknowns."""
     problem, times, force, name = jobs.job(family, seed)
     times = jobs.until_read(family, times)
     start = time.process_time()
     result = problem.solve(times, {"F": force}, wrt=[name], accuracy=accuracy, max_unknowns=limit)
-    found = result.value["F"], result.gradient["F"][name]
-    errors = result.error["F"], result.gradient_error["F"][name]
+    numbers = np.array([result.value["F"], result.gradient["F"][name]])
+    estimates = np.array([result.error["F"], result.gradient_error["F"][name]])
     space = result.displacement.function_space
     unknowns = space.dofmap.index_map.size_global * space.dofmap.index_map_bs
     short = "accuracy" in [caveat.kind for caveat in result.warnings]
-    word = f"{unknowns} unknowns{', short' * short}, {time.process_time() - start:.0f} s"
-    return np.array([found, errors]), word
+    summary = f"{unknowns} unknowns{', short' * short}, {time.process_time() - start:.0f} s"
+    return Solution(numbers, estimates, unknowns, summary)
+
+
+def compare(family: str, seed: int, accuracy: float) -> np.ndarray:
+    """(value or derivative, 3): the error, its estimate, and that of the finer solution."""
+    limit = MOST_UNKNOWNS[family]
+    found = solve(family, seed, accuracy, limit)
+    tighter = min(*np.abs(found.estimates / found.numbers), accuracy) / TIGHTER
+    finer = solve(family, seed, tighter, min(LARGER * found.unknowns, BEYOND_THE_LIMIT * limit))
+    errors = [found.numbers - finer.numbers, found.estimates, finer.estimates]
+    shares = np.abs(np.array(errors) / finer.numbers).T
+    table = "; ".join("off by {:.4%}, said {:.4%} ({:.4%})".format(*row) for row in shares)
+    print(f"{family} {seed}: {table}; {found.summary}; {finer.summary}", flush=True)
+    return shares
 
 
 def main() -> None:
     """Print a line for each job, and the totals."""
     parser = argparse.ArgumentParser()
-    parser.add_argument("first", type=int, nargs="?", default=200)
-    parser.add_argument("last", type=int, nargs="?", default=202)
+    parser.add_argument("first", type=int, nargs="?", default=206)
+    parser.add_argument("last", type=int, nargs="?", default=208)
     parser.add_argument("families", nargs="*", default=list(jobs.FAMILIES))
     parser.add_argument("--accuracy", type=float, default=0.02)
-    parser.add_argument("--max-unknowns", type=int, default=15_000)
     options = parser.parse_args()
     logging.getLogger("dolfinx_contact_sens").setLevel(logging.ERROR)
-    ratios, unjudged = [], 0
-    for seed in range(options.first, options.last):
-        for family in options.families:
-            accuracy, limit = options.accuracy, options.max_unknowns
-            (found, estimates), word = numbers(family, seed, accuracy, limit)
-            (finer, doubts), other = numbers(family, seed, accuracy / TIGHTER, LARGER * limit)
-            errors = np.abs(found - finer)
-            judged = doubts < estimates / 2
-            ratios += list((errors / estimates)[judged & np.isfinite(estimates)])
-            unjudged += np.sum(~judged | ~np.isfinite(estimates))
-            shares = np.abs(np.array([errors, estimates, doubts]) / finer).T
-            table = "; ".join("off by {:.2%}, said {:.2%} ({:.2%})".format(*row) for row in shares)
-            print(f"{family} {seed}: {table}; {word}; {other}", flush=True)
-    within = np.sum(np.less_equal(ratios, 2))
+    rows = [
+        compare(family, seed, options.accuracy)
+        for seed in range(options.first, options.last)
+        for family in options.families
+    ]
+    errors, estimates, doubts = np.vstack(rows).T
+    ratios = errors / estimates
     print(
-        f"{within} of {len(ratios)} errors are within twice the estimate, "
-        f"which is {1 / np.median(ratios):.1f} times the error in the median; {unjudged} not judged"
+        f"{np.sum(ratios <= 2)} of {len(ratios)} errors are within twice the estimate, which is "
+        f"{1 / np.median(ratios):.1f} times the error in the median. For "
+        f"{np.sum(doubts < estimates / 2)}, the finer solution's own is under half of it."
     )
 
 

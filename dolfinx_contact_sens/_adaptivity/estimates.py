@@ -13,7 +13,9 @@ _FIRST_TAIL = 2.0  # That after one refinement: the series of the strongest usua
 _FASTEST = 1 / 8  # A change below this share of the one before is taken for luck.
 _INDICATOR_MARGIN = 2  # A value's error falls at most so many times slower than its indicator.
 _NOISE_MEMORY = 0.25  # Of the change before the last, if the two are noise.
+_WORSE = 3  # Times the least so far: an indicator that refinement has raised.
 _AT_REST = 0.03  # Of the error that is allowed: a change that shows no trend.
+_AT_REST_RIPPLE = 0.1  # Of the same: a ripple that needs no third mesh to show it.
 _TINY_DERIVATIVE = 0.1  # Of its response's largest, each times its parameter's size.
 _TINY_AGAINST_VALUE = 0.01
 _GROWING = 0.85  # Of the change before: one that does not die away.
@@ -49,6 +51,7 @@ class Convergence:
         coverages: For each refinement and each response, the share of its error that it reached.
         resolved: Whether each mesh resolves the contacts.
         indicated: For each mesh and each response, the sum of its value's indicators.
+        ripples: For each mesh, how far the numbers may ripple. All parameters share one bound.
     """
 
     unknowns: list[int] = field(default_factory=list)
@@ -56,6 +59,7 @@ class Convergence:
     coverages: list[np.ndarray] = field(default_factory=list)
     resolved: list[bool] = field(default_factory=list)
     indicated: list[np.ndarray] = field(default_factory=list)
+    ripples: list[np.ndarray] = field(default_factory=list)
 
     def _changes(self) -> np.ndarray:
         return np.diff(self.numbers, axis=0) / np.array(self.coverages)[:, :, None]
@@ -88,32 +92,53 @@ class Convergence:
         # What changed as the contact came to be resolved says nothing of the noise since.
         has_settled_in = self.resolved[-3:] == [False, True, True]
         memory = np.where(is_noise & (not has_settled_in), _NOISE_MEMORY, _LEAST_TAIL * _FASTEST)
-        return np.maximum(tail * np.abs(last), memory * np.abs(before))
+        # Two meshes may agree by chance. A number that has never moved so far does not ripple.
+        ripple = np.minimum(self.ripples[-1], np.abs(before))
+        return np.max([tail * np.abs(last), memory * np.abs(before), ripple], axis=0)
 
     def unsettled(self, allowed: np.ndarray) -> np.ndarray:
-        """A mask of the values that change, and have not yet been seen to slow down."""
+        """A mask of the values that have not been seen to slow down, and of untried ripples."""
         mask = np.zeros(allowed.shape, dtype=bool)
+        if len(self.numbers) == 2:
+            mask = self.ripples[-1] > _AT_REST_RIPPLE * allowed
         if len(self.numbers) > 1:
             *earlier, last = self._changes()[:, :, 0]
             slows = last * earlier[-1] < earlier[-1] ** 2 if earlier else np.False_
             mask[:, 0] = ~slows & (np.abs(last) > _AT_REST * allowed[:, 0])
         return mask
 
-    def _first(self, count: int) -> "Convergence":
+    def first(self, count: int) -> "Convergence":
+        """That of the first so many meshes."""
         return Convergence(
             self.unknowns[:count],
             self.numbers[:count],
             self.coverages[: count - 1],
             self.resolved[:count],
             self.indicated[:count],
+            self.ripples[:count],
         )
+
+    def best_before_worsening(self, response: int) -> int | None:
+        """If finer cells have raised a value's indicator by far: the mesh on which it was least.
+
+        The first mesh does not count, since it may have fewer nodes on each cell.
+        """
+        unresolved = [k for k, is_resolved in enumerate(self.resolved) if not is_resolved]
+        earlier = range(max([0, *unresolved]) + 1, len(self.numbers) - 1)
+        sums = [own[response] for own in self.indicated]
+        best = min(earlier, key=sums.__getitem__, default=None)
+        if best is None:
+            return None
+        # That of a value with no limit grows along with it.
+        then, now = (abs(self.numbers[k][response, 0]) for k in (best, -1))
+        return best if sums[-1] * then > _WORSE * sums[best] * max(then, now) else None
 
     def zeros(self) -> np.ndarray:
         """A mask of the values that vanish, as by symmetry, and of their derivatives that do."""
         count = len(self.numbers)
         if count <= _ZEROS or not all(self.resolved[-_ZEROS - 1 :]):
             return np.zeros(self.numbers[0].shape, dtype=bool)
-        series = [self._first(count - k) for k in range(_ZEROS)]
+        series = [self.first(count - k) for k in range(_ZEROS)]
         mask = np.all([np.abs(s.numbers[-1]) <= _LIKE_ZERO * s.errors() for s in series], axis=0)
         sizes = np.abs(self.numbers)
         mask &= sizes[-1] <= _DWINDLED * sizes.max(axis=0)

@@ -10,23 +10,22 @@ import numpy as np
 from .._analysis.request import Request
 from .._analysis.run import Run, StoppedError
 from .._caveats.caveat import Caveat
-from .._common.parallel import total
 from .._design.refinement.levels import Level
 from .._design.values import is_number
 from .._errors import InputError
 from .blind_spots import blind_spots
 from .carried import Carried
 from .estimates import Convergence, Estimates, scales_of
-from .indicator import Indicator, coverage, halvings_for
+from .indicator import coverage, halvings_for
+from .solved_mesh import SolvedMesh, numbers_of, unknowns_of
+from .steps import Division, refine_steps
 
 _log = logging.getLogger("dolfinx_contact_sens")
 _MOST_UNKNOWNS = {2: 400_000, 3: 200_000}  # On each rank, by default.
 _MOST_MESHES = 16
-_MOST_SUBSTEPS = 32
 _FOR_THE_MESH = 0.6  # The share of the accuracy that the mesh may take, if the steps matter too.
 _BELOW_THE_MESH = 0.5  # Of the mesh's error: smaller steps would hardly lower the sum.
 _AT_AN_OPTIMUM = 0.25  # Of a value: the least for a derivative times its parameter's size.
-_NUDGE = 1e-3  # Of a parameter's size.
 _SMALLER_SHARES = (0.75, 0.6, 0.45)  # Of the error, to reach within the limit on the unknowns.
 _NEAR = 2  # Times the error that is allowed: from there, the first of those shares will do.
 _SPREAD = 1.3  # A graded mesh has about so many more cells than were asked for.
@@ -45,15 +44,6 @@ def check_accuracy(accuracy: Any, max_unknowns: Any) -> None:
         raise InputError(f"max_unknowns must be a positive number, not {max_unknowns!r}.")
 
 
-def _numbers(run: Run) -> np.ndarray:
-    return np.array([[value, *run.gradient[name].values()] for name, value in run.value.items()])
-
-
-def _unknowns(carried: Carried) -> int:
-    space = carried.runner.model.space
-    return total(space.comm, space.halo.owned * space.dim)
-
-
 class Refiner:
     """Refines one problem at the present design. Its methods are collective.
 
@@ -64,10 +54,6 @@ class Refiner:
         max_unknowns: The limit on those of the displacement, or None.
         least: In an optimisation, for each response a size against which a smaller value is
             measured. The derivatives vanish at an optimum, so they are measured against the value.
-
-    Attributes:
-        carried: The problem on the last mesh that was solved.
-        run: Its solution.
     """
 
     def __init__(
@@ -96,65 +82,48 @@ class Refiner:
         )
         self._sizes = np.array([design.size(name) for name in request.wrt])
         self._convergence = Convergence()
-        self._coarser: tuple[Carried, Run] | None = None
+        self._meshes: list[SolvedMesh] = []
         self._caveats: list[Caveat] = []
-        self._places: dict[str, np.ndarray] = {}
-        self._take(first, first.runner.run(self._request))
+        self._take(SolvedMesh(first, self._request, self._sizes))
 
-    def _take(self, carried: Carried, run: Run) -> None:
-        self.carried = carried
-        self.run = run
-        self._convergence.unknowns.append(_unknowns(carried))
-        self._convergence.numbers.append(_numbers(run))
-        self._convergence.resolved.append(all(c.kind != "coarse contact" for c in run.caveats))
-        self._indicator = Indicator(carried.level, carried.regions())
-        gradients = (run.outcome.by_nodes or {}).values()
-        self._convergence.indicated.append(np.array([self._indicator(g).sum() for g in gradients]))
+    @property
+    def carried(self) -> Carried:
+        """The problem on the last mesh."""
+        return self._meshes[-1].carried
+
+    def _take(self, solved: SolvedMesh) -> None:
+        self._meshes.append(solved)
+        convergence = self._convergence
+        convergence.unknowns.append(unknowns_of(solved.carried))
+        convergence.numbers.append(numbers_of(solved.run))
+        convergence.resolved.append(solved.is_resolved)
+        convergence.indicated.append(solved.of_values.sum(axis=1))
+        convergence.ripples.append(np.insert(solved.ripple(), 0, 0, axis=1))
         if self._comm.rank == 0:
-            _log.info("With %d unknowns: %s", self._convergence.unknowns[-1], run.value)
+            _log.info("With %d unknowns: %s", convergence.unknowns[-1], solved.run.value)
 
     def _allowed(self) -> np.ndarray:
         """The error of each number that is accurate enough."""
-        histories = self.run.outcome.values.values()
+        run = self._meshes[-1].run
+        histories = run.outcome.values.values()
         peaks = np.array([np.abs(values[np.isfinite(values)]).max() for values in histories])
-        scales = scales_of(_numbers(self.run), peaks, self._sizes)
+        scales = scales_of(numbers_of(run), peaks, self._sizes)
         if self._least is not None:
             scales[:, 0] = np.maximum(scales[:, 0], self._least)
             scales[:, 1:] = np.maximum(scales[:, 1:], _AT_AN_OPTIMUM * scales[:, :1] / self._sizes)
         return self._accuracy * scales
 
-    def _nudged(self, wanted: np.ndarray) -> Run | None:
-        """The solution at a design nearby, whose indicators differ by those of the derivatives."""
-        design = self.carried.level.design
-        signs = np.random.default_rng(0).choice([-1, 1], len(self._sizes))
-        changes = zip(self._request.wrt, _NUDGE * self._sizes * signs * wanted, strict=True)
-        path = {"replay": self.run.steps, "trail": self.run.trail.as_guesses()}
-        request = dataclasses.replace(self._request, wrt=[], **path)  # type: ignore[arg-type]
-        try:
-            with design.at(design.state()):
-                design.update({name: design.values[name] + change for name, change in changes})
-                return self.carried.runner.run(request)
-        except (StoppedError, InputError):
-            return None
-
     def _indicators(self, wanted: np.ndarray) -> list[tuple[int, np.ndarray]]:
         """For a mask of the numbers: those of their responses, each after its response's index."""
-        indicator = self._indicator
-        by_nodes = self.run.outcome.by_nodes or {}
-        nearby = self._nudged(wanted[:, 1:].any(axis=0)) if wanted[:, 1:].any() else None
-        found = []
-        for k, (name, gradient) in enumerate(by_nodes.items()):
-            if wanted[k].any():
-                found.append((k, indicator(gradient)))
-                self._places[name] = indicator.centres[(found[-1][1] / indicator.sizes).argmax()]
-            if nearby and nearby.outcome.by_nodes and wanted[k, 1:].any():
-                found.append((k, indicator(nearby.outcome.by_nodes[name] - gradient)))
-        return found
+        solved = self._meshes[-1]
+        found = [(k, solved.of_values[k]) for k in np.flatnonzero(wanted.any(axis=1)).tolist()]
+        of_derivatives = [(k, solved.of_derivatives[k]) for k, _ in found if wanted[k, 1:].any()]
+        return found + [(k, own) for k, own in of_derivatives if own.any()]
 
     def _halvings(self, indicators: list[np.ndarray], is_near: bool) -> np.ndarray | None:
         """Those that reach most of the error within the limit; None if there is no room."""
         whole = self.carried.level.whole
-        room = self._limit / _unknowns(self.carried)
+        room = self._limit / unknowns_of(self.carried)
         if not whole.is_simplex and self.carried.level.meshed_at is None:
             return np.ones(len(whole.cells), dtype=int) if 2**whole.dim <= room else None
         options = [np.max([halvings_for(own) for own in indicators], axis=0)]
@@ -165,10 +134,12 @@ class Refiner:
         options = options[1:] if is_near else options
         return next((h for h in options if _SPREAD * np.mean(2.0 ** (whole.dim * h)) < room), None)
 
-    def _solve_on(self, level: Level) -> tuple[Carried, Run | None]:
-        """The problem on a mesh, and its solution unless it is too large."""
+    def _solve_on(self, level: Level) -> SolvedMesh | None:
+        """The solution on a mesh, unless that is too large."""
         finer = self.carried.on(level)
-        return finer, finer.runner.run(self._request) if _unknowns(finer) <= self._limit else None
+        if unknowns_of(finer) > self._limit:
+            return None
+        return SolvedMesh(finer, self._request, self._sizes)
 
     def _refine(self, wanted: np.ndarray) -> str | None:
         """Solve on a finer mesh, or say why not."""
@@ -181,24 +152,39 @@ class Refiner:
         degree = self.carried.runner.model.space.order
         try:
             try:
-                finer, run = self._solve_on(self.carried.level.refined(halvings, degree))
+                finer = self._solve_on(self.carried.level.refined(halvings, degree))
             except InputError:  # A new mesh of the CAD lacks a node that a support or a load needs.
-                finer, run = self._solve_on(self.carried.level.refined(halvings, degree, True))
+                finer = self._solve_on(self.carried.level.refined(halvings, degree, True))
         except StoppedError as error:
             return f"a finer mesh has failed: {str(error).split(' The listed')[0].rstrip('.')}"
-        if run is None:
+        if finer is None:
             return too_large
         coverages = np.ones(len(wanted))
         for k, own in indicators:
             coverages[k] = min(coverages[k], coverage(own, halvings))
         self._convergence.coverages.append(coverages)
-        self._coarser = self.carried, self.run
-        self._take(finer, run)
+        self._take(finer)
+        return None
+
+    def _go_back_if_worse(self, wanted: np.ndarray) -> str | None:
+        """Drop the meshes that have made a value worse, and say so.
+
+        A sharp corner dents the cell that it presses on, and the more steeply the smaller that is.
+        """
+        for k in np.flatnonzero(wanted.any(axis=1)).tolist():
+            if (best := self._convergence.best_before_worsening(k)) is not None:
+                place = self._meshes[-1].place(k)
+                del self._meshes[best + 1 :]
+                self._convergence = self._convergence.first(best + 1)
+                return (
+                    f"finer cells near {place} make it noisier, as under a sharp corner that bears "
+                    "a force. Round that corner"
+                )
         return None
 
     def _refine_mesh(self) -> str | None:
         """Go on until the mesh is fine enough, or say why not."""
-        share = _FOR_THE_MESH if self.run.is_path_dependent else 1.0
+        share = _FOR_THE_MESH if self._meshes[0].run.is_path_dependent else 1.0
         for _ in range(_MOST_MESHES):
             wanted = self._convergence.errors() > share * self._allowed()
             wanted |= self._convergence.unsettled(self._allowed())
@@ -206,47 +192,28 @@ class Refiner:
             wanted[self._convergence.without_limit()] = False
             if not wanted.any():
                 return None
-            if trouble := self._refine(wanted):
+            if trouble := self._go_back_if_worse(wanted) or self._refine(wanted):
                 return trouble
         return f"{_MOST_MESHES} refinements have not been enough"
 
-    def _refine_steps(self, of_mesh: np.ndarray) -> tuple[np.ndarray, str | None]:
-        """The steps' errors once they are small enough, or with why they are not.
-
-        They hardly depend on the mesh, so the last but one serves to find them.
-        """
-        carried, run = self._coarser or (self.carried, self.run)
+    def _refine_steps(self, of_mesh: np.ndarray) -> Division:
+        """Their errors hardly depend on the mesh, so the last but one serves to find them."""
         allowed = (1 - _FOR_THE_MESH) * self._allowed()
         allowed = np.maximum(allowed, _BELOW_THE_MESH * np.nan_to_num(of_mesh, posinf=0))
         allowed[self._convergence.without_limit()] = np.inf
         allowed[self._convergence.zeros()] = np.inf
-        errors = np.full(allowed.shape, np.inf)
-        trouble = None
-        while (errors > allowed).any() and not trouble:
-            finer = dataclasses.replace(self._request, substeps=2 * self._request.substeps)
-            try:
-                coarse, run = run, carried.runner.run(finer)
-            except StoppedError:
-                return errors, "smaller steps have failed"
-            # The backward Euler method's error halves with the step.
-            errors = np.abs(_numbers(run) - _numbers(coarse))
-            if self._request.substeps == 1 and (2 * errors <= allowed).all():
-                return 2 * errors, None
-            self._request = finer
-            if finer.substeps >= _MOST_SUBSTEPS and (errors > allowed).any():
-                trouble = f"{_MOST_SUBSTEPS} steps to each listed time are not enough. List more"
-        return errors, trouble
+        return refine_steps(self._meshes[-2:][0], allowed)
 
     def _note_shortfalls(self, errors: np.ndarray, trouble: str | None) -> None:
         time = self._request.times[-1]
-        names = np.array(list(self.run.value), dtype=object)
+        names = np.array(list(self._request.responses), dtype=object)
         unlimited = self._convergence.without_limit()
-        for name in names[unlimited]:
-            place = ", ".join(f"{x:.4g}" for x in self._places[name])
+        for k in np.flatnonzero(unlimited).tolist():
             message = (
-                f"the response {name!r} has no limit: it changes with each refinement near "
-                f"({place}), as a stress does at a sharp corner, or a displacement under a point "
-                "force. Round that corner, spread that force, or read a force or a mean."
+                f"the response {names[k]!r} has no limit: it changes with each refinement near "
+                f"{self._meshes[-1].place(k)}, as a stress does at a sharp corner, or a "
+                "displacement under a point force. Round that corner, spread that force, or read "
+                "a force or a mean."
             )
             self._caveats.append(Caveat("no limit", time, message))
         short, zeros = errors > self._allowed(), self._convergence.zeros()
@@ -269,15 +236,15 @@ class Refiner:
         trouble = self._refine_mesh()
         errors = self._convergence.errors()
         errors[self._convergence.without_limit()] = np.inf
-        if self.run.is_path_dependent:
-            of_steps, of_them = self._refine_steps(errors)
+        run = self._meshes[-1].run
+        substeps = self._request.substeps
+        if run.is_path_dependent:
+            substeps, of_steps, of_them = self._refine_steps(errors)
             trouble = trouble or of_them
-            if self._request.substeps != self.run.request.substeps:
-                self.run = self.carried.runner.run(self._request)
+            if substeps != self._request.substeps:
+                run = self.carried.runner.run(dataclasses.replace(self._request, substeps=substeps))
             errors += of_steps
         self._note_shortfalls(errors, trouble)
         self._caveats += blind_spots(self.carried, self._accuracy, self._request.times[-1])
-        estimates = Estimates(errors, self._convergence, self._request.substeps)
-        return dataclasses.replace(
-            self.run, caveats=self.run.caveats + self._caveats, estimates=estimates
-        )
+        estimates = Estimates(errors, self._convergence, substeps)
+        return dataclasses.replace(run, caveats=run.caveats + self._caveats, estimates=estimates)

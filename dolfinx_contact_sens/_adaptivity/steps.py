@@ -1,0 +1,41 @@
+"""Halves the load steps until that changes little."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from .._analysis.run import StoppedError
+from .solved_mesh import SolvedMesh, numbers_of
+
+_MOST_SUBSTEPS = 32
+
+
+class Division(NamedTuple):
+    """The steps to each listed time, their errors, and why those are too large, if they are."""
+
+    substeps: int
+    errors: np.ndarray
+    trouble: str | None = None
+
+
+def refine_steps(solved: SolvedMesh, allowed: np.ndarray) -> Division:
+    """The fewest steps on a mesh whose errors are allowed. Collective."""
+    request = solved.request
+    run = solved.run
+    errors = np.full(allowed.shape, np.inf)
+    while (errors > allowed).any():
+        if request.substeps >= _MOST_SUBSTEPS and np.isfinite(errors).all():
+            trouble = f"{_MOST_SUBSTEPS} steps to each listed time are not enough. List more"
+            return Division(request.substeps, errors, trouble)
+        finer = dataclasses.replace(request, substeps=2 * request.substeps)
+        try:
+            coarse, run = run, solved.carried.runner.run(finer)
+        except StoppedError:
+            return Division(request.substeps, errors, "smaller steps have failed")
+        # The backward Euler method's error halves with the step.
+        errors = np.abs(numbers_of(run) - numbers_of(coarse))
+        if request.substeps == 1 and (2 * errors <= allowed).all():
+            return Division(1, 2 * errors)
+        request = finer
+    return Division(request.substeps, errors)
