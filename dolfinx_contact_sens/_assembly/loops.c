@@ -11,49 +11,101 @@
 
 #ifndef FUNCTIONS_A
 
-#define NARROW 4 /* So many components are summed in registers. */
+#define LANES 4
+#define MOST_FUNCTIONS 27
 
-INLINE void transfer(const int back, const long width, long first, long n, long per, long rows,
-                     long functions, const double* table, const int* kind, const int* owner,
-                     const int* dofs, double* restrict nodal, double* restrict at, long stride) {
-    long e = first / per, q = first % per;
-    FOR(p, n) {
-        const double* t = table + (kind[e] * per + q) * rows * functions;
-        const int* nodes = dofs + owner[e] * functions;
-        FOR(r, rows) {
-            double* row = at + p * stride + r * width;
-            double registers[NARROW];
-            double* sum = width <= NARROW ? registers : row;
-            if (!back) FOR(w, width) sum[w] = 0;
-            FOR(f, functions) {
-                const double weight = t[r * functions + f];
-                double* restrict node = nodal + nodes[f] * width;
+typedef double V __attribute__((vector_size(8 * LANES)));
+typedef struct {
+    long first, n, per, rows, functions;
+    const double* table;
+    const int *kind, *owner, *dofs;
+    double *nodal, *at;
+    long stride;
+} Transfer;
+
+/* For any width. A shape function that is zero hides any NaN. */
+INLINE void carefully(const int back, long width, Transfer s) {
+    long e = s.first / s.per, q = s.first % s.per;
+    FOR(p, s.n) {
+        const double* t = s.table + (s.kind[e] * s.per + q) * s.rows * s.functions;
+        const int* nodes = s.dofs + s.owner[e] * s.functions;
+        FOR(r, s.rows) {
+            double* restrict row = s.at + p * s.stride + r * width;
+            if (!back) FOR(w, width) row[w] = 0;
+            FOR(f, s.functions) {
+                const double weight = t[r * s.functions + f];
+                double* restrict node = s.nodal + nodes[f] * width;
                 if (weight == 0) continue;
                 if (back) FOR(w, width) node[w] += weight * row[w];
-                else FOR(w, width) sum[w] += weight * node[w];
+                else FOR(w, width) row[w] += weight * node[w];
             }
-            if (!back && width <= NARROW) FOR(w, width) row[w] = sum[w];
         }
-        if (++q == per) q = 0, e++;
+        if (++q == s.per) q = 0, e++;
     }
 }
 
-#define WITH(back, w) \
-    transfer(back, w, first, n, per, rows, functions, table, kind, owner, dofs, nodal, at, stride)
-#define BY_WIDTH(name, back)                                                                  \
-    void name(long width, long first, long n, long per, long rows, long functions,            \
-              const double* table, const int* kind, const int* owner, const int* dofs,        \
-              double* nodal, double* at, long stride) {                                       \
-        if (width == 1) WITH(back, 1);                                                        \
-        else if (width == 2) WITH(back, 2);                                                   \
-        else if (width == 3) WITH(back, 3);                                                   \
-        else if (width == 4) WITH(back, 4);                                                   \
-        else WITH(back, width);                                                               \
+INLINE V load(const long width, const double* x) {
+    return (V){x[0], width > 1 ? x[1] : 0, width > 2 ? x[2] : 0, 0};
+}
+
+INLINE int is_finite(V x) { return x[0] * 0 + x[1] * 0 + x[2] * 0 == 0; }
+
+/* The same for a few components, which share a register. It gives up at any that is not finite. */
+INLINE int sample_narrow(const long width, const long rows, Transfer s) {
+    V nodes[MOST_FUNCTIONS], check = {0};
+    long e = s.first / s.per, q = s.first % s.per, held = -1;
+    FOR(p, s.n) {
+        const double* t = s.table + (s.kind[e] * s.per + q) * rows * s.functions;
+        if (s.owner[e] != held) {
+            held = s.owner[e];
+            FOR(f, s.functions) nodes[f] = load(width, s.nodal + s.dofs[held * s.functions + f] * width);
+        }
+        V sum[LANES] = {{0}};
+        FOR(f, s.functions) FOR(r, rows) sum[r] += t[r * s.functions + f] * nodes[f];
+        FOR(r, rows) FOR(w, width) s.at[p * s.stride + r * width + w] = sum[r][w];
+        check += sum[0];
+        if (++q == s.per) q = 0, e++;
+    }
+    return is_finite(check);
+}
+
+INLINE int gather_narrow(const long width, const long rows, Transfer s) {
+    V nodes[MOST_FUNCTIONS], row[LANES], check = {0};
+    FOR(p, s.n) FOR(r, rows) check += load(width, s.at + p * s.stride + r * width);
+    if (!is_finite(check)) return 0;
+    FOR(f, s.functions) nodes[f] = (V){0};
+    long e = s.first / s.per, q = s.first % s.per;
+    FOR(p, s.n) {
+        const double* t = s.table + (s.kind[e] * s.per + q) * rows * s.functions;
+        const long held = s.owner[e];
+        FOR(r, rows) row[r] = load(width, s.at + p * s.stride + r * width);
+        FOR(f, s.functions) FOR(r, rows) nodes[f] += t[r * s.functions + f] * row[r];
+        if (++q == s.per) q = 0, e++;
+        if (p + 1 < s.n && s.owner[e] == held) continue;
+        FOR(f, s.functions) {
+            FOR(w, width) s.nodal[s.dofs[held * s.functions + f] * width + w] += nodes[f][w];
+            nodes[f] = (V){0};
+        }
+    }
+    return 1;
+}
+
+#define NARROW(name, w, r) \
+    if (width == w && rows == r && functions <= MOST_FUNCTIONS && name##_narrow(w, r, s)) return;
+#define TRANSFER(name, back)                                                            \
+    void name(long width, long first, long n, long per, long rows, long functions,      \
+              const double* table, const int* kind, const int* owner, const int* dofs,  \
+              double* nodal, double* at, long stride) {                                 \
+        const Transfer s = {first, n, per, rows, functions, table, kind, owner, dofs,   \
+                            nodal, at, stride};                                         \
+        NARROW(name, 1, 1) NARROW(name, 2, 1) NARROW(name, 3, 1)                        \
+        NARROW(name, 2, 2) NARROW(name, 2, 3) NARROW(name, 3, 3) NARROW(name, 3, 4)     \
+        carefully(back, width, s);                                                      \
     }
 
 /* at[point, row] = table . nodal, and its transpose, which adds to nodal. */
-BY_WIDTH(sample, 0)
-BY_WIDTH(gather, 1)
+TRANSFER(sample, 0)
+TRANSFER(gather, 1)
 
 /* result[p, o, :] += jacobian[p, i, o] * seeds[p, i, :]. A seed of zero hides any NaN. */
 void jvp(long n, long inputs, long outputs, long count, const double* jacobian, long stride,
