@@ -204,12 +204,13 @@ class FluidTerm(FormTerm, HasActiveSet[FluidState], Spreads[FluidState]):
     def _contact_pressures(self) -> np.ndarray:
         return self._gauge.forces.array[:, 0] / self._areas.array[:, 0]
 
-    def _fluid_pressure(self) -> float:
+    def pressure_now(self) -> float:
+        """The fluid's own."""
         return float(self._space.bindings.load_factor) * float(self._p)
 
     def evaluate(self) -> FluidState:
         state = super().evaluate()
-        p = self._fluid_pressure()
+        p = self.pressure_now()
         acts = (self.marks.array[:, 0].round() != DRY) & (self._contact_pressures() < p) & (p > 0)
         return FluidState(state.residual, state.form, acts)
 
@@ -229,12 +230,12 @@ class FluidTerm(FormTerm, HasActiveSet[FluidState], Spreads[FluidState]):
     def spread(self, state: FluidState) -> np.ndarray:
         gather = self._gauge.gather
         marks, pressures = gather(self.marks.array[:, 0].round()), gather(self._contact_pressures())
-        marks = self._flood.spread(marks, pressures, self._fluid_pressure())
+        marks = self._flood.spread(marks, pressures, self.pressure_now())
         return marks[self._surface.halo.indices, None]
 
     def dams(self) -> np.ndarray:
         """This rank's nodes that hold the fluid back, if it has any pressure. Collective."""
-        if not self._fluid_pressure() > 0:
+        if not self.pressure_now() > 0:
             return np.zeros(0, dtype=int)
         marks = self._gauge.gather(self.marks.array[:, 0].round())
         return np.flatnonzero(self._flood.dams(marks)[self._surface.halo.indices])
