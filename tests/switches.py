@@ -63,6 +63,7 @@ Strategy, Stepper = active_set.ActiveSetStrategy, stepping.Stepper
 HEURISTICS = {
     "extrapolation": Heuristic(Stepper, "_predict", _rest, "viscoelastic"),
     "choice of guess": Heuristic(Stepper, "_predict", _extrapolate, "seed 76"),
+    "dragging on": Heuristic(stepping, "_SAME_LOADING", np.inf, "strip_rolling 1"),
     "full steps first": Heuristic(
         increment.IncrementSolver, "_undamped", _safeguarded_only, "hertz"
     ),

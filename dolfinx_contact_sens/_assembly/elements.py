@@ -43,7 +43,7 @@ class Elements:
         if cells is not None and len(known) < _SPARE_FACTOR * len(self._keys) + _SPARE_PAIRS:
             self._keys = np.union1d(self._keys, known)
         self._pairs = np.searchsorted(self._keys, keys)
-        self.order = np.concatenate([coupled, np.setdiff1d(self.order, coupled)])
+        self.order = np.concatenate([coupled, np.delete(self.order, coupled)])
 
     def keys(self, paired: bool) -> np.ndarray:
         """The key of each pair of facets, or else of each cell."""

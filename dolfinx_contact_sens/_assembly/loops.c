@@ -107,6 +107,36 @@ INLINE int gather_narrow(const long width, const long rows, Transfer s) {
 TRANSFER(sample, 0)
 TRANSFER(gather, 1)
 
+/* For each point, the index of the nearest among the places (kinds, count, dim) of its kind. */
+void nearest(long n, long dim, long count, const double* points, const long* kinds,
+             const double* places, long* restrict result) {
+    FOR(p, n) {
+        double least = 0;
+        FOR(k, count) {
+            const double* place = places + (kinds[p] * count + k) * dim;
+            double square = 0;
+            FOR(i, dim) square += (points[p * dim + i] - place[i]) * (points[p * dim + i] - place[i]);
+            if (!k || square < least) least = square, result[p] = k;
+        }
+    }
+}
+
+/* Append the non-zero values (pairs, height, width) to a list of entries that has *size of them.
+   The nodes of each pair have the rows row_of[node, :] and the columns column_of[node, :]. */
+void nonzeros(long pairs, long height, long width, const double* values, const long* tests,
+              const long* trials, const long* row_of, const long* column_of, long* size,
+              long* restrict rows, long* restrict columns, double* restrict entries) {
+    long k = *size;
+    FOR(p, pairs) FOR(i, height) FOR(j, width) {
+        const double value = values[(p * height + i) * width + j];
+        if (value == 0) continue;
+        rows[k] = row_of[tests[p] * height + i];
+        columns[k] = column_of[trials[p] * width + j];
+        entries[k++] = value;
+    }
+    *size = k;
+}
+
 /* result[p, o, :] += jacobian[p, i, o] * seeds[p, i, :]. A seed of zero hides any NaN. */
 void jvp(long n, long inputs, long outputs, long count, const double* jacobian, long stride,
          const double* restrict seeds, long seed_stride, double* restrict result) {

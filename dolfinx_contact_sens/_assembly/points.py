@@ -10,6 +10,8 @@ import numpy as np
 import ufl
 from ufl.classes import QuadratureWeight, ReferenceNormal
 
+from .loops import routine
+
 
 @dataclass(frozen=True)
 class Group:
@@ -201,6 +203,7 @@ class MovingPoints(Points):
         self.fixed = fixed
         self._local_facets = fixed.local_facets()
         self._fixed_places = np.array([group.points for group in fixed.groups])
+        self._nearest = routine(fixed.mesh.comm, "nearest")
         self.place(np.zeros(0, int), np.zeros((0, self.mesh.topology.dim)), np.zeros(0))
 
     def place(self, elements: np.ndarray, points: np.ndarray, weights: np.ndarray) -> None:
@@ -220,12 +223,12 @@ class MovingPoints(Points):
     def nearest_fixed(self) -> np.ndarray:
         """The index of the nearest fixed point on each one's facet."""
         elements = self.placement.elements
-        local_facets = self._local_facets[elements]
-        nearest = np.empty(self.size, dtype=int)
-        for facet, places in enumerate(self._fixed_places):
-            own = np.flatnonzero(local_facets == facet)
-            closeness = self.placement.points[own] @ places.T - np.sum(places**2, axis=1) / 2
-            nearest[own] = closeness.argmax(axis=1)
+        kinds = self._local_facets[elements].astype(np.int64)
+        _, count, dim = self._fixed_places.shape
+        nearest = np.empty(self.size, dtype=np.int64)
+        self._nearest(
+            self.size, dim, count, self.placement.points, kinds, self._fixed_places, nearest
+        )
         return elements * self.fixed.per_cell + nearest
 
     def elements(self) -> np.ndarray:

@@ -33,7 +33,9 @@ class _Threshold(Check):
     def _sizes(self) -> np.ndarray:
         return np.array([self._model.space.design.size(name) for name in self._wrt])
 
-    def _small_change(self, margins: np.ndarray, rates: np.ndarray, sizes: np.ndarray) -> str | None:
+    def _small_change(
+        self, margins: np.ndarray, rates: np.ndarray, sizes: np.ndarray
+    ) -> str | None:
         """One that would use up any of some margins, given their derivatives. Collective."""
         shares = np.abs(rates) / margins[:, None]
         fastest = np.array([largest(self._comm, column) for column in shares.T])

@@ -7,6 +7,7 @@ from petsc4py import PETSc
 
 from .._assembly.fields import nodal
 from .._assembly.form import Block
+from .._assembly.loops import routine
 from .._common.parallel import anywhere, offset
 from .._linalg.matrix import Matrix
 from .unknowns import Unknowns
@@ -27,6 +28,7 @@ class Assembler:
         self._diagonal = start + np.arange(unknowns.size, dtype=PETSc.IntType)
         self._columns = unknowns.to_fields(self._diagonal[:, None])
         self._rows = unknowns.to_fields(start + order[:, None])
+        self._nonzeros = routine(unknowns.comm, "nonzeros")
         self._kept: Matrix | None = None
         self._blocks: Sequence[Block] = ()
         self._scales = self._present_scales()
@@ -71,16 +73,21 @@ class Assembler:
 
     def without_zeros(self, blocks: Sequence[Block]) -> Matrix:
         """A new matrix of their non-zero entries, and the diagonal."""
-        rows = [self._diagonal]
-        columns = [self._diagonal]
-        values = [np.zeros(len(self._diagonal))]
+        diagonal = len(self._diagonal)
+        size = np.array([diagonal], np.int64)
+        room = diagonal + sum(block.values.size for block in blocks)
+        rows, columns, values = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+        rows[:diagonal] = columns[:diagonal] = self._diagonal
+        values[:diagonal] = 0
         for block in blocks:
-            stored = block.values != 0
-            of_rows, of_columns = self._places(block)
-            rows.append(of_rows[stored])
-            columns.append(of_columns[stored])
-            values.append(block.values[stored])
-        entries = _flat(rows), _flat(columns), _flat(values)
+            places = nodal(self._rows, block.test), nodal(self._columns, block.trial)
+            indices = [
+                np.ascontiguousarray(a, np.int64) for a in (block.rows, block.columns, *places)
+            ]
+            numbers = np.ascontiguousarray(block.values, float)
+            self._nonzeros(*numbers.shape, numbers, *indices, size, rows, columns, values)
+        entries = [array[: size[0]].astype(PETSc.IntType) for array in (rows, columns)]
+        entries.append(values[: size[0]])
         unknowns = self._unknowns
         return Matrix.once(unknowns.comm, unknowns.size, entries, self._present_scales())
 

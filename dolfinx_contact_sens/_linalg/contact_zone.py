@@ -9,14 +9,23 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from .._common.parallel import anywhere
+from .._common.parallel import anywhere, largest
 from . import factors
 from .layout import Layout, Role
 from .matrix import index_set
-from .matrix_sum import submatrix
+from .matrix_sum import parts_of, submatrix
 
 _OWN = (Role.NODAL_TRACTION, Role.MORTAR_TRACTION, Role.OTHER)
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
+_ALIKE = 0.03  # Of the largest force: how far another matrix may differ, and keep the factors.
+
+
+def _forces(matrix: Any, mask: np.ndarray) -> np.ndarray:
+    """Those of some unknowns, which are uneven so that their forces on a node do not cancel."""
+    unknowns, forces = matrix.createVecs()
+    unknowns.array[:] = mask * (1 + np.arange(len(mask)) * _GOLDEN_RATIO % 1)
+    matrix.mult(unknowns, forces)
+    return forces.array_r.copy()
 
 
 def _in_contact(matrix: Any, layout: Layout) -> np.ndarray:
@@ -24,11 +33,7 @@ def _in_contact(matrix: Any, layout: Layout) -> np.ndarray:
     roles = layout.roles
     count = layout.displacements
     mask = np.isin(roles, _OWN)
-    tractions, forces = matrix.createVecs()
-    # Uneven tractions, whose forces on a node do not cancel.
-    tractions.array[:] = mask * (1 + np.arange(len(roles)) * _GOLDEN_RATIO % 1)
-    matrix.mult(tractions, forces)
-    felt = forces.array_r != 0
+    felt = _forces(matrix, mask) != 0
     loaded = (felt | felt[layout.order])[:count].reshape(-1, layout.dim).any(axis=1)
     mask[:count] = np.repeat(loaded, layout.dim)
     return mask | mask[layout.order]  # A reaction goes with the displacement that it holds.
@@ -40,25 +45,28 @@ class _Block:
     def __init__(self, matrix: Any, mask: np.ndarray, solver: Callable[[Any], Any]) -> None:
         self._mask = mask
         own = index_set(matrix, np.flatnonzero(mask))
-        self._rows = submatrix(matrix, own, index_set(matrix, np.arange(len(mask))))
+        every = index_set(matrix, np.arange(len(mask)))
+        self._rows = [part.createSubMatrix(own, every) for part in parts_of(matrix)]
         block = submatrix(matrix, own, own)
         self._residual, self._correction = block.createVecs()
-        self._whole = self._rows.createVecRight()
+        self._whole = self._rows[0].createVecRight()
         self._pc = solver(block)
 
     def correct(self, b: np.ndarray, x: np.ndarray) -> None:
-        self._whole.array[:] = x
-        self._rows.mult(self._whole, self._residual)
-        self._residual.array[:] = b[self._mask] - self._residual.array_r
+        self._whole.array[:] = -x
+        self._residual.array[:] = b[self._mask]
+        for rows in self._rows:
+            rows.multAdd(self._whole, self._residual, self._residual)
         self._pc.apply(self._residual, self._correction)
         x[self._mask] += self._correction.array_r
 
     def correct_transposed(self, residual: np.ndarray, x: np.ndarray) -> None:
         self._residual.array[:] = residual[self._mask]
         self._pc.applyTranspose(self._residual, self._correction)
-        self._rows.multTranspose(self._correction, self._whole)
         x[self._mask] += self._correction.array_r
-        residual -= self._whole.array_r
+        for rows in self._rows:
+            rows.multTranspose(self._correction, self._whole)
+            residual -= self._whole.array_r
 
 
 def _jacobi(matrix: Any) -> Any:
@@ -76,10 +84,20 @@ class ContactZone:
     """
 
     def __init__(self, matrix: Any, layout: Layout) -> None:
-        comm = matrix.comm.tompi4py()
-        parts = [(_in_contact(matrix, layout), factors.exact_preconditioner)]
-        parts.append((layout.roles == Role.NORMAL, _jacobi))
+        self._comm = comm = matrix.comm.tompi4py()
+        self._layout = layout
+        self._mask = _in_contact(matrix, layout)
+        self._forces = _forces(matrix, self._mask)
+        parts = [(self._mask, factors.exact_preconditioner), (layout.roles == Role.NORMAL, _jacobi)]
         self._blocks = [_Block(matrix, mask, kind) for mask, kind in parts if anywhere(comm, mask)]
+
+    def suits(self, matrix: Any, layout: Layout) -> bool:
+        """Whether it serves a later matrix of the same analysis about as well."""
+        comm = self._comm
+        if layout is not self._layout or anywhere(comm, _in_contact(matrix, layout) != self._mask):
+            return False
+        change = _forces(matrix, self._mask) - self._forces
+        return largest(comm, np.abs(change)) < _ALIKE * largest(comm, np.abs(self._forces))
 
     def correct(self, b: np.ndarray, x: np.ndarray) -> None:
         """Change an approximate solution in the zone, so that its equations there hold."""

@@ -94,11 +94,14 @@ class Gmres:
         self.ksp.getPC().setPythonContext(self._context)
 
     def follow(self, matrix: Any, layout: Layout | None) -> None:
-        """Take a new matrix, and with a layout factor its contact zone."""
-        self._context.zone = None
+        """Take a new matrix, and with a layout factor its contact zone if that has changed."""
+        context = self._context
+        if not (layout and context.zone and context.zone.suits(matrix, layout)):
+            context.zone = None
         self.ksp.setOperators(matrix)
         free_dropped(self._comm)
-        self._context.zone = ContactZone(matrix, layout) if layout else None
+        if layout and not context.zone:
+            context.zone = ContactZone(matrix, layout)
 
     def solve(
         self, inverse: Inverse, rhs: np.ndarray, transposed: bool, accuracy: float, limit: float

@@ -59,11 +59,17 @@ def assembled(matrix: Any) -> Any:
     return whole
 
 
+def parts_of(matrix: Any) -> list[Any]:
+    """The PETSc matrices that add up to one."""
+    if matrix.getType() != "python":
+        return [matrix]
+    parts = matrix.getPythonContext()
+    return [parts.small, parts.large]
+
+
 def submatrix(matrix: Any, rows: Any, columns: Any) -> Any:
     """A block of a PETSc matrix or of a sum."""
-    if matrix.getType() != "python":
-        return matrix.createSubMatrix(rows, columns)
-    parts = matrix.getPythonContext()
-    block = parts.small.createSubMatrix(rows, columns)
-    block.axpy(1.0, parts.large.createSubMatrix(rows, columns), _ANY_PATTERN)
+    block, *others = (part.createSubMatrix(rows, columns) for part in parts_of(matrix))
+    for other in others:
+        block.axpy(1.0, other, _ANY_PATTERN)
     return block

@@ -177,7 +177,9 @@ def test_a_response_that_feels_a_free_motion(wrt):
     ]
 
 
-@pytest.mark.parametrize(("clearance", "warned"), [(4e-4, True), (0.01, False), (-4e-4, True), (-0.01, False)])
+@pytest.mark.parametrize(
+    ("clearance", "warned"), [(4e-4, True), (0.01, False), (-4e-4, True), (-0.01, False)]
+)
 def test_a_wall_that_a_small_change_would_reach_or_leave(clearance, warned):
     """A block that is squeezed by 0.05 bulges by 2 nu / (1 - nu) times that."""
     design = box("quadrilateral", (6, 4))

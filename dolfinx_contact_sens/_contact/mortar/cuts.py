@@ -56,11 +56,13 @@ def _inside(rows: np.ndarray, s: np.ndarray) -> Places:
     return rows[inside], s[inside]
 
 
-def edge_crossings(kinematics: DeformableKinematics, wanted: np.ndarray) -> Places:
+def edge_crossings(
+    kinematics: DeformableKinematics, wanted: np.ndarray, samples: np.ndarray = SAMPLES
+) -> Places:
     """Where a mask of the pieces that were last searched from pass over the primary's edges."""
     positions = kinematics.positions
-    fits = polynomials.fit(positions.reshape(len(wanted), len(SAMPLES), positions.shape[-1]))
-    rows, s = kinematics.crossings(SAMPLES, wanted, lambda i, s: polynomials.at(fits[i], s))
+    fits = polynomials.fit(positions.reshape(len(wanted), len(samples), positions.shape[-1]))
+    rows, s = kinematics.crossings(samples, wanted, lambda i, s: polynomials.at(fits[i], s))
     return _inside(rows, s)
 
 

@@ -109,7 +109,7 @@ class EvenLoadCorrection:
         self._space = space = surface.space
         self._lines = lines
         self._kinematics = kinematics
-        self._overlaps = Overlaps(surface, lines, kinematics)
+        self._overlaps = Overlaps(surface, lines, kinematics, covered=True)
         pressure, *shear = multipliers.symbol
         outward = space.area_vector(space.u.symbol)
         traction = -pressure * outward / ufl.sqrt(ufl.dot(outward, outward))

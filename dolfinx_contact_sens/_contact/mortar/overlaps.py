@@ -15,7 +15,7 @@ from ..deformable.kinematics import DeformableKinematics
 from ..surface import Surface, facet_element
 from .cuts import edge_crossings
 from .lines import Lines, Pieces, gauss, offsets_of, segment_rule
-from .polynomials import SAMPLES
+from .polynomials import FEW_SAMPLES, SAMPLES
 
 _ROUNDS = 8  # Of cutting. One finds at least a crossing between any two samples.
 _PROJECTION_STEPS = 5
@@ -33,6 +33,7 @@ class Overlaps:
         kinematics: Those of these points.
         surplus: The further Gauss points each way, for an integrand that is no polynomial.
         grain: The share of a facet by which a border between strips may be misplaced.
+        covered: Whether the primary covers the facets, so that no edge can hide between samples.
     """
 
     def __init__(
@@ -42,17 +43,20 @@ class Overlaps:
         kinematics: DeformableKinematics,
         surplus: int = 0,
         grain: float = _GRAIN,
+        covered: bool = False,
     ) -> None:
         space = surface.space
         self._grain = grain
         self._lines = lines
         self._kinematics = kinematics
         self._cell = facet_type(space.mesh)
+        is_triangle = self._cell == basix.CellType.triangle
+        self._samples = FEW_SAMPLES if covered and is_triangle else SAMPLES
         self._vertices = basix.geometry(self._cell)
         self._element = facet_element(space, space.degree)
         along = len(segment_rule(surface)[0])
         across = along - 1
-        if self._cell == basix.CellType.triangle:  # Its shape functions have the lower degree.
+        if is_triangle:  # Its shape functions have the lower degree.
             along = across = space.degree + 1
         self._along, self._across = gauss(along + surplus), gauss(across + surplus)
 
@@ -95,9 +99,9 @@ class Overlaps:
 
     def _crossings(self, lines: Lines, pieces: Pieces) -> tuple[np.ndarray, np.ndarray]:
         count = len(pieces.lines)
-        lines.place(pieces.lines, pieces.places(SAMPLES))
+        lines.place(pieces.lines, pieces.places(self._samples))
         self._kinematics.search()
-        return edge_crossings(self._kinematics, np.ones(count, bool))
+        return edge_crossings(self._kinematics, np.ones(count, bool), self._samples)
 
     def _exact_lines(self, facets: np.ndarray) -> Lines:
         """Gauss's rule on each strip between the vertices of some facets' overlaps."""

@@ -7,19 +7,23 @@ DEGREE = 7
 # Chebyshev's extrema, a little inside the ends, where a function may jump.
 INSET = 2e-5
 SAMPLES = -np.cos(np.linspace(0, np.pi, DEGREE + 1)) * (1 - INSET)
-_TO_POWERS = np.linalg.inv(polynomial.polyvander(SAMPLES, DEGREE))
+FEW_SAMPLES = np.array([SAMPLES[0], 0, SAMPLES[-1]])  # For a function that is quadratic.
+_TO_POWERS = {
+    len(s): np.linalg.inv(polynomial.polyvander(s, len(s) - 1)) for s in (SAMPLES, FEW_SAMPLES)
+}
 _TO_LAST_MODES = np.linalg.inv(chebyshev.chebvander(SAMPLES, DEGREE))[-2:]
-SAMPLING = np.vstack([SAMPLES, _TO_POWERS, _TO_LAST_MODES])  # As polynomials.c reads them.
+SAMPLING = np.vstack([SAMPLES, _TO_POWERS[len(SAMPLES)], _TO_LAST_MODES])  # For polynomials.c.
 
 
 def fit(values: np.ndarray) -> np.ndarray:
     """From (functions, samples, components) to (functions, rising powers, components)."""
-    return _TO_POWERS @ values
+    return _TO_POWERS[values.shape[1]] @ values
 
 
 def at(coefficients: np.ndarray, s: np.ndarray) -> np.ndarray:
     """(functions, components), at one place for each."""
-    return np.einsum("fk,fkc->fc", np.vander(s, DEGREE + 1, increasing=True), coefficients)
+    powers = np.vander(s, coefficients.shape[1], increasing=True)
+    return np.einsum("fk,fkc->fc", powers, coefficients)
 
 
 def slopes_at(coefficients: np.ndarray, s: np.ndarray) -> np.ndarray:
