@@ -1,6 +1,7 @@
 """Compares the estimated errors of the everyday jobs with those against a far finer solution.
 
-That solution aims at a quarter of the smaller estimate, with up to eight times the unknowns.
+That solution aims at a quarter of the smaller estimate, with up to eight times the unknowns. Where it
+stops early, as under a sharp corner, all cells are made a quarter as large instead.
 
 Usage: python benchmarks/error_bars.py [first last [family ...]] [--accuracy 0.02]
 """
@@ -15,7 +16,7 @@ from mpi4py import MPI  # noqa: F401
 import jobs
 import numpy as np
 
-TIGHTER, LARGER = 4, 8
+TIGHTER, LARGER, QUARTER = 4, 8, 0.25
 MOST_UNKNOWNS = dict.fromkeys(jobs.FAMILIES, 20_000) | {"strip_rolling": 4_000}
 BEYOND_THE_LIMIT = 4  # Times those, for the finer solution.
 
@@ -29,9 +30,9 @@ class Solution(NamedTuple):
     summary: str
 
 
-def solve(family: str, seed: int, accuracy: float, limit: int) -> Solution:
+def solve(family: str, seed: int, accuracy: float, limit: int, cell: float = 1.0) -> Solution:
     """That to an accuracy, within a limit on the unknowns."""
-    problem, times, force, name = jobs.job(family, seed)
+    problem, times, force, name = jobs.job(family, seed, cell)
     times = jobs.until_read(family, times)
     start = time.process_time()
     result = problem.solve(times, {"F": force}, wrt=[name], accuracy=accuracy, max_unknowns=limit)
@@ -50,6 +51,8 @@ def compare(family: str, seed: int, accuracy: float) -> np.ndarray:
     found = solve(family, seed, accuracy, limit)
     tighter = min(*np.abs(found.estimates / found.numbers), accuracy) / TIGHTER
     finer = solve(family, seed, tighter, min(LARGER * found.unknowns, BEYOND_THE_LIMIT * limit))
+    if finer.unknowns < 2 * found.unknowns:
+        finer = solve(family, seed, accuracy / TIGHTER, 1, QUARTER)
     errors = [found.numbers - finer.numbers, found.estimates, finer.estimates]
     shares = np.abs(np.array(errors) / finer.numbers).T
     table = "; ".join("off by {:.4%}, said {:.4%} ({:.4%})".format(*row) for row in shares)

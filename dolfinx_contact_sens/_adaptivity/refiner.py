@@ -15,10 +15,11 @@ from .._design.values import is_number
 from .._errors import InputError
 from .blind_spots import blind_spots
 from .carried import Carried
+from .coarser_path import solve_after
 from .estimates import Convergence, Estimates, scales_of
 from .indicator import coverage, halvings_for
 from .solved_mesh import SolvedMesh, numbers_of, unknowns_of
-from .steps import Division, refine_steps
+from .steps import refine_steps
 
 _log = logging.getLogger("dolfinx_contact_sens")
 _MOST_UNKNOWNS = {2: 400_000, 3: 200_000}  # On each rank, by default.
@@ -77,6 +78,7 @@ class Refiner:
             request.wrt,
             "adjoint",
             request.memory_budget,
+            keeps_path=True,
             fields=request.fields,
             substeps=request.substeps or 1,
         )
@@ -139,7 +141,7 @@ class Refiner:
         finer = self.carried.on(level)
         if unknowns_of(finer) > self._limit:
             return None
-        return SolvedMesh(finer, self._request, self._sizes)
+        return SolvedMesh(finer, self._request, self._sizes, self._meshes[-1])
 
     def _refine(self, wanted: np.ndarray) -> str | None:
         """Solve on a finer mesh, or say why not."""
@@ -196,13 +198,23 @@ class Refiner:
                 return trouble
         return f"{_MOST_MESHES} refinements have not been enough"
 
-    def _refine_steps(self, of_mesh: np.ndarray) -> Division:
-        """Their errors hardly depend on the mesh, so the last but one serves to find them."""
+    def _refine_steps(self, of_mesh: np.ndarray) -> tuple[Run, np.ndarray, str | None]:
+        """The solution with enough steps, their errors, and why those are too large, if they are.
+
+        They hardly depend on the mesh, so the last but one serves to find them.
+        """
         allowed = (1 - _FOR_THE_MESH) * self._allowed()
         allowed = np.maximum(allowed, _BELOW_THE_MESH * np.nan_to_num(of_mesh, posinf=0))
         allowed[self._convergence.without_limit()] = np.inf
         allowed[self._convergence.zeros()] = np.inf
-        return refine_steps(self._meshes[-2:][0], allowed)
+        coarser, last = self._meshes[-2:][0], self._meshes[-1]
+        run, errors, trouble = refine_steps(coarser, allowed)
+        if run is coarser.run:
+            return last.run, errors, trouble
+        if coarser is not last:
+            request = dataclasses.replace(self._request, substeps=run.request.substeps)
+            run = solve_after(coarser.carried, run, last.carried, request)
+        return run, errors, trouble
 
     def _note_shortfalls(self, errors: np.ndarray, trouble: str | None) -> None:
         time = self._request.times[-1]
@@ -237,14 +249,11 @@ class Refiner:
         errors = self._convergence.errors()
         errors[self._convergence.without_limit()] = np.inf
         run = self._meshes[-1].run
-        substeps = self._request.substeps
         if run.is_path_dependent:
-            substeps, of_steps, of_them = self._refine_steps(errors)
+            run, of_steps, of_them = self._refine_steps(errors)
             trouble = trouble or of_them
-            if substeps != self._request.substeps:
-                run = self.carried.runner.run(dataclasses.replace(self._request, substeps=substeps))
             errors += of_steps
         self._note_shortfalls(errors, trouble)
         self._caveats += blind_spots(self.carried, self._accuracy, self._request.times[-1])
-        estimates = Estimates(errors, self._convergence, substeps)
+        estimates = Estimates(errors, self._convergence, run.request.substeps)
         return dataclasses.replace(run, caveats=run.caveats + self._caveats, estimates=estimates)

@@ -1,5 +1,7 @@
 """A problem's solution on one mesh, with the indicators of its errors."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 
@@ -10,6 +12,7 @@ from .._analysis.run import Run, StoppedError
 from .._common.parallel import total
 from .._errors import InputError
 from .carried import Carried
+from .coarser_path import solve_after
 from .indicator import Indicator
 
 _NUDGE = 1e-3  # Of a parameter's size.
@@ -35,17 +38,27 @@ class SolvedMesh:
         carried: The problem on the mesh.
         request: What is asked, by the adjoint method.
         sizes: Those of the parameters.
+        coarser: The solution on an earlier mesh, for guesses.
 
     Attributes:
         run: The solution.
         of_values: (responses, cells): the indicators of the values.
     """
 
-    def __init__(self, carried: Carried, request: Request, sizes: np.ndarray) -> None:
+    def __init__(
+        self,
+        carried: Carried,
+        request: Request,
+        sizes: np.ndarray,
+        coarser: SolvedMesh | None = None,
+    ) -> None:
         self.carried = carried
         self.request = request
         self._sizes = sizes
-        self.run = carried.runner.run(request)
+        if coarser:
+            self.run: Run = solve_after(coarser.carried, coarser.run, carried, request)
+        else:
+            self.run = carried.runner.run(request)
         self._indicator = Indicator(carried.level, carried.regions())
         self._by_nodes = self.run.outcome.by_nodes or {}
         self.of_values = np.array([*map(self._indicator, self._by_nodes.values())])
@@ -65,8 +78,10 @@ class SolvedMesh:
         design = self.carried.level.design
         signs = np.random.default_rng(0).choice([-1, 1], len(self._sizes))
         changes = zip(self.request.wrt, _NUDGE * self._sizes * signs, strict=True)
-        trail = self.run.trail.as_guesses()
-        request = dataclasses.replace(self.request, wrt=[], replay=self.run.steps, trail=trail)
+        guesses = self.run.trail.as_guesses()
+        request = dataclasses.replace(
+            self.request, wrt=[], replay=self.run.steps, trail=guesses, keeps_path=False
+        )
         try:
             with design.at(design.state()):
                 design.update({name: design.values[name] + change for name, change in changes})

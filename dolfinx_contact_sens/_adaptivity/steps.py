@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._analysis.run import StoppedError
+from .._analysis.run import Run, StoppedError
 from .solved_mesh import SolvedMesh, numbers_of
 
 _MOST_SUBSTEPS = 32
 
 
 class Division(NamedTuple):
-    """The steps to each listed time, their errors, and why those are too large, if they are."""
+    """A run with finer steps, their errors, and why those are too large, if they are."""
 
-    substeps: int
+    run: Run
     errors: np.ndarray
     trouble: str | None = None
 
@@ -27,15 +27,15 @@ def refine_steps(solved: SolvedMesh, allowed: np.ndarray) -> Division:
     while (errors > allowed).any():
         if request.substeps >= _MOST_SUBSTEPS and np.isfinite(errors).all():
             trouble = f"{_MOST_SUBSTEPS} steps to each listed time are not enough. List more"
-            return Division(request.substeps, errors, trouble)
+            return Division(run, errors, trouble)
         finer = dataclasses.replace(request, substeps=2 * request.substeps)
         try:
             coarse, run = run, solved.carried.runner.run(finer)
         except StoppedError:
-            return Division(request.substeps, errors, "smaller steps have failed")
+            return Division(run, errors, "smaller steps have failed")
         # The backward Euler method's error halves with the step.
         errors = np.abs(numbers_of(run) - numbers_of(coarse))
         if request.substeps == 1 and (2 * errors <= allowed).all():
-            return Division(1, 2 * errors)
+            return Division(coarse, 2 * errors)
         request = finer
-    return Division(request.substeps, errors)
+    return Division(run, errors)

@@ -12,7 +12,7 @@ from .._common import limits
 from .._design.parametrized_mesh import ParametrizedMesh
 from .._design.values import is_number
 from .._errors import InputError, unknown
-from .._nonlinear.precedent import Precedent
+from .._nonlinear.precedent import Forecast
 from .._nonlinear.stepping import Step
 from .._responses.evaluation import Evaluation
 from .._responses.record import Evaluators
@@ -50,7 +50,7 @@ class Request:
             where the final gradients need it.
         replay: The steps of an earlier run, to be taken again.
         evaluators: Those of earlier runs, to be used again.
-        precedent: The load path of an earlier design, for guesses.
+        precedent: The load path of an earlier design or a coarser mesh, for guesses.
         leaps: Whether to solve each time straight from such a guess, with no load path to it.
         keeps_path: Whether the run is to be a precedent.
         trail: That of an earlier run, to be followed.
@@ -73,7 +73,7 @@ class Request:
     histories: bool = True
     replay: Sequence[Step] | None = None
     evaluators: Evaluators | None = None
-    precedent: Precedent | None = None
+    precedent: Forecast | None = None
     leaps: bool = False
     keeps_path: bool = False
     fields: Sequence[str] = ()

@@ -1,12 +1,22 @@
 """The load path of an earlier design, from which that of the next is predicted."""
 
+from typing import Protocol
+
 import numpy as np
 
+from .._assembly.fields import DiscreteField
 from .._common.parallel import anywhere
 from .._equations.unknowns import Unknowns
 from .effort import Stage
 
 Path = dict[Stage, np.ndarray]  # The unknowns of some equilibria.
+
+
+class Forecast(Protocol):
+    """What gives an analysis its guesses."""
+
+    def predict(self, unknowns: Unknowns, parameters: np.ndarray) -> Path:
+        """The equilibria that it expects, for the values of some parameters."""
 
 
 class Precedent:
@@ -40,6 +50,11 @@ class Precedent:
             self._states[stage] = z * scales
         if rates is not None and self._fits(rates):
             self._rates[stage] = rates * scales[:, None]
+
+    def of_field(self, field: DiscreteField) -> Path:
+        """(owned nodes, components): one field in each equilibrium."""
+        rows = self._unknowns.slices[field]
+        return {stage: z[rows].reshape(-1, field.width) for stage, z in self._states.items()}
 
     def predict(self, unknowns: Unknowns, parameters: np.ndarray) -> Path:
         """The equilibria of another design, to first order; none if the system is another."""

@@ -1,5 +1,7 @@
 """Solves to an accuracy, against closed forms."""
 
+from unittest import mock
+
 import adaptive_models as models
 import dolfinx
 import gmsh
@@ -9,6 +11,7 @@ import ufl
 from helpers import BOTTOM, LEFT, RIGHT, TOP, box
 
 import dolfinx_contact_sens as cs
+from dolfinx_contact_sens._adaptivity import coarser_path
 
 COSTLY = pytest.mark.costly
 
@@ -76,6 +79,16 @@ def test_the_limit_on_the_unknowns_leaves_honest_estimates(cell):
     ratio = abs(result.value["work"] - finer.value["work"]) / result.error["work"]
     print(ratio)
     assert 0.05 < ratio < 2
+
+
+def test_a_finer_mesh_starts_from_the_last():
+    problem, times, response, *_ = models.hertz()
+    warm = problem.solve(times, {"q": response}, accuracy=0.01)
+    with mock.patch.object(coarser_path._CoarserPath, "predict", lambda *_: {}):
+        cold = problem.solve(times, {"q": response}, accuracy=0.01)
+    print(warm.stats.newton_iterations, cold.stats.newton_iterations)
+    assert warm.value == pytest.approx(cold.value, rel=1e-8)
+    assert warm.stats.newton_iterations < 0.7 * cold.stats.newton_iterations
 
 
 def test_the_steps_of_a_creeping_bar_are_refined():
