@@ -1,7 +1,7 @@
 """Compares the estimated errors of the everyday jobs with those against a far finer solution.
 
-That solution aims at a quarter of the smaller estimate, with up to eight times the unknowns. Where it
-stops early, as under a sharp corner, all cells are made a quarter as large instead.
+That solution aims at a quarter of the smaller estimate, with up to eight times the unknowns. Where
+it stops early, as under a sharp corner, all cells are made a quarter as large instead.
 
 Usage: python benchmarks/error_bars.py [first last [family ...]] [--accuracy 0.02]
 """

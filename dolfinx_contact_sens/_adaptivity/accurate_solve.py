@@ -33,5 +33,5 @@ def solve_accurately(
         caveats = list(dict.fromkeys(run.caveats + again.caveats))
         kept = {"stats": run.stats, "reports": run.reports, "estimates": run.estimates}
         run = dataclasses.replace(again, caveats=caveats, **kept)  # type: ignore[arg-type]
-    runner.tell(run)
+    runner.tell(run, again=("accuracy", "no limit"))
     return run

@@ -2,21 +2,32 @@
 
 import contextlib
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
+import scipy.spatial
 
 from .._analysis.request import Request
 from .._analysis.run import Run, StoppedError
+from .._assembly.fields import DiscreteField
 from .._design.refinement.whole_mesh import in_all_cells
+from .._equations.term import Place
 from .._equations.unknowns import Unknowns
+from .._linalg.layout import Role
 from .._nonlinear.precedent import Path, Precedent
 from .carried import Carried
 
 _INWARDS = 0.1  # Of the way to its cell's centre: from there a node finds its own body.
+_TRACTIONS = (Role.MORTAR_TRACTION, Role.NODAL_TRACTION)
+
+# From the nodes of a field on all ranks of the coarser mesh, to this rank's on the finer one.
+Transfer = Callable[[np.ndarray], np.ndarray]
 
 
 class _CoarserPath:
-    """Predicts the displacements. The stepper extrapolates the other unknowns. Collective.
+    """Predicts displacements, tractions and the motions of tools and couplings. Collective.
+
+    The stepper extrapolates the other unknowns.
 
     Args:
         coarse: The problem on the coarser mesh.
@@ -25,36 +36,63 @@ class _CoarserPath:
     """
 
     def __init__(self, coarse: Carried, path: Precedent, fine: Carried) -> None:
-        self._coarse = coarse
+        self._whole = coarse.level.whole
+        self._coarse = coarse.runner.model
         self._path = path
         self._fine = fine
 
-    def _interpolation(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each owned node of the finer mesh: some of the coarser one, and their weights."""
-        coarse, fine = (own.runner.model.space for own in (self._coarse, self._fine))
-        whole = self._coarse.level.whole
-        X = whole.of_nodes(coarse.design.X)
+    def _gathered(self, own: np.ndarray) -> np.ndarray:
+        return np.concatenate(self._coarse.space.comm.allgather(own))
+
+    def _interpolation(self) -> Transfer:
+        coarse, fine = self._coarse.space, self._fine.runner.model.space
+        X = self._whole.of_nodes(coarse.design.X)
         nodes = fine.positions()
         centres = np.empty_like(nodes)
         centres[fine.basis.dofs] = nodes[fine.basis.dofs].mean(axis=1, keepdims=True)
         nodes, centres = nodes[: fine.halo.owned], centres[: fine.halo.owned]
-        cells = whole.cells_at(X, nodes + _INWARDS * (centres - nodes))
-        weights = coarse.basis.tabulate(0, whole.places(X, cells, nodes))[0]
-        return in_all_cells(coarse.mesh, coarse.halo.indices[coarse.basis.dofs])[cells], weights
+        cells = self._whole.cells_at(X, nodes + _INWARDS * (centres - nodes))
+        weights = coarse.basis.tabulate(0, self._whole.places(X, cells, nodes))[0]
+        sources = in_all_cells(coarse.mesh, coarse.halo.indices[coarse.basis.dofs])[cells]
+        return lambda u: np.einsum("nf,nfi->ni", weights, u[sources])
+
+    def _from_nearest(self, old: np.ndarray, new: np.ndarray) -> Transfer:
+        """Between two sets of the displacements' owned nodes."""
+        tree = scipy.spatial.cKDTree(self._gathered(self._coarse.space.positions()[old]))
+        _, nearest = tree.query(self._fine.runner.model.space.positions()[new])
+        return lambda values: values[nearest]
+
+    def _transfer(self, old: Place, old_count: int, new: Place, count: int) -> Transfer | None:
+        """That of a field, given its places and this rank's numbers of nodes."""
+        if new.role == Role.DISPLACEMENT:
+            return self._interpolation()
+        if old.nodes is None or new.nodes is None:
+            return (lambda values: values[:count]) if new.role == Role.OTHER else None
+        if new.role in _TRACTIONS:
+            return self._from_nearest(old.nodes[:old_count], new.nodes[:count])
+        return None
 
     def predict(self, unknowns: Unknowns, parameters: np.ndarray) -> Path:
         """The equilibria on the finer mesh, whose unknowns are in their virgin state."""
-        coarse, fine = (own.runner.model.space for own in (self._coarse, self._fine))
-        if fine.u not in unknowns.slices:
+        system = self._fine.runner.model.system
+        olds, news = self._coarse.system.places(), system.places()
+        if unknowns is not system.unknowns or _kinds(olds) != _kinds(news):
             return {}
-        nodes, weights = self._interpolation()
-        rows = unknowns.slices[fine.u]
-        path = {}
-        for stage, own in self._path.of_field(coarse.u).items():
-            u = np.concatenate(coarse.comm.allgather(own))
-            path[stage] = z = unknowns.get()
-            z[rows] = np.einsum("nf,nfi->ni", weights, u[nodes]).ravel() / unknowns.scales[rows]
+        path: Path = {}
+        for old, new in zip(olds, news, strict=True):
+            assert old.halo and new.halo
+            transfer = self._transfer(olds[old], old.halo.owned, news[new], new.halo.owned)
+            if transfer is None:
+                continue
+            rows = unknowns.slices[new]
+            for stage, own in self._path.of_field(old).items():
+                z = path.setdefault(stage, unknowns.get())
+                z[rows] = transfer(self._gathered(own)).ravel() / unknowns.scales[rows]
         return path
+
+
+def _kinds(places: dict[DiscreteField, Place]) -> list[tuple[Role, int]]:
+    return [(place.role, field.width) for field, place in places.items()]
 
 
 def solve_after(coarse: Carried, solved: Run, fine: Carried, request: Request) -> Run:

@@ -9,17 +9,20 @@ import numpy as np
 
 # The error that is left, in multiples of the last change. It is that of a geometric series.
 _LEAST_TAIL, _LARGEST_TAIL = 0.5, 4.0
+_SLOWEST = _LARGEST_TAIL / (1 + _LARGEST_TAIL)  # The ratio of such a series.
 _FIRST_TAIL = 2.0  # That after one refinement: the series of the strongest usual singularity.
 _FASTEST = 1 / 8  # A change below this share of the one before is taken for luck.
 _INDICATOR_MARGIN = 2  # A value's error falls at most so many times slower than its indicator.
 _NOISE_MEMORY = 0.25  # Of the change before the last, if the two are noise.
 _WORSE = 3  # Times the least so far: an indicator that refinement has raised.
+_GROWN = 1.25  # A value that has grown so far raises its indicator without any noise.
 _AT_REST = 0.03  # Of the error that is allowed: a change that shows no trend.
 _AT_REST_RIPPLE = 0.1  # Of the same: a ripple that needs no third mesh to show it.
 _TINY_DERIVATIVE = 0.1  # Of its response's largest, each times its parameter's size.
 _TINY_AGAINST_VALUE = 0.01
 _GROWING = 0.85  # Of the change before: one that does not die away.
 _GROWTHS = 4  # So many of those in a row show that there is no limit.
+_SUSPECT_GROWTHS = 3  # If no finer mesh can be had, so many raise the suspicion.
 _ROUND_OFF = 1e-9
 _LIKE_ZERO = 2  # Times its error: a smaller number cannot be told from zero.
 _ZEROS = 3  # On so many meshes in a row, such a number is taken for zero,
@@ -64,14 +67,22 @@ class Convergence:
     def _changes(self) -> np.ndarray:
         return np.diff(self.numbers, axis=0) / np.array(self.coverages)[:, :, None]
 
-    def _largest_tails(self) -> np.ndarray:
-        """Those of a series that falls as a value's indicator does, within the margin."""
-        tails = np.full(self.numbers[0].shape, _LARGEST_TAIL)
+    def _tails_by_indicators(self, margin: float) -> np.ndarray:
+        """Of the values: those of a series that falls so many times slower than the indicator."""
+        before, last = self.indicated[-2:]
+        rate = np.divide(margin * last, before, np.ones(len(last)), where=before > 0)
+        rate = np.minimum(rate, _SLOWEST)
+        return np.maximum(rate / (1 - rate), _LEAST_TAIL)
+
+    def _bounded(self, tails: np.ndarray) -> np.ndarray:
+        """Some tails, with those of the values brought near what their indicators show.
+
+        The first changes may be those of a smooth error, which dies faster than a singular one.
+        """
+        tails = tails.copy()
         if all(self.resolved[-2:]):
-            before, last = self.indicated[-2:]
-            falls = _INDICATOR_MARGIN * last < before
-            rate = _INDICATOR_MARGIN * last[falls] / before[falls]
-            tails[falls, 0] = np.clip(rate / (1 - rate), _LEAST_TAIL, _LARGEST_TAIL)
+            least = np.minimum(self._tails_by_indicators(1), _FIRST_TAIL)
+            tails[:, 0] = tails[:, 0].clip(least, self._tails_by_indicators(_INDICATOR_MARGIN))
         return tails
 
     def errors(self) -> np.ndarray:
@@ -80,15 +91,14 @@ class Convergence:
             return np.full(self.numbers[0].shape, np.inf)
         *earlier, last = self._changes()
         if not earlier:
-            return np.minimum(_FIRST_TAIL, self._largest_tails()) * np.abs(last)
+            return self._bounded(np.full(last.shape, _FIRST_TAIL)) * np.abs(last)
         before = earlier[-1]
         ratio = np.divide(last, before, np.zeros(last.shape), where=before != 0)
-        slowest = _LARGEST_TAIL / (1 + _LARGEST_TAIL)
         # A change that turns round, or that grows by far, is noise and no series.
         is_noise = (ratio < 0) | (ratio > 2)
-        ratio = np.where(is_noise, 0.5, np.minimum(ratio, slowest))
+        ratio = np.where(is_noise, 0.5, np.minimum(ratio, _SLOWEST))
         tail = np.maximum(ratio / (1 - ratio), _LEAST_TAIL)
-        tail = np.where(is_noise, tail, np.minimum(tail, self._largest_tails()))
+        tail = np.where(is_noise, tail, self._bounded(tail))
         # What changed as the contact came to be resolved says nothing of the noise since.
         has_settled_in = self.resolved[-3:] == [False, True, True]
         memory = np.where(is_noise & (not has_settled_in), _NOISE_MEMORY, _LEAST_TAIL * _FASTEST)
@@ -129,9 +139,8 @@ class Convergence:
         best = min(earlier, key=sums.__getitem__, default=None)
         if best is None:
             return None
-        # That of a value with no limit grows along with it.
         then, now = (abs(self.numbers[k][response, 0]) for k in (best, -1))
-        return best if sums[-1] * then > _WORSE * sums[best] * max(then, now) else None
+        return best if sums[-1] > _WORSE * sums[best] and now < _GROWN * then else None
 
     def zeros(self) -> np.ndarray:
         """A mask of the values that vanish, as by symmetry, and of their derivatives that do."""
@@ -144,14 +153,22 @@ class Convergence:
         mask &= sizes[-1] <= _DWINDLED * sizes.max(axis=0)
         return mask & mask[:, :1]
 
-    def without_limit(self) -> np.ndarray:
-        """A mask of the responses whose values keep moving one way, and no slower."""
-        if len(self.numbers) < _GROWTHS + 2 or not all(self.resolved[-_GROWTHS - 1 :]):
+    def _keeps_growing(self, count: int) -> np.ndarray:
+        """A mask of the values whose last changes all go one way, and do not die away."""
+        if len(self.numbers) <= count:
             return np.zeros(len(self.numbers[0]), dtype=bool)
-        values = np.array(self.numbers)[-_GROWTHS - 2 :, :, 0]
+        values = np.array(self.numbers)[-count - 1 :, :, 0]
         growths = np.diff(values, axis=0) * np.sign(values[-1] - values[0])
         steady = (growths > _ROUND_OFF * np.abs(values[-1])).all(axis=0)
         return steady & (growths[-2:].sum(axis=0) > _GROWING * growths[:2].sum(axis=0))
+
+    def without_limit(self) -> np.ndarray:
+        """A mask of the responses whose values keep moving one way, and no slower."""
+        return self._keeps_growing(_GROWTHS + 1) & all(self.resolved[-_GROWTHS - 1 :])
+
+    def perhaps_without_limit(self) -> np.ndarray:
+        """The same on fewer meshes, which need not resolve the contacts."""
+        return self._keeps_growing(_SUSPECT_GROWTHS) | self._keeps_growing(_GROWTHS + 1)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ import numpy as np
 
 from .._analysis.request import Request
 from .._analysis.run import Run, StoppedError
-from .._caveats.caveat import Caveat
 from .._design.refinement.levels import Level
 from .._design.values import is_number
 from .._errors import InputError
@@ -18,6 +17,7 @@ from .carried import Carried
 from .coarser_path import solve_after
 from .estimates import Convergence, Estimates, scales_of
 from .indicator import coverage, halvings_for
+from .shortfalls import Shortfalls
 from .solved_mesh import SolvedMesh, numbers_of, unknowns_of
 from .steps import refine_steps
 
@@ -85,7 +85,6 @@ class Refiner:
         self._sizes = np.array([design.size(name) for name in request.wrt])
         self._convergence = Convergence()
         self._meshes: list[SolvedMesh] = []
-        self._caveats: list[Caveat] = []
         self._take(SolvedMesh(first, self._request, self._sizes))
 
     @property
@@ -198,14 +197,16 @@ class Refiner:
                 return trouble
         return f"{_MOST_MESHES} refinements have not been enough"
 
-    def _refine_steps(self, of_mesh: np.ndarray) -> tuple[Run, np.ndarray, str | None]:
+    def _refine_steps(
+        self, of_mesh: np.ndarray, unbounded: np.ndarray
+    ) -> tuple[Run, np.ndarray, str | None]:
         """The solution with enough steps, their errors, and why those are too large, if they are.
 
         They hardly depend on the mesh, so the last but one serves to find them.
         """
         allowed = (1 - _FOR_THE_MESH) * self._allowed()
         allowed = np.maximum(allowed, _BELOW_THE_MESH * np.nan_to_num(of_mesh, posinf=0))
-        allowed[self._convergence.without_limit()] = np.inf
+        allowed[unbounded] = np.inf
         allowed[self._convergence.zeros()] = np.inf
         coarser, last = self._meshes[-2:][0], self._meshes[-1]
         run, errors, trouble = refine_steps(coarser, allowed)
@@ -216,44 +217,22 @@ class Refiner:
             run = solve_after(coarser.carried, run, last.carried, request)
         return run, errors, trouble
 
-    def _note_shortfalls(self, errors: np.ndarray, trouble: str | None) -> None:
-        time = self._request.times[-1]
-        names = np.array(list(self._request.responses), dtype=object)
-        unlimited = self._convergence.without_limit()
-        for k in np.flatnonzero(unlimited).tolist():
-            message = (
-                f"the response {names[k]!r} has no limit: it changes with each refinement near "
-                f"{self._meshes[-1].place(k)}, as a stress does at a sharp corner, or a "
-                "displacement under a point force. Round that corner, spread that force, or read "
-                "a force or a mean."
-            )
-            self._caveats.append(Caveat("no limit", time, message))
-        short, zeros = errors > self._allowed(), self._convergence.zeros()
-        for name in names[(short & zeros).any(axis=1)]:
-            message = (
-                f"the response {name!r} seems to be zero, as by symmetry, so its error is no small "
-                "share of it. It has driven no more refinement."
-            )
-            self._caveats.append(Caveat("accuracy", time, message))
-        missed = (short & ~zeros).any(axis=1) & ~unlimited
-        if missed.any():
-            message = (
-                f"{', '.join(map(repr, names[missed]))} or the derivatives may be less accurate "
-                f"than was asked, as {trouble or 'the estimates say'}."
-            )
-            self._caveats.append(Caveat("accuracy", time, message))
-
     def refine(self) -> Run:
         """The best solution, with the estimates of its errors."""
         trouble = self._refine_mesh()
+        last = self._meshes[-1]
+        shortfalls = Shortfalls(last, self._convergence, self._allowed(), stopped=bool(trouble))
         errors = self._convergence.errors()
-        errors[self._convergence.without_limit()] = np.inf
-        run = self._meshes[-1].run
+        errors[shortfalls.unbounded] = np.inf
+        run = last.run
         if run.is_path_dependent:
-            run, of_steps, of_them = self._refine_steps(errors)
+            run, of_steps, of_them = self._refine_steps(errors, shortfalls.unbounded)
             trouble = trouble or of_them
             errors += of_steps
-        self._note_shortfalls(errors, trouble)
-        self._caveats += blind_spots(self.carried, self._accuracy, self._request.times[-1])
+        caveats = [
+            *run.caveats,
+            *shortfalls.caveats(errors, trouble or "its steps add to the mesh's error"),
+            *blind_spots(self.carried, self._accuracy, self._request.times[-1]),
+        ]
         estimates = Estimates(errors, self._convergence, run.request.substeps)
-        return dataclasses.replace(run, caveats=run.caveats + self._caveats, estimates=estimates)
+        return dataclasses.replace(run, caveats=caveats, estimates=estimates)

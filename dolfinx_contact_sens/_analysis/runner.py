@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from .._errors import InputError
@@ -80,8 +80,12 @@ class Runner:
             raise InputError("The problems of all load cases must be built on the same Design.")
         return runner._solve(request)
 
-    def tell(self, run: Run) -> None:
-        """Log each kind of caveat in one solve only, as a study would repeat itself."""
+    def tell(self, run: Run, again: Collection[str] = ()) -> None:
+        """Log each kind of caveat in one solve only, as a study would repeat itself.
+
+        Some kinds are to be logged ``again`` anyway.
+        """
+        self._told -= set(again)
         for caveat in (caveat for caveat in run.caveats if caveat.kind not in self._told):
             if self.model.space.comm.rank == 0:
                 _log.warning("%s", caveat)

@@ -13,6 +13,8 @@ _SIZE = (7.5, 8)  # In inches.
 _VIEW = np.array([[0.8, -0.6, 0], [0.3, 0.4, 0.87]]).T  # A 3D mesh is seen obliquely.
 _LINEAR_BELOW = 0.1  # Percent: the vertical scale is logarithmic beyond it.
 _LONGEST_LEGEND = 12
+_DASHES = ("--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))  # Of the derivatives, by their parameters.
+_BARS = 0.15  # Of the horizontal axis: the room for the error bars, side by side.
 _FINEST = 0.3  # Of the edges.
 _TOO_SMALL = 0.2  # Of the model.
 
@@ -66,7 +68,7 @@ def draw(
     numbers: np.ndarray,
     errors: np.ndarray,
 ) -> Any:
-    """The numbers (meshes, ...) are drawn as their differences from the last, with its errors."""
+    """The numbers (meshes, responses, 1 + parameters) are drawn as differences from the last."""
     edges = _edges(design)
     table = numbers.reshape(len(unknowns), -1)
     sizes = np.where(table[-1] != 0, np.abs(table[-1]), 1) / 100
@@ -79,10 +81,20 @@ def draw(
             _draw_mesh(own, edges, design.X.shape[1] == 2)
             own.set_title(f"{unknowns[-1]:,} unknowns")
         lines = axes.plot(unknowns, (table - table[-1]) / sizes, ".-")
-        for line, error in zip(lines, errors.ravel() / sizes, strict=True):
+        reach = max(unknowns[-1] / unknowns[0], 2) ** _BARS
+        places = unknowns[-1] * np.geomspace(1, reach, len(lines) + 1)[1:]
+        for k, (line, error) in enumerate(zip(lines, errors.ravel() / sizes, strict=True)):
+            response, column = divmod(k, numbers.shape[2])
+            style = _DASHES[(column - 1) % len(_DASHES)] if column else "-"
+            line.set(color=f"C{response}", linestyle=style)
             if error < np.inf:
-                axes.errorbar(unknowns[-1], 0, error, color=line.get_color(), capsize=4)
-        axes.set(xscale="log", xlabel="unknowns", ylabel="difference from the last mesh (%)")
+                bar = axes.errorbar(places[k], 0, error, color=line.get_color(), capsize=3)
+                bar.lines[2][0].set_linestyle(style)
+        axes.set(
+            xscale="log",
+            xlabel="unknowns",
+            ylabel="difference from the last mesh (%)",
+        )
         axes.set_yscale("symlog", linthresh=_LINEAR_BELOW)
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_major_formatter(EngFormatter())

@@ -44,7 +44,10 @@ def with_errors(
         return value, gradient
 
     def joined(numbers: Mapping[str, float], errors: Mapping[str, float]) -> dict[str, Any]:
-        known = {n: _Uncertain(f"{numbers[n]:.6g} ± {size:.2g}") for n, size in errors.items()}
+        known = {
+            n: _Uncertain(f"{numbers[n]:.6g} ± {float(f'{size:.2g}'):g}")
+            for n, size in errors.items()
+        }
         return {**numbers, **known}
 
     slopes = {name: joined(row, gradient_error.get(name, {})) for name, row in gradient.items()}

@@ -410,7 +410,11 @@ class Stepper:
             guesses.append(self._guess(z))
             if guesses[-1].norm < _GOOD_GUESS * resting.norm:
                 return guesses[-1]
-        return min([self._predict(resting, increment), *guesses], key=lambda state: state.norm)
+        predicted = self._predict(resting, increment)
+        # Under a force, the body at rest has a small residual however far it has to go.
+        if predicted is not resting or all(guess.norm == np.inf for guess in guesses):
+            guesses.insert(0, predicted)
+        return min(guesses, key=lambda state: state.norm)
 
     def _from_precedent(self, start: Step, end: Step) -> list[np.ndarray]:
         """The expected equilibrium of a whole step, corrected by the earlier misses."""

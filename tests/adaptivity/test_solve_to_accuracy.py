@@ -69,6 +69,28 @@ def test_a_stress_at_a_sharp_corner_has_no_limit():
     assert result.error["tip"] < 0.01 * abs(result.value["tip"])
 
 
+def test_so_has_one_that_still_grows_at_the_limit_on_the_unknowns(caplog):
+    problem = clamped()
+    peak = {"peak": cs.PointValue(lambda s: s.von_mises, (0, 1))}
+    for _ in range(2):
+        result = problem.solve([1], peak, accuracy=0.01, max_unknowns=1000)
+    assert kinds(result) == ["no limit"]
+    assert result.error["peak"] == np.inf
+    assert caplog.text.count("may have no limit") == 2
+
+
+def test_the_caveat_names_the_numbers_that_fall_short():
+    problem = clamped()
+    problem.design.parameter("lean", 0, velocity=lambda x: (x[1], 0 * x[0]))
+    responses = {"area": cs.Integral(lambda s: 1), "sag": cs.Integral(lambda s: s.u[1])}
+    result = problem.solve([1], responses, wrt=["lean"], accuracy=1e-6, max_unknowns=1000)
+    [caveat] = result.warnings
+    share = 100 * result.error["sag"] / abs(result.value["sag"])
+    assert f"'sag' by {share:.3g}%" in caveat.message
+    assert "d(sag)/d(lean) by" in caveat.message
+    assert "area" not in caveat.message
+
+
 @pytest.mark.parametrize("cell", ["triangle", "quadrilateral", "tetrahedron"])
 def test_the_limit_on_the_unknowns_leaves_honest_estimates(cell):
     work = {"work": cs.Integral(lambda s: s.u[1], facets=TOP)}
