@@ -17,7 +17,7 @@ import jobs
 import numpy as np
 
 TIGHTER, LARGER, QUARTER = 4, 8, 0.25
-MOST_UNKNOWNS = dict.fromkeys(jobs.FAMILIES, 20_000) | {"strip_rolling": 4_000}
+MOST_UNKNOWNS = dict.fromkeys(jobs.FAMILIES, 20_000) | {"strip_rolling": 4_000, "o_ring": 6_000}
 BEYOND_THE_LIMIT = 4  # Times those, for the finer solution.
 
 
@@ -63,8 +63,8 @@ def compare(family: str, seed: int, accuracy: float) -> np.ndarray:
 def main() -> None:
     """Print a line for each job, and the totals."""
     parser = argparse.ArgumentParser()
-    parser.add_argument("first", type=int, nargs="?", default=206)
-    parser.add_argument("last", type=int, nargs="?", default=208)
+    parser.add_argument("first", type=int, nargs="?", default=208)
+    parser.add_argument("last", type=int, nargs="?", default=210)
     parser.add_argument("families", nargs="*", default=list(jobs.FAMILIES))
     parser.add_argument("--accuracy", type=float, default=0.02)
     options = parser.parse_args()

@@ -78,9 +78,14 @@ class SolvedMesh:
         design = self.carried.level.design
         signs = np.random.default_rng(0).choice([-1, 1], len(self._sizes))
         changes = zip(self.request.wrt, _NUDGE * self._sizes * signs, strict=True)
-        guesses = self.run.trail.as_guesses()
+        run = self.run
         request = dataclasses.replace(
-            self.request, wrt=[], replay=self.run.steps, trail=guesses, keeps_path=False
+            self.request,
+            wrt=[],
+            replay=run.steps,
+            precedent=run.precedent,  # For the steps after any that its own guess misses.
+            trail=run.trail.as_guesses(),
+            keeps_path=False,
         )
         try:
             with design.at(design.state()):
