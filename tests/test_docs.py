@@ -34,7 +34,7 @@ def test_examples(page, tmp_path, monkeypatch):
             print(printed.getvalue(), end="")
             if expected:
                 found, wanted = (
-                    [*map(float, re.findall(NUMBER, re.sub(rf"{NUMBER}%", "", text)))]
+                    [*map(float, re.findall(NUMBER, re.sub(rf"{NUMBER}%|± {NUMBER}", "", text)))]
                     for text in (printed.getvalue(), expected)
                 )
                 assert found == pytest.approx(wanted, rel=0.01)

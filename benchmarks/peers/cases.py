@@ -5,7 +5,7 @@ E, NU = 10.0, 0.3  # Neo-Hookean, in both blocks.
 # A frictionless sphere is pressed into the unit cube, of trilinear hexahedra on a fixed base.
 SPHERE = {"cells": 20, "radius": 1.0, "depth": 0.1, "steps": 5}
 
-# A rough circle is pressed into a block of Q2 cells, and then dragged: the README's example.
+# A circle is pressed into a block of Q2 cells, and then dragged with friction.
 CIRCLE = {"cells": (40, 20), "size": (20.0, 10.0), "radius": 5.0, "depth": 1.5, "travel": 3.0}
 CIRCLE_FRICTION, CIRCLE_STEPS = 0.3, 40
 
