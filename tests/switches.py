@@ -71,7 +71,7 @@ HEURISTICS = {
     "peaks only": Heuristic(Strategy, "_only_peaks", _unchanged, "deep_drawing:2"),
     "peeling": Heuristic(Strategy, "_peel", _unchanged, "deep_drawing:2"),
     "keeping hold": Heuristic(Strategy, "_keep_hold", _unchanged, "strip_rolling 0"),
-    "first touch": Heuristic(line_search, "_IMPACT", np.inf, "seed 32"),
+    "first touch": Heuristic(line_search, "_IMPACT", np.inf, "snap_fit 0"),
     "stick before reversal": Heuristic(Strategy, "_stick_before_reversal", _unchanged, "wiper"),
     "secant blend": Heuristic(solid, "secant_blend", _no_blend, "strip_rolling 0"),
     "stronger blend": Heuristic(solid, "_SAFEGUARDED_BLEND", 1, "seed 96"),

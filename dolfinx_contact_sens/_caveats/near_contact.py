@@ -1,4 +1,4 @@
-"""Finds what a small change of a parameter would set off: a zone of contact, or a leak.
+"""Finds what a small change of a parameter would set off: a further zone of contact, or a leak.
 
 A seal that is about to fill its groove then stiffens at once, and one that leaks changes its load.
 So their derivatives hold for no change that an engineer would make. Both checks need the
@@ -10,16 +10,13 @@ import functools
 import numpy as np
 
 from .._assembly.derivatives import Seeds
-from .._assembly.form import Pointwise
 from .._common.parallel import anywhere, largest
 from .._contact.mortar.term import MortarTerm
-from .._contact.zones import SmallZones
 from .._design.regions import describe
 from .._model.model import Model
 from .caveat import Caveat, Check, Findings, Moment
 
 _SMALL_CHANGE = 0.025  # Of a parameter's size.
-_LIGHT = 0.2  # Of the largest contact force: a zone that bears less may only just have closed.
 _ADVICE = "so derivatives may hold only for less. Solve on both sides of that, and compare."
 
 
@@ -30,17 +27,15 @@ class _Threshold(Check):
         self._wrt = wrt
 
     @functools.cached_property
-    def _sizes(self) -> np.ndarray:
-        return np.array([self._model.space.design.size(name) for name in self._wrt])
+    def _sizes(self) -> list[float]:
+        return [self._model.space.design.size(name) for name in self._wrt]
 
-    def _small_change(
-        self, margins: np.ndarray, rates: np.ndarray, sizes: np.ndarray
-    ) -> str | None:
+    def _small_change(self, margins: np.ndarray, rates: np.ndarray) -> str | None:
         """One that would use up any of some margins, given their derivatives. Collective."""
         shares = np.abs(rates) / margins[:, None]
         fastest = np.array([largest(self._comm, column) for column in shares.T])
-        j = int(np.argmax(fastest * sizes))
-        if not fastest[j] * sizes[j] * _SMALL_CHANGE > 1:
+        j = int(np.argmax(fastest * self._sizes))
+        if not fastest[j] * self._sizes[j] * _SMALL_CHANGE > 1:
             return None
         return f"a change of {self._wrt[j]!r} by only {1 / fastest[j]:.2g}"
 
@@ -54,53 +49,29 @@ class NearContact(_Threshold):
 
     def __init__(self, model: Model, wrt: list[str]) -> None:
         super().__init__(model, wrt)
-        self._terms = [term for term in model.contacts if isinstance(term, MortarTerm)]
-        self._forces: dict[MortarTerm, Pointwise] = {}
         self._while_dry: list[tuple[object, Caveat]] = []
 
     def observe(self, moment: Moment) -> Findings:
         if not moment.seeds:
             return
-        has_pressure = [term.pressure_now() > 0 for term in self._model.fluids]
-        if any(has_pressure):
+        is_wet = any(term.pressure_now() > 0 for term in self._model.fluids)
+        if is_wet:
             yield from self._while_dry
-        if moment.read or any(has_pressure):
+        if moment.read or is_wet:
             yield from self._look(moment, moment.seeds)
-        elif has_pressure:
+        elif self._model.fluids:
             self._while_dry = list(self._look(moment, moment.seeds))
 
     def _look(self, moment: Moment, seeds: Seeds) -> Findings:
-        terms = [term for term in self._terms if not term.primary.released]
-        strongest = max((term.normal_force(moment.state.of(term)) for term in terms), default=0)
-        for term in terms:
-            event = self._closing(term, moment, seeds)
-            if event := event or self._opening(term, _LIGHT * strongest, seeds):
-                message = f"{event} of the contact of {term.title}, {_ADVICE}"
-                yield term, Caveat("near contact", moment.time, message)
-
-    def _closing(self, term: MortarTerm, moment: Moment, seeds: Seeds) -> str | None:
-        points, gaps = term.diagnostics.near_misses(moment.state.of(term).integral.segments)
-        if not anywhere(self._comm, len(points)):
-            return None
-        change = self._small_change(gaps, term.diagnostics.gap_rates(seeds)[points], self._sizes)
-        return change and f"{change} would close a new zone"
-
-    def _opening(self, term: MortarTerm, light: float, seeds: Seeds) -> str | None:
-        points = term.surface.points
-        if term not in self._forces:
-            self._forces[term] = Pointwise(points, term.pressure * term.space.measure(points))
-        shape = len(term.surface.facets), points.per_cell
-        on_facets = self._forces[term].values().reshape(shape).sum(axis=1)
-        zones = SmallZones(term.surface, on_facets > 0)
-        forces = zones.sums(on_facets)
-        if not (is_light := forces < light).any():
-            return None
-        rates = self._forces[term].derivation().jvp(seeds).reshape(*shape, seeds.count).sum(axis=1)
-        # An interference is small beside the part, and all zones open as it vanishes.
-        values = np.abs([float(self._model.space.design[name]) for name in self._wrt])
-        sizes = np.minimum(self._sizes, np.where(values > 0, values, np.inf))
-        change = self._small_change(forces[is_light], zones.sums(rates)[is_light], sizes)
-        return change and f"{change} would open a zone"
+        for term in self._model.contacts:
+            if not isinstance(term, MortarTerm) or term.primary.released:
+                continue
+            points, gaps = term.diagnostics.near_misses(moment.state.of(term).integral.segments)
+            if not anywhere(self._comm, len(points)):
+                continue
+            if change := self._small_change(gaps, term.diagnostics.gap_rates(seeds)[points]):
+                message = f"{change} would close a new zone of the contact of {term.title}, "
+                yield term, Caveat("near contact", moment.time, message + _ADVICE)
 
 
 class NearLeak(_Threshold):
@@ -114,7 +85,7 @@ class NearLeak(_Threshold):
             dams = term.dams()
             dams = dams[margins[dams, 0] > 0]
             rates = derivation.jvp(moment.seeds)[dams, 0]
-            if change := self._small_change(margins[dams, 0], rates, self._sizes):
+            if change := self._small_change(margins[dams, 0], rates):
                 place = describe(term.fluid.region)
                 message = f"{change} would let the fluid on {place} past a seal. Forces then jump, "
                 yield term, Caveat("near leak", moment.time, message + _ADVICE)

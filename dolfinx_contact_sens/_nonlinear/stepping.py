@@ -22,6 +22,7 @@ _FEW_ITERATIONS = 8  # After an increment with no more, the next is twice as lar
 _SMALLEST_FIRST_SHARE = 1 / 16  # Of a step, for its first increment.
 _GOOD_GUESS = 0.01  # Of the residual of the last equilibrium under the new loads.
 _SAME_LOADING = 0.5  # The cosine between the residuals that two increments of the loads make.
+_LAGGING = 5  # Times the residual at rest: that of an extrapolation which friction may excuse.
 _FOREIGN = 10  # Times the residual's tolerance.
 _AT_AN_END = 1e-9  # Of a step.
 
@@ -398,7 +399,7 @@ class Stepper:
         if self._rate is None:
             return resting
         moving = self._guess(self._z + increment * self._rate)
-        bound = np.inf if self._drags_on(resting) else resting.norm
+        bound = resting.norm * (_LAGGING if self._drags_on(resting) else 1)
         return moving if moving.norm < bound else resting
 
     def _best_guess(

@@ -177,10 +177,8 @@ def test_a_response_that_feels_a_free_motion(wrt):
     ]
 
 
-@pytest.mark.parametrize(
-    ("clearance", "warned"), [(4e-4, True), (0.01, False), (-4e-4, True), (-0.01, False)]
-)
-def test_a_wall_that_a_small_change_would_reach_or_leave(clearance, warned):
+@pytest.mark.parametrize(("clearance", "warned"), [(0.0004, True), (0.01, False)])
+def test_a_wall_that_a_small_change_would_reach(clearance, warned):
     """A block that is squeezed by 0.05 bulges by 2 nu / (1 - nu) times that."""
     design = box("quadrilateral", (6, 4))
     depth = design.parameter("depth", 0.05)
@@ -194,4 +192,4 @@ def test_a_wall_that_a_small_change_would_reach_or_leave(clearance, warned):
     assert bool(messages) == warned
     if warned:
         change = float(messages[0].split("by only ")[1].split()[0])
-        assert change == pytest.approx(abs(clearance) / bulge, rel=0.2)
+        assert change == pytest.approx(clearance / bulge, rel=0.2)

@@ -156,3 +156,11 @@ def test_sharp_folds_close_like_a_zip():
     result = problem.solve(steps(20), {"F": -cs.Reaction(top, "y")})
     assert result.stats.cutbacks == 0
     assert result.value["F"] == pytest.approx(107.23, rel=0.005)  # By the nodal law of 0c0a5c9.
+
+
+@COSTLY
+def test_a_ring_that_nearly_meets_its_wall_before_the_oil_comes_has_a_caveat():
+    """Its force is read only later, when the oil has pushed it off that wall."""
+    problem, times, force, name = jobs.job("o_ring", 204)
+    result = problem.solve(times, {"F": force}, wrt=[name])
+    assert [(c.kind, c.time) for c in result.warnings] == [("near contact", 1)]
