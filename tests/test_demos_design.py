@@ -62,7 +62,8 @@ def test_lug_optimization(tmp_path):
     assert rows(printed, "Optimiser's meshes") == [
         pytest.approx({"first": 329.1, "best": 268.0}, rel=0.01)
     ]
-    for case, stresses in {"along": (314.7, 251.5), "across": (242.0, 212.0)}.items():
+    # The sixth digit of the best design changes its new mesh, and so its stress by half a percent.
+    for case, stresses in {"along": (314.7, 252.8), "across": (242.0, 212.0)}.items():
         assert [first[case], best[case]] == pytest.approx(stresses, rel=0.01)
     (survives,) = re.findall(r"survives: (.*)%", printed)
     assert float(survives) > 90

@@ -35,6 +35,8 @@ class _CoarserPath:
         fine: The problem on the finer one.
     """
 
+    is_of_same_design = True
+
     def __init__(self, coarse: Carried, path: Precedent, fine: Carried) -> None:
         self._whole = coarse.level.whole
         self._coarse = coarse.runner.model

@@ -13,7 +13,13 @@ Path = dict[Stage, np.ndarray]  # The unknowns of some equilibria.
 
 
 class Forecast(Protocol):
-    """What gives an analysis its guesses."""
+    """What gives an analysis its guesses.
+
+    Attributes:
+        is_of_same_design: Whether they are known to be near, whatever their residuals.
+    """
+
+    is_of_same_design: bool
 
     def predict(self, unknowns: Unknowns, parameters: np.ndarray) -> Path:
         """The equilibria that it expects, for the values of some parameters."""
@@ -30,6 +36,8 @@ class Precedent:
     Attributes:
         times: The listed times at which the final values of the responses read the state.
     """
+
+    is_of_same_design = False
 
     def __init__(self, unknowns: Unknowns, parameters: np.ndarray, budget: float) -> None:
         self._unknowns = unknowns

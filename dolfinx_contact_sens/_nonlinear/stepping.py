@@ -164,7 +164,9 @@ class Stepper:
     Args:
         newton: The iteration.
         set_time: Sets the model's time and its load factor.
-        expected: The equilibria that an earlier design predicts. They serve only as guesses.
+        expected: The equilibria of an earlier design or mesh. They serve only as guesses.
+        is_near: Whether they are known to be nearer than the body at rest. Under a force, that has
+            a small residual however far it has to go.
 
     Attributes:
         steps: Those that have converged.
@@ -174,9 +176,14 @@ class Stepper:
     """
 
     def __init__(
-        self, newton: Newton, set_time: Callable[[float, float], None], expected: Path
+        self,
+        newton: Newton,
+        set_time: Callable[[float, float], None],
+        expected: Path,
+        is_near: bool,
     ) -> None:
         self._expected = expected
+        self._is_near = is_near
         self._misses: list[np.ndarray] = []  # How far off they were, in the last two steps.
         self._newton = newton
         self._system = newton.system
@@ -412,8 +419,8 @@ class Stepper:
             if guesses[-1].norm < _GOOD_GUESS * resting.norm:
                 return guesses[-1]
         predicted = self._predict(resting, increment)
-        # Under a force, the body at rest has a small residual however far it has to go.
-        if predicted is not resting or all(guess.norm == np.inf for guess in guesses):
+        has_better = self._is_near and any(guess.norm < np.inf for guess in guesses)
+        if not (predicted is resting and has_better):
             guesses.insert(0, predicted)
         return min(guesses, key=lambda state: state.norm)
 

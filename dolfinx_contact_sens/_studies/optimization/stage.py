@@ -112,6 +112,9 @@ def optimize_on(
     flaw = _CHANGED if study.changed else None
     if not flaw and study.started_warm(solved):
         best, flaw = _from_cold(solve_best, best, study)
+    message = flaw or verdict.message
+    if flaw == _NOT_UNIQUE and not verdict.success:
+        message = f"{verdict.message} {flaw}"
 
     @functools.cache
     def result() -> Result:
@@ -132,7 +135,7 @@ def optimize_on(
         value=best.value,
         constraints=best.constraints,
         success=verdict.success and not flaw,
-        message=flaw or verdict.message,
+        message=message,
         history=[Iteration(**entry) for entry in earlier["history"]] + study.history,
         evaluations=len(trials),
         failures=sum(bool(trial.failure) for trial in trials),
