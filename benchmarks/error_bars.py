@@ -17,7 +17,7 @@ import jobs
 import numpy as np
 
 TIGHTER, LARGER, QUARTER = 4, 8, 0.25
-SLOW = {"strip_rolling": 4_000, "o_ring": 6_000, "bellows": 8_000}
+SLOW = {"strip_rolling": 2_000, "o_ring": 6_000, "bellows": 8_000}
 MOST_UNKNOWNS = dict.fromkeys(jobs.FAMILIES, 20_000) | SLOW
 BEYOND_THE_LIMIT = 4  # Times those, for the finer solution.
 
