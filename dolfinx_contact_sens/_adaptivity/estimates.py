@@ -102,6 +102,8 @@ class Convergence:
         # What changed as the contact came to be resolved says nothing of the noise since.
         has_settled_in = self.resolved[-3:] == [False, True, True]
         memory = np.where(is_noise & (not has_settled_in), _NOISE_MEMORY, _LEAST_TAIL * _FASTEST)
+        if not self.resolved[-1]:  # No series has begun yet.
+            tail, memory = np.maximum(tail, _FIRST_TAIL), np.maximum(memory, _NOISE_MEMORY)
         # Two meshes may agree by chance. A number that has never moved so far does not ripple.
         ripple = np.minimum(self.ripples[-1], np.abs(before))
         return np.max([tail * np.abs(last), memory * np.abs(before), ripple], axis=0)
