@@ -46,6 +46,11 @@ class Effort:
         """The last setback but one, if there are two: the last was cut short."""
         return self._setbacks[-2:][0]
 
+    @property
+    def unreached(self) -> float:
+        """The earliest time at which a setback ends, but for the last."""
+        return min(setback.end[0] for setback in self._setbacks[:-1] or self._setbacks)
+
     def patience(self, finest: bool) -> Patience:
         """That for the next increment. A stabilisation that has failed is not tried again."""
         setbacks = self._setbacks

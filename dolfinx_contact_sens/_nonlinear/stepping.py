@@ -311,8 +311,7 @@ class Stepper:
         self._watch.start_step()
         while True:
             if self._effort.left <= 0:
-                telling = self._effort.telling
-                raise StuckError(telling.end[0], telling.cause)
+                raise StuckError(self._effort.unreached, self._effort.telling.cause)
             share = leaps.pop() if leaps else min(1.0, done + size)
             here, there = (_between(start, target, s) for s in (done, share))
             before = self._newton.iterations
