@@ -81,8 +81,8 @@ def compare(family: str, seed: int, accuracy: float) -> np.ndarray:
 def main() -> None:
     """Print a line for each job, and the totals."""
     parser = argparse.ArgumentParser()
-    parser.add_argument("first", type=int, nargs="?", default=210)
-    parser.add_argument("last", type=int, nargs="?", default=212)
+    parser.add_argument("first", type=int, nargs="?", default=211)
+    parser.add_argument("last", type=int, nargs="?", default=213)
     parser.add_argument("families", nargs="*", default=list(jobs.FAMILIES))
     parser.add_argument("--accuracy", type=float, default=0.02)
     options = parser.parse_args()

@@ -1,6 +1,7 @@
 """Halves the load steps until that changes little."""
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from .._analysis.run import Run, StoppedError
 from .solved_mesh import SolvedMesh, numbers_of
 
 _MOST_SUBSTEPS = 32
+_FEWEST_STEPS = 8  # To compare with. Under friction, one step and two can be equally wrong.
 
 
 class Division(NamedTuple):
@@ -28,7 +30,8 @@ def refine_steps(solved: SolvedMesh, allowed: np.ndarray) -> Division:
         if request.substeps >= _MOST_SUBSTEPS and np.isfinite(errors).all():
             trouble = f"{_MOST_SUBSTEPS} steps to each listed time are not enough. List more"
             return Division(run, errors, trouble)
-        finer = dataclasses.replace(request, substeps=2 * request.substeps)
+        substeps = max(2 * request.substeps, math.ceil(_FEWEST_STEPS / len(request.times)))
+        finer = dataclasses.replace(request, substeps=substeps)
         try:
             coarse, run = run, solved.carried.runner.run(finer)
         except StoppedError:

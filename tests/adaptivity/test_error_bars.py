@@ -44,3 +44,12 @@ def test_refinement_stops_where_a_sharp_corner_makes_finer_cells_noisier():
     assert result.gradient["F"][name] == pytest.approx(first.gradient["F"][name], rel=0.02)
     [caveat] = [caveat for caveat in result.warnings if caveat.kind == "accuracy"]
     assert "Round that corner" in caveat.message
+
+
+@pytest.mark.costly
+def test_one_step_and_two_that_are_equally_wrong_do_not_hide_the_error():
+    """They agree to 0.08%, and sixteen steps give 0.65% less."""
+    problem, _, force, _ = jobs.job("pin_in_lug", 210)
+    finely = problem.solve(np.linspace(0, 1, 17)[1:], {"F": force}).value["F"]
+    result = problem.solve([1], {"F": force}, accuracy=0.05)
+    assert 0.3 < abs(result.value["F"] - finely) / result.error["F"] < 2
