@@ -72,7 +72,7 @@ class Shortfalls:
             yield self._no_limit(k, trouble)
         short = (errors > self._allowed) & ~self.unbounded[:, None]
         zeros = self._convergence.zeros()
-        for k in np.flatnonzero((short & zeros).any(axis=1)):
+        for k in np.flatnonzero((short & zeros).any(axis=1)).tolist():
             message = (
                 f"the response {self._names[k]!r} seems to be zero, as by symmetry, so its error "
                 "is no small share of it. It has driven no more refinement."

@@ -198,7 +198,7 @@ class FluidTerm(FormTerm, HasActiveSet[FluidState], Spreads[FluidState]):
         areas = self._surface.areas()
         self._areas.array[:, 0] = areas
         force = typical.stiffness[self._surface.nodes] * typical.length
-        sizes = force, areas, force / areas, float(WET)
+        sizes: list[np.ndarray | float] = [force, areas, force / areas, float(WET)]
         return {f: Scales(size, size) for f, size in zip(self.unknowns, sizes, strict=True)}
 
     def _contact_pressures(self) -> np.ndarray:
