@@ -105,7 +105,7 @@ class Convergence:
         if not self.resolved[-1]:  # No series has begun yet.
             tail, memory = np.maximum(tail, _FIRST_TAIL), np.maximum(memory, _NOISE_MEMORY)
         # Two meshes may agree by chance. A number that has never moved so far does not ripple.
-        ripple = np.minimum(self.ripples[-1], np.abs(before))
+        ripple = np.minimum(self.ripples[-1], np.abs(last if has_settled_in else before))
         return np.max([tail * np.abs(last), memory * np.abs(before), ripple], axis=0)
 
     def unsettled(self, allowed: np.ndarray) -> np.ndarray:
