@@ -180,9 +180,7 @@ class Estimates:
     Attributes:
         errors: The absolute errors of the final numbers.
         convergence: The numbers on all meshes.
-        substeps: The steps to each listed time.
     """
 
     errors: np.ndarray
     convergence: Convergence
-    substeps: int

@@ -234,5 +234,5 @@ class Refiner:
             *shortfalls.caveats(errors, trouble or "its steps add to the mesh's error"),
             *blind_spots(self.carried, self._accuracy, self._request.times[-1]),
         ]
-        estimates = Estimates(errors, self._convergence, run.request.substeps)
+        estimates = Estimates(errors, self._convergence)
         return dataclasses.replace(run, caveats=caveats, estimates=estimates)

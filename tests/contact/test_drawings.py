@@ -129,11 +129,11 @@ def test_a_seal_that_oil_pushes_off_its_seat_creeps_to_the_wall(seed):
 
 
 @COSTLY
-@pytest.mark.parametrize(("seed", "kinds"), [(217, ["near leak"]), (204, [])])
+@pytest.mark.parametrize(("seed", "kinds"), [(217, ["near leak"]), (204, ["near contact"])])
 def test_a_leak_is_foreseen_only_once_the_oil_has_pressure(seed, kinds):
     problem, times, force, name = jobs.job("o_ring", seed)
     result = problem.solve(times, {"F": force}, wrt=[name])
-    assert [c.kind for c in result.warnings if c.kind != "near contact"] == kinds
+    assert [caveat.kind for caveat in result.warnings] == kinds
 
 
 def test_sharp_folds_close_like_a_zip():
