@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import ufl
 from helpers import BOTTOM, LEFT, RIGHT, TOP, box
+from mpi4py import MPI
 
 import dolfinx_contact_sens as cs
 from dolfinx_contact_sens._adaptivity import coarser_path
@@ -76,7 +77,7 @@ def test_so_has_one_that_still_grows_at_the_limit_on_the_unknowns(caplog):
         result = problem.solve([1], peak, accuracy=0.01, max_unknowns=1000)
     assert kinds(result) == ["no limit"]
     assert result.error["peak"] == np.inf
-    assert caplog.text.count("may have no limit") == 2
+    assert caplog.text.count("may have no limit") == (2 if MPI.COMM_WORLD.rank == 0 else 0)
 
 
 def test_the_caveat_names_the_numbers_that_fall_short():
