@@ -1,6 +1,5 @@
 """The load path on a coarser mesh, as the guesses for a finer one."""
 
-import contextlib
 import dataclasses
 from collections.abc import Callable
 
@@ -8,7 +7,7 @@ import numpy as np
 import scipy.spatial
 
 from .._analysis.request import Request
-from .._analysis.run import Run, StoppedError
+from .._analysis.run import Run
 from .._assembly.fields import DiscreteField
 from .._design.refinement.whole_mesh import in_all_cells
 from .._equations.term import Place
@@ -99,8 +98,7 @@ def _kinds(places: dict[DiscreteField, Place]) -> list[tuple[Role, int]]:
 
 def solve_after(coarse: Carried, solved: Run, fine: Carried, request: Request) -> Run:
     """Solve on a mesh, with guesses from the same steps on a coarser one. Collective."""
-    if solved.precedent:
-        path = _CoarserPath(coarse, solved.precedent, fine)
-        with contextlib.suppress(StoppedError):  # Only a cold start may decide that it fails.
-            return fine.runner.run(dataclasses.replace(request, precedent=path))
-    return fine.runner.run(request)
+    if not solved.precedent:
+        return fine.runner.run(request)
+    path = _CoarserPath(coarse, solved.precedent, fine)
+    return fine.runner.run_warm(dataclasses.replace(request, precedent=path), request)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import logging
 from collections.abc import Callable, Collection
@@ -13,7 +14,7 @@ from .._responses.responses import LoadCase
 from .analysis import Analysis, Callback
 from .load_cases import solve_cases
 from .request import Request
-from .run import Run
+from .run import Run, StoppedError
 
 _log = logging.getLogger("dolfinx_contact_sens")
 
@@ -61,6 +62,15 @@ class Runner:
         if request.replay is None and not self.is_quiet:
             self.tell(run)
         return run
+
+    def run_warm(
+        self, warm: Request | None, cold: Request, callback: Callback | None = None
+    ) -> Run:
+        """Solve from some guesses, or else without: only a cold start may decide that it fails."""
+        if warm:
+            with contextlib.suppress(StoppedError):
+                return self.run(warm, callback)
+        return self.run(cold, callback)
 
     def _solve(self, request: Request, callback: Callback | None = None) -> Run:
         request, others = solve_cases(request, self._run_case)

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._analysis.load_cases import has_cases
 from .._analysis.request import Request, listed_times
-from .._analysis.run import Run, StoppedError
+from .._analysis.run import Run
 from .._analysis.runner import Runner, runner_of
 from .._common.parallel import anywhere
 from .._design.subdivision import halved_regions, subdivide
@@ -123,12 +123,9 @@ class ReducedFunctional:
             evaluators=self._evaluators,
             keeps_path=self._warm_start and not histories,
         )
-        run = None
-        if self._precedent and not histories:
-            with contextlib.suppress(StoppedError):  # Only a cold start may decide that it fails.
-                run = self._runner.run(self._warmed(request, self._precedent), self._callback)
+        warm = self._warmed(request, self._precedent) if self._precedent and not histories else None
         with with_partial_result():
-            run = run or self._runner.run(request, self._callback)
+            run = self._runner.run_warm(warm, request, self._callback)
         self._precedent = run.precedent
         return dataclasses.replace(run, by_variables=self._variables.gradients(run))
 

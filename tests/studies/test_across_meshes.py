@@ -79,6 +79,7 @@ def test_a_run_across_meshes_resumes_from_its_log(tmp_path, stop):
     options = {"bounds": BOUNDS, "remesh": True, "accuracy": 0.01}
     whole = cs.optimize(problem, [1], objective, **options)
     assert whole.success
+    assert "doubt" not in whole.message
     assert whole.result.error["objective"] < 0.01 * whole.value
     assert whole.result.gradient_error["objective"]["r"] < 0.01
     log = problem.design.mesh.comm.bcast(tmp_path) / "log.json"
@@ -114,6 +115,14 @@ def test_a_gain_that_is_mostly_the_meshs_noise_is_reported():
     problem, objective = models.fillet(2.0, 1.3)
     best = cs.optimize(problem, [1], objective, bounds=BOUNDS, remesh=True)
     assert "A new mesh alone" in best.message
+
+
+def test_an_accuracy_that_is_missed_is_in_the_message():
+    problem, objective = models.fillet(radius=2.0)
+    limits = {"accuracy": 1e-4, "max_unknowns": 1000}
+    best = cs.optimize(problem, [1], objective, bounds={"r": (1.9, 2.2)}, **limits)
+    assert "accuracy is in doubt" in best.message
+    assert "accuracy" in [caveat.kind for caveat in best.result.warnings]
 
 
 def test_remeshing_needs_a_cad():

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._analysis.run import Run
+from ..._caveats.caveat import Caveat
 from ..._errors import ConvergenceError, InputError
 from ..._result import Result
 from ..reduced_functional import ReducedFunctional
@@ -26,6 +27,7 @@ _NOT_UNIQUE = (
     "The best design's own load path does not lead to the equilibrium that the search found for "
     "it. Optimise again with warm_start=False."
 )
+_INACCURATE = "The accuracy is in doubt: see the warnings of the result."
 
 
 def _agrees(run: Run, best: Iteration, study: Study) -> bool:
@@ -72,9 +74,13 @@ def sizes_of(functional: ReducedFunctional, box: np.ndarray) -> np.ndarray:
     return sizes
 
 
+def _shortfalls(estimated: Run) -> list[Caveat]:
+    return [caveat for caveat in estimated.caveats if caveat.kind in ("accuracy", "no limit")]
+
+
 def _with_estimates(run: Run, estimated: Run) -> Run:
-    caveats = [c for c in estimated.caveats if c.kind in ("accuracy", "no limit")]
-    return dataclasses.replace(run, estimates=estimated.estimates, caveats=run.caveats + caveats)
+    caveats = run.caveats + _shortfalls(estimated)
+    return dataclasses.replace(run, estimates=estimated.estimates, caveats=caveats)
 
 
 def optimize_on(
@@ -115,6 +121,8 @@ def optimize_on(
     message = flaw or verdict.message
     if flaw == _NOT_UNIQUE and not verdict.success:
         message = f"{verdict.message} {flaw}"
+    if estimated and _shortfalls(estimated):
+        message = f"{message} {_INACCURATE}"
 
     @functools.cache
     def result() -> Result:
