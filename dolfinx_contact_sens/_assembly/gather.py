@@ -37,12 +37,9 @@ class Gather:
 
 
 class NearGather(Gather):
-    """A Gather that brings only some of all ranks' rows to this one, and leaves zeros elsewhere.
+    """A Gather that brings only some of all ranks' rows to this one, and leaves zeros elsewhere."""
 
-    Until it is told which, it brings them all.
-    """
-
-    _halo: Halo | None = None
+    _halo: Halo
 
     def want(self, rows: np.ndarray) -> None:
         """Take the sorted rows that this rank needs beside its own. Collective."""
@@ -50,17 +47,14 @@ class NearGather(Gather):
         self._halo = Halo(self._comm, len(self._rows), rows[~is_own])
 
     def __call__(self, array: np.ndarray) -> np.ndarray:
-        if (halo := self._halo) is None:
-            return super().__call__(array)
-        near = np.empty((halo.size, *array.shape[1:]))
-        near[: halo.owned] = array[self._rows]
+        if self._comm.size == 1:
+            return array[self._rows]
         whole = np.zeros((self.size, *array.shape[1:]))
-        whole[halo.indices] = halo.broadcast(near)
+        whole[self._halo.indices] = self._halo.with_ghosts(array[self._rows])
         return whole
 
     def vjp(self, shares: np.ndarray) -> np.ndarray:
-        if (halo := self._halo) is None:
-            return super().vjp(shares)
+        halo = self._halo
         array = np.zeros((self._local, *shares.shape[1:]))
         np.add.at(array, self._rows, halo.accumulate(shares[halo.indices])[: halo.owned])
         return array

@@ -16,6 +16,7 @@ import ufl
 from .._assembly.derivatives import Seeds
 from .._assembly.form import Pointwise
 from .._assembly.points import facet_type
+from .._common.halo import fetch
 from .._common.parallel import anywhere, total
 from .._contact.deformable.kinematics import DeformableKinematics
 from .._contact.mortar.term import MortarTerm
@@ -34,14 +35,13 @@ Velocities = Callable[[Seeds], np.ndarray]
 
 
 def _beside_edges(surface: Surface, held: np.ndarray) -> np.ndarray:
-    """A mask of all ranks' facets with a convex crease, or an end that is no plane of symmetry."""
+    """A mask of this rank's facets with a convex crease, or an end that is no plane of symmetry."""
     space = surface.space
     patches = surface.patches
     is_held = held.any(axis=1)[surface.nodes] | space.on_axis()[surface.nodes]
-    is_held = np.concatenate(space.comm.allgather(is_held[: surface.halo.owned]))
-    vertices = patches.nodes[:, basix.topology(facet_type(space.mesh))[space.dim - 2]]
-    ends = (patches.beyond < 0) & (patches.across < 0) & ~is_held[vertices].all(axis=2)
-    return (patches.convex | ends).any(axis=1)
+    vertices = surface.facet_nodes[:, basix.topology(facet_type(space.mesh))[space.dim - 2]]
+    ends = patches.ends & ~is_held[vertices].all(axis=2)
+    return (patches.convex[patches.own] | ends).any(axis=1)
 
 
 class _Edges:
@@ -52,7 +52,7 @@ class _Edges:
         self._comm = term.space.comm
         self._facets = term.surface.points.elements()
         if opposite := term.primary.surface:
-            self._own = _beside_edges(term.surface, held)[term.surface.own_facets]
+            self._own = _beside_edges(term.surface, held)
             self._opposite = _beside_edges(opposite, held)
 
     def _find(self, moment: Moment) -> tuple[np.ndarray, Velocities]:
@@ -61,7 +61,7 @@ class _Edges:
         facets = self._facets
         if isinstance(term.kinematics, DeformableKinematics):
             closest = term.kinematics.closest
-            beside = self._own[facets] | self._opposite[closest.facets]
+            beside = self._own[facets] | fetch(self._comm, self._opposite, closest.facets)
             points = np.flatnonzero(closest.found & beside)
             return points, lambda seeds: self._offsets.derivation().jvp(seeds)[points]
         assert isinstance(term, MortarTerm)

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 from mpi4py import MPI
 
 import numpy as np
+import scipy.sparse
+import scipy.sparse.csgraph
 
-from .parallel import offset
+from .parallel import anywhere, offset
 
 
 class _Rows(NamedTuple):
@@ -16,6 +18,12 @@ class _Rows(NamedTuple):
 
     indices: np.ndarray
     counts: np.ndarray
+
+
+def components(first: np.ndarray, second: np.ndarray, count: int) -> np.ndarray:
+    """For each of some things, the number of the group that pairs of them join it to."""
+    graph = scipy.sparse.coo_array((np.ones(len(first)), (first, second)), shape=(count, count))
+    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
 
 
 class Halo:
@@ -61,6 +69,12 @@ class Halo:
             array[self._ghosts.indices] = self._send(array, self._shared, self._ghosts)
         return array
 
+    def with_ghosts(self, owned: np.ndarray) -> np.ndarray:
+        """The owned rows, and below them those of the ghosts."""
+        array = np.zeros((self.size, *owned.shape[1:]), owned.dtype)
+        array[: self.owned] = owned
+        return self.broadcast(array)
+
     def accumulate(self, array: np.ndarray, operation: np.ufunc = np.add) -> np.ndarray:
         """Combine the ghosts' rows into the owners', in place."""
         if self.comm.size > 1:
@@ -78,6 +92,18 @@ class Halo:
         marks[indices] = 1.0
         return self.combine(marks) > 0
 
+    def groups(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """For each node, the lowest global number in the group that all ranks' pairs join it to."""
+        local = components(first, second, self.size)
+        labels = self.indices.astype(float)
+        while True:
+            lowest = np.full(self.size, np.inf)
+            np.minimum.at(lowest, local, labels)
+            merged = self.combine(lowest[local], np.minimum)
+            if not anywhere(self.comm, merged != labels):
+                return labels.astype(int)
+            labels = merged
+
     def subset(self, mask: np.ndarray) -> Halo:
         """The halo of the nodes in a mask on which all ranks agree, in their present order."""
         owned = mask[: self.owned]
@@ -86,3 +112,27 @@ class Halo:
         numbers[: self.owned][owned] = offset(self.comm, count) + np.arange(count)
         ghosts = self.broadcast(numbers)[self.owned :][mask[self.owned :]]
         return Halo(self.comm, count, ghosts)
+
+
+def fetch(comm: MPI.Comm, own: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Some rows of an array, of which each rank has its own. Collective.
+
+    Args:
+        comm: The ranks.
+        own: This rank's rows.
+        wanted: The numbers of those that it needs, counted over all ranks.
+    """
+    if comm.size == 1:
+        return own[wanted]
+    distinct, places = np.unique(wanted, return_inverse=True)
+    return Halo(comm, len(own), distinct).with_ghosts(own)[len(own) + places]
+
+
+def deposit(comm: MPI.Comm, owned: int, numbers: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """The transpose of that: this rank's rows, summed from all ranks' shares. Collective."""
+    is_alone = comm.size == 1
+    distinct, places = np.unique(numbers, return_inverse=True)
+    halo = Halo(comm, owned, None if is_alone else distinct)
+    sums = np.zeros((halo.size, *shares.shape[1:]))
+    np.add.at(sums, numbers if is_alone else owned + places, shares)
+    return halo.accumulate(sums)[:owned]

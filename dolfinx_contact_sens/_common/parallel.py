@@ -131,6 +131,11 @@ def smallest(comm: MPI.Comm, values: Any) -> float:
     return -largest(comm, -np.asarray(values, dtype=float), -np.inf)
 
 
+def extent(comm: MPI.Comm, points: np.ndarray) -> np.ndarray:
+    """The sides of the box around all ranks' points."""
+    return np.array([largest(comm, own, -np.inf) - smallest(comm, own) for own in points.T])
+
+
 def offset(comm: MPI.Comm, count: int) -> int:
     """The sum of a count over the lower ranks."""
     return sum(comm.allgather(count)[: comm.rank])

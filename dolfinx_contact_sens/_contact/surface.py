@@ -78,8 +78,7 @@ class Surface:
         copy: For each of the surface's nodes, how many others at its place come before it.
         facet_nodes: (facets, the surface's nodes on each).
         halo: The distribution of the surface's nodes.
-        patches: The facets of all ranks.
-        own_facets: The place of this rank's among them.
+        patches: How the facets are joined.
     """
 
     def __init__(
@@ -126,21 +125,19 @@ class Surface:
         self.mask = space.halo.mark(on_facets.ravel())
         single = space.halo.subset(self.mask)
         places = (np.cumsum(self.mask) - 1)[on_facets]
-        numbers = single.indices[places]
-        self.patches = patches = find_patches(
-            space, self.facets, numbers, element.cell_type, creased
-        )
+        self.patches = find_patches(space, self.facets, single, places, element.cell_type, creased)
+        copies, of_how_many = self.patches.own_copies()
+        counts = np.zeros(single.size, dtype=int)
+        counts[places] = of_how_many
+        counts = single.combine(1.0 * counts, np.maximum).astype(int)
 
-        counts = patches.copies[single.indices]
         starts = np.cumsum(counts) - counts
-        global_starts = (np.cumsum(patches.copies) - patches.copies)[single.indices]
+        owned = int(counts[: single.owned].sum())
+        global_starts = single.broadcast(offset(space.comm, owned) + starts)
         self.nodes = np.repeat(np.flatnonzero(self.mask), counts)
         self.copy = np.arange(len(self.nodes)) - np.repeat(starts, counts)
-        owned = int(counts[: single.owned].sum())
         self.halo = Halo(space.comm, owned, (np.repeat(global_starts, counts) + self.copy)[owned:])
-        first = offset(space.comm, len(self.facets))
-        self.own_facets = slice(first, first + len(self.facets))
-        self.facet_nodes = patches.nodes[self.own_facets] + (starts - global_starts)[places]
+        self.facet_nodes = starts[places] + copies
 
     def _rows(self, cells: np.ndarray, facet: int) -> np.ndarray:
         """The place among ``facets`` of one local facet of some cells."""
@@ -179,8 +176,7 @@ class Surface:
     def corners(self) -> DiscreteField:
         """A field that is 1 on the convex creases and where the surface ends, and else 0."""
         patches = self.patches
-        ends = (patches.beyond < 0) & (patches.across < 0)
-        facet, edge = np.nonzero((patches.convex | ends)[self.own_facets])
+        facet, edge = np.nonzero(patches.convex[patches.own] | patches.ends)
         on_edges = np.array(facet_element(self.space, self.degree).entity_closure_dofs[-2])
         field = self.field(1)
         field.fixed = True

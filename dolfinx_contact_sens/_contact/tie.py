@@ -17,6 +17,7 @@ import ufl
 from .._assembly.derivatives import Cotangent, Derivation, Derived
 from .._assembly.fields import DiscreteField, view
 from .._assembly.form import PointForm, Pointwise
+from .._common.halo import deposit, fetch
 from .._common.parallel import anywhere, largest, smallest
 from .._compiler.symbolic import Number, direction
 from .._design.regions import Region, describe
@@ -191,7 +192,7 @@ class TieTerm(FormTerm):
         shape = len(surface.facets), surface.points.per_cell
         gaps, weights = (column.reshape(shape) for column in self._gaps.values().T)
         own, theirs = surface.facet_sizes(), self.opposite.facet_sizes()
-        opposite = np.concatenate(comm.allgather(theirs))[self._kinematics.closest.facets]
+        opposite = fetch(comm, theirs, self._kinematics.closest.facets)
         gaps = np.abs(gaps)
         excess = gaps - _WIDEST_GAP * np.maximum(own[:, None], opposite.reshape(shape))
         covered = weights > _COVERED
@@ -203,9 +204,7 @@ class TieTerm(FormTerm):
                 f"Nothing is bonded by {self._title}: {found}. A tie reaches across half a facet."
             )
         partners = self._kinematics.closest.facets.reshape(shape)[covered & bonded[:, None]]
-        partners = np.concatenate(comm.allgather(np.unique(partners)))
-        own_facets = np.arange(self.opposite.own_facets.start, self.opposite.own_facets.stop)
-        held = self.opposite.facets[np.isin(own_facets, partners)]
+        held = self.opposite.facets[deposit(comm, len(theirs), partners, np.ones(len(partners))) > 0]
         self.bonded = np.vstack([surface.facets[bonded & (covered.mean(axis=1) > _COVERED)], held])
         # A facet may overlap the other surface by a sliver, between its points.
         beside = surface.largest_around(1.0 * bonded)[surface.facet_nodes].any(axis=1)

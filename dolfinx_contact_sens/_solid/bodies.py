@@ -4,8 +4,6 @@ import itertools
 from typing import Any
 
 import numpy as np
-import scipy.sparse
-import scipy.sparse.csgraph
 
 from .._common.parallel import anywhere, largest, total
 from .._errors import InputError
@@ -16,20 +14,8 @@ _UNRESISTED = 1e-12  # A rigid motion is free if supports resist it by this shar
 
 def connected(space: DisplacementSpace, cells: Any = slice(None)) -> tuple[np.ndarray, int]:
     """The index of each node's body, and the number of bodies, as some cells join them."""
-    halo = space.halo
     dofs = space.basis.dofs[cells]
-    edges = np.ones(dofs.size), (np.repeat(dofs[:, 0], dofs.shape[1]), dofs.ravel())
-    graph = scipy.sparse.coo_array(edges, shape=(halo.size, halo.size))
-    count, local = scipy.sparse.csgraph.connected_components(graph, directed=False)
-    # Each piece takes the lowest label on it, until that has spread over all ranks.
-    labels = halo.indices.astype(float)
-    changed = True
-    while changed:
-        lowest = np.full(count, np.inf)
-        np.minimum.at(lowest, local, labels)
-        merged = halo.combine(lowest[local], np.minimum)
-        changed = anywhere(space.comm, merged != labels)
-        labels = merged
+    labels = space.halo.groups(np.repeat(dofs[:, 0], dofs.shape[1]), dofs.ravel())
     names = np.unique(np.concatenate(space.comm.allgather(np.unique(labels))))
     return np.searchsorted(names, labels), len(names)
 

@@ -19,7 +19,6 @@ from ..._solid.space import DisplacementSpace
 from ..primary import ContactKinematics
 from ..push import pushing, share_of_face
 from ..surface import Surface
-from .crossings import Position, crossings
 from .search import ClosestPoints, PrimaryFacets
 from .window import Window
 
@@ -157,7 +156,7 @@ class DeformableKinematics(ContactKinematics):
         Args:
             whole: Its values, with a row for each node on any rank.
             copy_of: The unknown of which these are a copy, and the gather that copies.
-            nodes: Its nodes on each facet, if they are not the primary's.
+            nodes: The window's table of its nodes, if they are not the primary's.
             averaging: Whether it has the functions of the normals, and not Lagrange's.
         """
         facets = self._primary.facets
@@ -166,6 +165,20 @@ class DeformableKinematics(ContactKinematics):
         self._paired.append((field, averaging))
         self._searched = []  # The next search must place it.
         return field
+
+    def copy_of(self, unknown: DiscreteField, own_nodes: np.ndarray) -> PairedField:
+        """The same for an unknown with the functions of the normals, but other nodes. Collective.
+
+        Args:
+            unknown: It lives on a surface that holds the primary side.
+            own_nodes: Its nodes on each of this rank's facets of that side.
+        """
+        halo = unknown.halo
+        assert halo
+        gather = NearGather(halo.comm, np.arange(halo.owned), halo.size)
+        nodes = self._primary.window.nodes(halo.indices[own_nodes], gather)
+        whole = DiscreteField(self._points.mesh, gather.size, unknown.shape)
+        return self.paired(whole, (unknown, gather), nodes, averaging=True)
 
     def there(self, symbol: Any) -> Any:
         """The value of such a field, or of its test function, at the place opposite a point."""
@@ -198,7 +211,7 @@ class DeformableKinematics(ContactKinematics):
         return self._primary.space.area_vector(u)
 
     def press_on(self, secondary: Surface) -> None:
-        if self._primary.facets.sharp.any():
+        if self._primary.facets.has_sharp:
             nearness, distance = smooth_step(self._sharpness), 1 - self._sharpness
             self._share = share_of_face(nearness, distance**2, secondary.corners())
 
@@ -220,7 +233,7 @@ class DeformableKinematics(ContactKinematics):
             return facets.nearest(y, m, x)
         starts = facets.facing(y, m, x, normals, _OWN_DEPTH * height[:, 0])
         # Both sides carrying a traction would over-constrain the contact.
-        return np.where(primary.carries(self._fixed, X, starts), starts, -1)
+        return np.where(primary.carries(self._fixed, X, starts.clip(0)), starts, -1)
 
     def _search(self, starts: np.ndarray) -> None:
         """Find each point's closest point, from some first facets."""
@@ -241,7 +254,7 @@ class DeformableKinematics(ContactKinematics):
         """In self-contact, the place among all facets of each that the points lie on."""
         surface = self._primary.surface
         own = surface.facets_of(self._fixed)[:: self._fixed.per_cell]
-        return surface.own_facets.start + own
+        return self._primary.window.own.start + own
 
     def _project(self, starts: np.ndarray) -> None:
         """Search, and let the fields of the UFL expressions follow."""
@@ -294,17 +307,16 @@ class DeformableKinematics(ContactKinematics):
         return self._searched[0]
 
     def crossings(
-        self, samples: np.ndarray, wanted: np.ndarray, position: Position
+        self, samples: np.ndarray, wanted: np.ndarray, fits: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Where lines pass over the edges of the primary's facets: some lines, and a place on each.
 
         Args:
             samples: The coordinates at which the points now lie on each line.
             wanted: A mask of the lines that matter.
-            position: Gives other places on them.
+            fits: (lines, rising powers, dim): the polynomials through their positions.
         """
-        facets = self._primary.facets
-        return crossings(facets, self._table, self.closest, samples, wanted, position)
+        return self._primary.facets.crossings(self._table, self.closest, samples, wanted, fits)
 
     def vertices(self) -> tuple[np.ndarray, np.ndarray]:
         """The positions and the normals of the primary's vertices."""

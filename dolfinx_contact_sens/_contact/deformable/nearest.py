@@ -6,43 +6,50 @@ import numpy as np
 import scipy.spatial
 
 
-def _distances_to_boxes(comm: MPI.Comm, samples: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """(points, ranks); infinite for a rank without samples."""
-    box = samples.min(axis=0, initial=np.inf), samples.max(axis=0, initial=-np.inf)
-    lows, highs = np.transpose(comm.allgather(box), (1, 0, 2))
-    outside = np.maximum(lows - x[:, None], x[:, None] - highs).clip(min=0)
-    return np.linalg.norm(outside, axis=2)
+class Samples:
+    """Each rank's tree holds its own. Every method is collective.
 
-
-def nearest_labels(
-    comm: MPI.Comm, samples: np.ndarray, labels: np.ndarray, x: np.ndarray
-) -> np.ndarray:
-    """For each of this rank's points, the label of the nearest sample on any rank. Collective.
-
-    A point goes to the rank with the nearest box, and then to any whose box is nearer than the
-    sample that was found there.
+    Args:
+        comm: The ranks.
+        places: This rank's samples.
+        rows: What is to be known of each.
     """
-    tree = scipy.spatial.cKDTree(samples)
-    if comm.size == 1:
-        return labels[tree.query(x)[1]]
-    shortest = np.full(len(x), np.inf)
-    found = np.zeros(len(x), dtype=int)
 
-    def answer(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        distances, rows = tree.query(points)
-        return distances, labels[rows]
+    def __init__(self, comm: MPI.Comm, places: np.ndarray, rows: np.ndarray) -> None:
+        self._comm = comm
+        self._tree = scipy.spatial.cKDTree(places)
+        self._rows = np.vstack([rows, np.full(rows.shape[1], np.nan)])  # The last stands for none.
+        box = places.min(axis=0, initial=np.inf), places.max(axis=0, initial=-np.inf)
+        self._lows, self._highs = np.transpose(comm.allgather(box), (1, 0, 2))
 
-    def ask(wanted: np.ndarray) -> None:
-        questions = comm.alltoall([x[mask] for mask in wanted.T])
-        answers = comm.alltoall([answer(points) for points in questions])
-        for mask, (distances, theirs) in zip(wanted.T, answers, strict=True):
-            nearer = distances < shortest[mask]
-            rows = np.flatnonzero(mask)[nearer]
-            shortest[rows] = distances[nearer]
-            found[rows] = theirs[nearer]
+    def _own(self, x: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        distances, found = self._tree.query(x, np.arange(count) + 1)
+        return distances, self._rows[found]
 
-    to_boxes = _distances_to_boxes(comm, samples, x)
-    first = to_boxes.argmin(axis=1, keepdims=True) == np.arange(comm.size)
-    ask(first)
-    ask(~first & (to_boxes < shortest[:, None]))
-    return found
+    def nearest(self, x: np.ndarray, count: int = 1) -> np.ndarray:
+        """(points, count, row): the samples on any rank that are nearest to this rank's points.
+
+        A point goes to the rank with the nearest box, and then to any whose box is nearer than the
+        samples that were found there. If there are too few in all, the last rows are NaN.
+        """
+        comm = self._comm
+        if comm.size == 1:
+            return self._own(x, count)[1]
+        shortest = np.full((len(x), count), np.inf)
+        found = np.full((*shortest.shape, self._rows.shape[1]), np.nan)
+
+        def ask(wanted: np.ndarray) -> None:
+            questions = comm.alltoall([x[mask] for mask in wanted.T])
+            answers = comm.alltoall([self._own(points, count) for points in questions])
+            for mask, (distances, rows) in zip(wanted.T, answers, strict=True):
+                distances = np.hstack([shortest[mask], distances])
+                best = np.arange(len(rows))[:, None], distances.argsort(kind="stable")[:, :count]
+                shortest[mask] = distances[best]
+                found[mask] = np.hstack([found[mask], rows])[best]
+
+        outside = np.maximum(self._lows - x[:, None], x[:, None] - self._highs).clip(min=0)
+        to_boxes = np.linalg.norm(outside, axis=2)  # Infinite for a rank without samples.
+        first = to_boxes.argmin(axis=1, keepdims=True) == np.arange(comm.size)
+        ask(first)
+        ask(~first & (to_boxes < shortest[:, -1:]))
+        return found

@@ -80,12 +80,6 @@ static inline void onto_facet(const double* facet, const double* x, double* plac
     FOR(i, PLACE) place[i] = NAN;
 }
 
-/* The place of each point on one facet. */
-void project(long points, const double* x, const long* facets, const double* table, double* places) {
-    for (long p = 0; p < points; p++)
-        onto_facet(table + facets[p] * TERMS * 2 * DIM, x + p * DIM, places + p * PLACE);
-}
-
 /* Walk within a patch from a first facet, or from none if that is -1, to the one opposite each point.
 
    `inside` holds each edge's linear function that is positive inside, and `beyond` each facet's

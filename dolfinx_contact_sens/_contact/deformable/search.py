@@ -13,14 +13,14 @@ from typing import Any
 
 import basix
 import numpy as np
-import scipy.spatial
 import ufl
 
 from ..._assembly.form import RowFunction
 from ..._assembly.loops import routine
+from ..._common.parallel import anywhere, extent, smallest
 from ..patches import Patches
 from .creases import on_convex_crease, rivals
-from .nearest import nearest_labels
+from .nearest import Samples
 from .window import Window
 
 # For each kind of facet: (a, b...) such that a + b . xi is zero on each edge, and positive inside.
@@ -76,11 +76,14 @@ def _longs(indices: np.ndarray) -> np.ndarray:
 class PrimaryFacets:
     """The primary side. Its state is nodal positions and normals, which are known in a window.
 
+    So are its tables, which have a row for each facet on any rank.
+
     Args:
         mesh: The mesh.
         element: The Lagrange element of a facet.
         patches: The facets, and how they meet.
         window: Those that this rank sees.
+        nodes: Its table of their nodes.
         bernstein: The basis of the normals, in terms of that element's.
         twist: Whether a quadrilateral's tables also hold the mixed derivative.
 
@@ -91,6 +94,7 @@ class PrimaryFacets:
         creased: A mask of the edges at which another patch begins.
         open: A mask of those at which the surface ends.
         sharp: A mask (facets, vertices) of those on a convex crease.
+        has_sharp: Whether any rank has one.
         centre: The coordinates of a facet's centre.
         rows: The number of rows in ``tables``.
         fringe: The share of a facet beyond the surface's edge over which it fades out. It may
@@ -105,10 +109,11 @@ class PrimaryFacets:
         element: basix.finite_element.FiniteElement,
         patches: Patches,
         window: Window,
+        nodes: np.ndarray,
         bernstein: np.ndarray,
         twist: bool,
     ) -> None:
-        self.nodes = patches.nodes
+        self.nodes = nodes
         self._window = window
         self._element = element
         self._bernstein = bernstein
@@ -117,14 +122,16 @@ class PrimaryFacets:
         self.centre = reference.mean(axis=0)
         self._dim = 1 + len(self.centre)
         self.inside = np.array(_INSIDE[element.cell_type.name], dtype=float)
-        self.beyond = _longs(patches.beyond)
-        self.creased = np.ascontiguousarray(patches.across >= 0)
-        self._across = patches.across
-        self._convex_edges = patches.convex
-        self.open = (patches.beyond < 0) & ~self.creased
+        self.beyond = window.table(_longs(patches.among_all(patches.beyond)), -1)
+        self.creased = window.table(patches.across[patches.own] >= 0)
+        self._across = window.table(patches.among_all(patches.across), -1)
+        self._convex_edges = window.table(patches.convex[patches.own])
+        self.open = window.table(patches.ends)
         edges = basix.topology(element.cell_type)[self._dim - 2]
-        self.sharp = on_convex_crease(patches, edges, len(reference))
-        self._rivals, self._convex = rivals(patches, len(reference))
+        self.sharp = window.table(on_convex_crease(patches, edges, len(reference)))
+        self.has_sharp = anywhere(window.comm, self.sharp)
+        others, convex = rivals(patches, len(reference))
+        self._rivals, self._convex = window.table(others, -1), window.table(convex)
         self.rows = self._dim
         if twist and element.cell_type == basix.CellType.quadrilateral:
             self.rows += 1
@@ -139,9 +146,9 @@ class PrimaryFacets:
         powers = np.array(_POWERS[self._dim - 1][: element.dim])
         vandermonde = np.prod(element.points[:, None] ** powers, axis=2)
         self._to_terms = np.linalg.inv(vandermonde).round(_DECIMALS)
-        source = [Path(__file__).with_name("projection.c")]
+        source = [Path(__file__).with_name(name) for name in ("projection.c", "crossings.c")]
         sizes = {"DIM": self._dim, "TERMS": element.dim, "EDGES": len(self.inside)}
-        self._project = routine(mesh.comm, "project", source, **sizes)
+        self._crossings = routine(mesh.comm, "crossings", source, **sizes)
         self._walk_loop = routine(mesh.comm, "walk", source, **sizes)
 
     @property
@@ -170,49 +177,48 @@ class PrimaryFacets:
             table(xi).reshape(len(xi), self.rows, self._element.dim) for table in self._tabulate
         ]
 
-    def _sampled(
-        self, y: np.ndarray, m: np.ndarray, facets: slice = slice(None)
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The positions and unit normals at the samples of some facets, one after the other."""
+    def _sampled(self, y: np.ndarray, m: np.ndarray) -> Samples:
+        """Places on each rank's facets, each with its position, its unit normal and its facet."""
+        own = self._window.own
         table = self._element.tabulate(0, self._samples)[0, :, :, 0]
-        x = (table @ y[self.nodes[facets]]).reshape(-1, self._dim)
-        n = (table @ self._bernstein @ m[self.nodes[facets]]).reshape(-1, self._dim)
-        return x, n / np.linalg.norm(n, axis=1, keepdims=True)
+        x = (table @ y[self.nodes[own]]).reshape(-1, self._dim)
+        n = (table @ self._bernstein @ m[self.nodes[own]]).reshape(-1, self._dim)
+        n /= np.linalg.norm(n, axis=1, keepdims=True)
+        facets = own.start + np.arange(len(x)) // len(self._samples)
+        return Samples(self._window.comm, x, np.column_stack([x, n, facets]))
 
     def nearest(self, y: np.ndarray, m: np.ndarray, x: np.ndarray) -> np.ndarray:
         """The facet that is nearest to each point, whichever way it faces. Collective."""
-        window = self._window
-        samples, _ = self._sampled(y, m, window.own)
-        facets = window.own.start + np.arange(len(samples)) // len(self._samples)
-        return nearest_labels(window.comm, samples, facets, x)
+        return self._sampled(y, m).nearest(x)[:, 0, -1].astype(int)
 
     def facing(
         self, y: np.ndarray, m: np.ndarray, x: np.ndarray, normals: np.ndarray, depths: np.ndarray
     ) -> np.ndarray:
-        """The nearest facet that faces each point of this same surface, or -1.
+        """The nearest facet that faces each point of this same surface, or -1. Collective.
 
-        The point's own neighbours are nearer still, so the tree is asked along its normal. A
+        The point's own neighbours are nearer still, so the trees are asked along its normal. A
         facet that the point lies behind by more than its ``depths`` is the far side of a wall.
         """
-        samples, directions = self._sampled(y, m)
-        tree = scipy.spatial.cKDTree(samples)
-        size = np.ptp(y[self.nodes], axis=1).max(axis=1).min()  # Of the smallest facet.
-        doublings = int(np.log2(np.ptp(y, axis=0).max() / size)) + 2
-        candidates = min(_CANDIDATE_FACETS * len(self._samples), len(samples))
+        comm = self._window.comm
+        samples = self._sampled(y, m)
+        nodes = y[self.nodes[self._window.own]]
+        size = smallest(comm, np.ptp(nodes, axis=1).max(axis=1))  # Of the smallest facet.
+        doublings = int(np.log2(extent(comm, nodes.reshape(-1, self._dim)).max() / size)) + 2
         best = np.full(len(x), -1)
         shortest = np.full(len(x), np.inf)
         rows = np.arange(len(x))
         for ahead in [0, *(size * 2.0 ** np.arange(-1, doublings))]:
-            _, near = tree.query(x + ahead * normals, candidates)
-            arms = x[:, None] - samples[near]
-            admissible = np.einsum("pki,pi->pk", directions[near], normals) < _FACING
-            admissible &= np.einsum("pki,pki->pk", directions[near], arms) > -depths[:, None]
+            near = samples.nearest(x + ahead * normals, _CANDIDATE_FACETS * len(self._samples))
+            places, directions, facets = np.split(near, [self._dim, -1], axis=2)
+            arms = x[:, None] - places
+            admissible = np.einsum("pki,pi->pk", directions, normals) < _FACING
+            admissible &= np.einsum("pki,pki->pk", directions, arms) > -depths[:, None]
             distances = np.where(admissible, np.linalg.norm(arms, axis=2), np.inf)
             choice = distances.argmin(axis=1)
             better = distances[rows, choice] < shortest
-            best[better] = near[rows, choice][better]
+            best[better] = facets[rows, choice, 0][better]
             shortest[better] = distances[rows, choice][better]
-        return best // len(self._samples)
+        return best
 
     def table(self, y: np.ndarray, m: np.ndarray) -> np.ndarray:
         """(facets, terms, y and m): each facet as a polynomial; NaN outside the window."""
@@ -224,13 +230,34 @@ class PrimaryFacets:
         )
         return table
 
-    def project(self, table: np.ndarray, x: np.ndarray, facets: np.ndarray) -> np.ndarray:
-        """The place (xi..., gamma, gap) of each point on one facet; NaN where there is none."""
-        places = np.empty((len(x), self._dim + 1))
-        self._project(len(x), np.ascontiguousarray(x), _longs(facets), table, places)
-        return places
+    def crossings(
+        self,
+        table: np.ndarray,
+        closest: ClosestPoints,
+        samples: np.ndarray,
+        wanted: np.ndarray,
+        fits: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The line and the coordinate of some places at which lines pass over the facets' edges.
 
-    def edge_distances(self, places: np.ndarray) -> np.ndarray:
+        The shape functions have kinks there. Between two samples there may be more.
+
+        Args:
+            table: The present state.
+            closest: The closest points of the samples, line by line.
+            samples: Their coordinates on each line.
+            wanted: A mask of the lines that matter.
+            fits: (lines, rising powers, dim): the polynomials through the samples' positions.
+        """
+        s = np.full((len(wanted), 2 * (len(samples) - 1)), np.nan)
+        lines = len(wanted), len(samples), samples, wanted, np.ascontiguousarray(fits)
+        surface = table, self.inside, self.beyond, self.creased, self.open
+        fringe = np.array([float(self.fringe)])
+        self._crossings(*lines, closest.facets, closest.places, closest.found, *surface, fringe, s)
+        rows, columns = np.nonzero(~np.isnan(s))
+        return rows, s[rows, columns]
+
+    def _edge_distances(self, places: np.ndarray) -> np.ndarray:
         """(points, edges): how far places lie inside each edge."""
         return self.inside[:, 0] + places[:, self._xi] @ self.inside[:, 1:].T
 
@@ -307,7 +334,7 @@ class PrimaryFacets:
         """
         sizes = np.linalg.norm(table[closest.facets, 1, : self._dim], axis=1)
         near = closest.found & (closest.places[:, -1] < FRINGE * sizes)
-        is_past = self.edge_distances(closest.places) < -FRINGE
+        is_past = self._edge_distances(closest.places) < -FRINGE
         rows, edges = np.nonzero(is_past & self._convex_edges[closest.facets] & near[:, None])
         if not len(rows):
             return rows

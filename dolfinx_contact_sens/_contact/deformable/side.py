@@ -17,6 +17,7 @@ from ..._assembly.fields import DiscreteField
 from ..._assembly.form import Block, FormState, PointForm
 from ..._assembly.gather import NearGather
 from ..._assembly.points import Points
+from ..._common.halo import fetch
 from ..._common.parallel import anywhere
 from ..._equations.term import (
     Arrays,
@@ -36,7 +37,7 @@ from ..patches import CREASE
 from ..primary import ContactKinematics, PrimarySide
 from ..surface import Surface, bernstein, facet_element
 from .kinematics import DeformableKinematics
-from .precedence import lies_behind, precedence
+from .precedence import lies_behind, precedence, precedes
 from .search import PrimaryFacets
 from .window import Window
 
@@ -100,13 +101,17 @@ class DeformableSide(PrimarySide, Term[NormalsState], HasHistory[NormalsState]):
         owned = surface.nodes[: surface.halo.owned]
         self.of_nodes = NearGather(space.comm, owned, space.halo.size)
         self.of_normals = NearGather(space.comm, np.arange(len(owned)), surface.halo.size)
-        gathers = [self.of_nodes, self.of_normals]
-        # Any part of a surface that touches itself may come to face any other.
-        self.window = Window(space.comm, surface.patches, surface.own_facets, gathers, self.alone)
-        self.window.followers += [self._gather_old, self.gather]
+        self.window = window = Window(surface.patches)
+        own_nodes = surface.halo.indices[surface.facet_nodes]
+        nodes = window.nodes(own_nodes, self.of_nodes, self.of_normals)
         element = facet_element(space, space.degree)
         basis = bernstein(element.cell_type, element.points)
-        self.facets = PrimaryFacets(mesh, element, surface.patches, self.window, basis, self.bulges)
+        self.facets = PrimaryFacets(
+            mesh, element, surface.patches, window, nodes, basis, self.bulges
+        )
+        self._own_smooth = np.zeros(len(surface.facets), dtype=bool)
+        self.smooth = window.table(self._own_smooth)
+        window.followers += [self._gather_old, self.gather]
 
         self._old_u = DiscreteField.on(space.functions)
         self._old_normals = surface.field(dim)
@@ -177,29 +182,32 @@ class DeformableSide(PrimarySide, Term[NormalsState], HasHistory[NormalsState]):
             old.array[:] = update.values
         self._follow_design()
         self.gather()
-        self.smooth = np.zeros(len(self.facets.nodes), dtype=bool)
+        surface = self.surface
+        m = _unit_normals(self.normals.array[surface.facet_nodes])
         if self.bulges:
-            m = _unit_normals(self.normals.array[self.surface.facet_nodes])
             # A facet whose normals differ by more lies beside a corner, and stays flat.
-            own = (m @ m.transpose(0, 2, 1)).min(axis=(1, 2)) > np.cos(CREASE)
-            self.smooth = np.concatenate(self.space.comm.allgather(own))
+            self._own_smooth[:] = (m @ m.transpose(0, 2, 1)).min(axis=(1, 2)) > np.cos(CREASE)
+            self.smooth[self.window.facets] = self.window.of_facets(self._own_smooth)
         if self.alone:
-            nodes = self.facets.nodes
-            m = _unit_normals(self.m.array[nodes])
-            self._precedence = precedence(self.surface.patches, self.X[nodes], m)
+            X = self._positions[surface.nodes[surface.facet_nodes]]
+            self._centres = X.mean(axis=1)
+            self._precedence = precedence(surface.patches, X, m)
 
     def carries(self, points: Points, X: np.ndarray, opposite: np.ndarray) -> np.ndarray:
         """In self-contact, whether points carry the traction, and not the facets opposite them.
+
+        It is collective.
 
         Args:
             points: The points.
             X: Their undeformed positions.
             opposite: The facet opposite, among all.
         """
+        comm = self.space.comm
         if self._nodal:
-            return lies_behind(X, self.X[self.facets.nodes[opposite]].mean(axis=1))
+            return lies_behind(X, fetch(comm, self._centres, opposite))
         own = self.surface.facets_of(points)
-        return self._precedence[self.surface.own_facets][own] < self._precedence[opposite]
+        return precedes(self._precedence[own], fetch(comm, self._precedence, opposite))
 
     def places(self) -> dict[DiscreteField, Place]:
         return {self.normals: self.surface.place(Role.NORMAL)}

@@ -1,17 +1,16 @@
 """The part of a primary side that one rank sees: its own facets, and those near its contact.
 
-Every rank knows how all facets are joined, and numbers them alike. But it gets positions from, and
-sends forces to, only the nodes in its window. A search that leaves the window makes it grow.
+All ranks number the facets and their nodes alike. But a rank learns of, gets positions from, and
+sends forces to only those in its window. A search that leaves the window makes it grow.
 """
 
 from collections.abc import Callable
 
-from mpi4py import MPI
-
 import numpy as np
 
 from ..._assembly.gather import NearGather
-from ..._common.parallel import anywhere
+from ..._common.halo import fetch
+from ..._common.parallel import anywhere, offset, total
 from ..patches import Patches
 
 _MARGIN = 3  # Rings of facets that are added around those that a search needs.
@@ -20,71 +19,75 @@ _MARGIN = 3  # Rings of facets that are added around those that a search needs.
 class Window:
     """It never shrinks, so that all that was found within it stays valid. Collective.
 
-    Args:
-        comm: The ranks.
-        patches: The surface.
-        own: The place of this rank's facets in that.
-        gathers: Those of its nodes, which are to follow.
-        is_whole: Whether every rank needs all of it.
-
     Attributes:
+        own: The place of this rank's facets among all.
         facets: Those that it holds, and ``holds`` the same as a mask.
         visited: A mask of those that searches have looked at, or have tried to.
         followers: What is to be called when it has grown.
     """
 
-    def __init__(
-        self,
-        comm: MPI.Comm,
-        patches: Patches,
-        own: slice,
-        gathers: list[NearGather],
-        is_whole: bool,
-    ) -> None:
-        self.comm = comm
-        self.own = own
-        self._nodes = patches.nodes
-        self._neighbours = np.maximum(patches.beyond, patches.across)
-        self._gathers = gathers
-        self._is_whole = is_whole or comm.size == 1
+    def __init__(self, patches: Patches) -> None:
+        self.comm = comm = patches.halo.comm
+        first = offset(comm, patches.halo.owned)
+        self.own = slice(first, first + patches.halo.owned)
         self.followers: list[Callable[[], None]] = []
-        self.visited = np.zeros(len(patches.nodes), dtype=bool)
-        self.holds = np.full(len(patches.nodes), self._is_whole)
-        self.holds[own] = True
+        self.visited = np.zeros(total(comm, patches.halo.owned), dtype=bool)
+        self.holds = self.visited.copy()
+        self.holds[self.own] = True
         self.holds[0] = True  # A point with nothing opposite reads this one, to no effect.
-        self._follow()
-
-    def _follow(self) -> None:
         self.facets = np.flatnonzero(self.holds)
-        if not self._is_whole:
-            for gather in self._gathers:
-                gather.want(np.unique(self._nodes[self.facets]))
+        self._own_neighbours = patches.among_all(np.maximum(patches.beyond, patches.across))
+        self._neighbours = self.table(self._own_neighbours, -1)
 
     def of_facets(self, rows: np.ndarray) -> np.ndarray:
         """A row for each of its facets, given those for each rank's own."""
-        gather = NearGather(self.comm, np.arange(len(rows)), len(rows))
-        gather.want(self.facets)
-        return gather(rows)[self.facets]
+        return fetch(self.comm, rows, self.facets)
 
-    def _with_rings(self, facets: np.ndarray, count: int) -> np.ndarray:
-        for _ in range(count):
-            beside = self._neighbours[facets]
-            facets = np.union1d(facets, beside[beside >= 0])
-        return facets
+    def table(self, rows: np.ndarray, unknown: int = 0) -> np.ndarray:
+        """An array in which facets have these rows once they are in it, and else one value."""
+        table = np.full((len(self.holds), *rows.shape[1:]), unknown, rows.dtype)
+
+        def follow() -> None:
+            table[self.facets] = self.of_facets(rows)
+
+        self._add_follower(follow)
+        return table
+
+    def nodes(self, own: np.ndarray, *gathers: NearGather) -> np.ndarray:
+        """Such a table of the facets' nodes. Some gathers bring their values from now on."""
+        nodes = self.table(own.astype(np.int32))
+
+        def follow() -> None:
+            for gather in gathers:
+                gather.want(np.unique(nodes[self.facets]))
+
+        self._add_follower(follow)
+        return nodes
+
+    def _add_follower(self, follow: Callable[[], None]) -> None:
+        follow()
+        self.followers.append(follow)
 
     def widen(self, attempt: int) -> bool:
         """Take in all that has been visited, and a ring to spare. Returns whether any rank's grew.
 
         The margin doubles with each attempt, so that a long walk needs few of them.
         """
-        if self._is_whole:
+        if self.comm.size == 1:
             return False
-        needed = self._with_rings(np.flatnonzero(self.visited), 1)
+        visited = np.flatnonzero(self.visited)
+        needed = _joined(visited, self._neighbours[visited])
         missing = needed[~self.holds[needed]]
         if not anywhere(self.comm, len(missing)):
             return False
-        self.holds[self._with_rings(missing, _MARGIN * 2**attempt)] = True
-        self._follow()
+        for _ in range(_MARGIN * 2**attempt):
+            missing = _joined(missing, fetch(self.comm, self._own_neighbours, missing))
+        self.holds[missing] = True
+        self.facets = np.flatnonzero(self.holds)
         for follower in self.followers:
             follower()
         return True
+
+
+def _joined(facets: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
+    return np.union1d(facets, neighbours[neighbours >= 0])

@@ -9,6 +9,9 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.csgraph
 
+from ..._common.halo import Halo
+from ..._common.parallel import anywhere, largest
+
 # The marks of a node: out of reach; free to take the fluid; and wet.
 DRY, EXPOSED, WET = range(3)
 _LEVEL = 1e-9  # Of the highest pressure: a difference that is none.
@@ -17,19 +20,29 @@ _RESEALING = 2
 
 
 class Flood:
-    """The nodes of a whole region, and their neighbours.
+    """The nodes of a region, and their neighbours. Every method is collective.
 
     Args:
-        links: (pairs, 2): the neighbours, each way.
+        halo: The distribution of the nodes.
+        links: (pairs, 2): the neighbours on this rank's facets, each way.
         starts: A mask of the nodes at which the fluid enters.
     """
 
-    def __init__(self, links: np.ndarray, starts: np.ndarray) -> None:
+    def __init__(self, halo: Halo, links: np.ndarray, starts: np.ndarray) -> None:
+        self._halo = halo
         self._from, self._to = links.T
         self._starts = starts
 
     def _reached(self, sources: np.ndarray, open_links: np.ndarray) -> np.ndarray:
         """A mask of some nodes, and of all to which some of the links lead from them."""
+        while True:
+            here = self._reached_here(sources, open_links)
+            sources = self._halo.mark(here)
+            if not anywhere(self._halo.comm, sources != here):
+                return sources
+
+    def _reached_here(self, sources: np.ndarray, open_links: np.ndarray) -> np.ndarray:
+        """The same, by this rank's links alone."""
         count = len(sources)
         firsts = np.flatnonzero(sources)
         rows = np.concatenate([self._from[open_links], np.full(len(firsts), count)])
@@ -43,12 +56,12 @@ class Flood:
 
     def dams(self, marks: np.ndarray) -> np.ndarray:
         """A mask of the ridges: the last nodes that the fluid can reach, before dry ones."""
-        beside_dry = np.bincount(self._from, marks[self._to] == DRY, len(marks)) > 0
+        beside_dry = self._halo.mark(self._from[marks[self._to] == DRY])
         return beside_dry & (marks == EXPOSED)
 
     def spread(self, marks: np.ndarray, pressures: np.ndarray, fluid: float) -> np.ndarray:
         """The new marks, from the old ones, the contact's pressures and the fluid's."""
-        noise = _LEVEL * max(fluid, pressures.max())
+        noise = _LEVEL * largest(self._halo.comm, pressures, fluid)
         low = pressures <= max(fluid, noise)
         exposed = (marks != DRY) | self._starts
         wet = self._within(self._starts, exposed & low)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..._assembly.fields import DiscreteField
-from ..._assembly.gather import Gather
 from ..._common.parallel import anywhere
 from ..._design.regions import Region
 from ..._solid.space import DisplacementSpace
@@ -29,7 +28,6 @@ class Gauge:
         facets: Those of the region.
         surface: These, and all of each side that shares one.
         forces: The unknown: the integral of the contact pressure with each node's function.
-        gather: Copies the surface's nodes to every rank.
     """
 
     def __init__(self, space: DisplacementSpace, region: Region, sides: Sequence[Region]) -> None:
@@ -39,17 +37,13 @@ class Gauge:
         whole = np.unique(np.vstack([self.facets, *filter(self._overlaps, others)]), axis=0)
         self.surface = Surface(space, region, space.degree, creased=True, facets=whole)
         self.forces = self.surface.field(1)
-        halo = self.surface.halo
-        self.gather = Gather(space.comm, np.arange(halo.owned), halo.size)
 
     def _overlaps(self, facets: np.ndarray) -> bool:
         return anywhere(self._space.comm, self._space.regions.among(facets, self.facets))
 
     def nodes_on(self, facets: np.ndarray) -> np.ndarray:
-        """(all ranks' facets, nodes on each): the global numbers, given this rank's facets."""
-        surface = self.surface
-        own = surface.halo.indices[surface.facet_nodes[surface.rows_of(facets)]]
-        return np.concatenate(self._space.comm.allgather(own))
+        """The surface's nodes on each of some of this rank's facets."""
+        return self.surface.facet_nodes[self.surface.rows_of(facets)]
 
     def tests(
         self, secondary: Surface, primary: Surface | None, kinematics: ContactKinematics
@@ -60,8 +54,6 @@ class Gauge:
             tests.append((self.forces, self.forces.test[0]))
         if primary and self._overlaps(primary.facets):
             assert isinstance(kinematics, DeformableKinematics)
-            whole = DiscreteField(self._space.mesh, self.gather.size, (1,))
-            nodes = self.nodes_on(primary.facets)
-            field = kinematics.paired(whole, (self.forces, self.gather), nodes, averaging=True)
+            field = kinematics.copy_of(self.forces, self.nodes_on(primary.facets))
             tests.append((field, kinematics.there(field.test)[0]))
         return tests

@@ -18,6 +18,7 @@ from ..._assembly.fields import DiscreteField, view
 from ..._assembly.form import PointForm, Pointwise
 from ..._assembly.points import Points
 from ..._assembly.samplers import Basis
+from ..._common.parallel import anywhere, extent, smallest
 from ..._compiler.symbolic import Number, frozen
 from ..._design.location import Point, present_vector
 from ..._design.regions import Region, describe
@@ -141,17 +142,17 @@ class FluidTerm(FormTerm, HasActiveSet[FluidState], Spreads[FluidState]):
         )
         loads = follower_terms(self.points, -load, zones, self._acting)
         self.integrals: list[Term] = [*self._area_terms, *loads]
-        self._entries = self._starts(np.unique(gauge.nodes_on(self.facets)))
+        self._entries = self._starts(surface.halo.mark(gauge.nodes_on(self.facets)))
 
     def _new_flood(self) -> Flood:
         """On the facets that no tie bonds. The ties must have been reset."""
         bonded = np.vstack([self.facets[:0], *(tie.bonded for tie in self._ties)])
         nodes = self._gauge.nodes_on(self.facets[~self._space.regions.among(self.facets, bonded)])
-        if not len(nodes):
+        if not anywhere(self._space.comm, len(nodes)):
             raise InputError(
                 f"A Tie bonds all of {describe(self.fluid.region)}, so no FluidPressure reaches it."
             )
-        return Flood(self._links(nodes), self._entries)
+        return Flood(self._surface.halo, self._links(nodes), self._entries)
 
     def _area_term(self, zone: MaterialZone, points: Points) -> FormTerm:
         work = -zone.area_stretch() * self._areas.test[0] * self._space.measure(points)
@@ -166,28 +167,30 @@ class FluidTerm(FormTerm, HasActiveSet[FluidState], Spreads[FluidState]):
         diagonal = is_triangle & (np.abs(steps.sum(axis=2)) < _NEIGHBOURS - 1)
         near = np.abs(steps).sum(axis=2) < _NEIGHBOURS * (1 + diagonal)
         links = [nodes[:, np.argwhere(near)].reshape(-1, 2)]
-        used = np.unique(nodes)
-        of_displacement = self._gauge.gather(space.halo.indices[self._surface.nodes])[used]
+        used = np.flatnonzero(self._surface.halo.mark(nodes))
+        of_displacement = self._surface.nodes[used]
         twins = np.column_stack([used[:-1], used[1:]])[np.diff(of_displacement) == 0]
         return np.vstack([*links, twins, twins[:, ::-1]])
 
     def _starts(self, used: np.ndarray) -> np.ndarray:
+        """A mask of the nodes at which the fluid enters, given one of the region's."""
         space = self._space
         given = self.fluid.start
         several = is_sequence(given) and all(is_sequence(p) or isinstance(p, Point) for p in given)
-        mask = np.zeros(self._gauge.gather.size, dtype=bool)
+        mask = np.zeros(len(used), dtype=bool)
         for start in given if several and len(given) else [given]:
             X = space.first_positions() if isinstance(start, Point) else space.positions()
-            X = self._gauge.gather(X[self._surface.nodes])[used]
+            X = X[self._surface.nodes[used]]
             place = present_vector(start, space.dim, "The start of a FluidPressure")
             distances = np.linalg.norm(X - place, axis=1)
-            size = np.linalg.norm(np.ptp(X, axis=0))
-            if distances.min() > size:
+            size = np.linalg.norm(extent(space.comm, X))
+            nearest = smallest(space.comm, distances)
+            if nearest > size:
                 raise InputError(
                     f"The start of a FluidPressure, {place.tolist()}, is far from its region, "
                     f"{describe(self.fluid.region)}. Give a point on its wet side."
                 )
-            mask[used[distances <= distances.min() + _SAME_PLACE * size]] = True
+            mask[used] |= distances <= nearest + _SAME_PLACE * size
         return mask
 
     def places(self) -> dict[DiscreteField, Place]:
@@ -228,21 +231,18 @@ class FluidTerm(FormTerm, HasActiveSet[FluidState], Spreads[FluidState]):
         return lagging
 
     def spread(self, state: FluidState) -> np.ndarray:
-        gather = self._gauge.gather
-        marks, pressures = gather(self.marks.array[:, 0].round()), gather(self._contact_pressures())
-        marks = self._flood.spread(marks, pressures, self.pressure_now())
-        return marks[self._surface.halo.indices, None]
+        marks = self.marks.array[:, 0].round()
+        return self._flood.spread(marks, self._contact_pressures(), self.pressure_now())[:, None]
 
     def dams(self) -> np.ndarray:
         """This rank's nodes that hold the fluid back, if it has any pressure. Collective."""
         if not self.pressure_now() > 0:
             return np.zeros(0, dtype=int)
-        marks = self._gauge.gather(self.marks.array[:, 0].round())
-        return np.flatnonzero(self._flood.dams(marks)[self._surface.halo.indices])
+        return np.flatnonzero(self._flood.dams(self.marks.array[:, 0].round()))
 
     def wet_facets(self) -> np.ndarray:
         """Those of this rank that are wet all over."""
-        nodes = self._surface.facet_nodes[self._surface.rows_of(self.facets)]
+        nodes = self._gauge.nodes_on(self.facets)
         return self.facets[(self.marks.array[nodes, 0].round() == WET).all(axis=1)]
 
     def publish(self) -> None:

@@ -62,8 +62,7 @@ def edge_crossings(
     """Where a mask of the pieces that were last searched from pass over the primary's edges."""
     positions = kinematics.positions
     fits = polynomials.fit(positions.reshape(len(wanted), len(samples), positions.shape[-1]))
-    rows, s = kinematics.crossings(samples, wanted, lambda i, s: polynomials.at(fits[i], s))
-    return _inside(rows, s)
+    return _inside(*kinematics.crossings(samples, wanted, fits))
 
 
 def _close_by_multipliers(seen: Sighting, hair: float) -> None:

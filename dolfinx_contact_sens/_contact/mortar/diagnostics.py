@@ -69,9 +69,8 @@ class MortarDiagnostics:
 
     def closes_a_fold(self, segments: Segments) -> bool:
         """Whether any facet of this rank is closed beside a concave crease."""
-        surface = self._surface
-        patches = surface.patches
-        concave = ((patches.across >= 0) & ~patches.convex)[surface.own_facets].any(axis=1)
+        patches = self._surface.patches
+        concave = ((patches.across >= 0) & ~patches.convex).any(axis=1)
         return bool(concave[self._lines.facets[segments.pieces.lines[segments.closed]]].any())
 
     @functools.cached_property

@@ -20,13 +20,7 @@ def fit(values: np.ndarray) -> np.ndarray:
     return _TO_POWERS[values.shape[1]] @ values
 
 
-def at(coefficients: np.ndarray, s: np.ndarray) -> np.ndarray:
-    """(functions, components), at one place for each."""
-    powers = np.vander(s, coefficients.shape[1], increasing=True)
-    return np.einsum("fk,fkc->fc", powers, coefficients)
-
-
 def slopes_at(coefficients: np.ndarray, s: np.ndarray) -> np.ndarray:
-    """The same for the derivatives."""
+    """(functions, components): the derivatives, at one place for each."""
     powers = np.vander(s, DEGREE, increasing=True) * np.arange(1, DEGREE + 1)
     return np.einsum("fk,fkc->fc", powers, coefficients[:, 1:])

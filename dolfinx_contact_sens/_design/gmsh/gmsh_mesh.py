@@ -23,6 +23,7 @@ from .gmsh_cells import Elements
 from .gmsh_library import api
 from .gmsh_session import checked
 from .msh_file import REPEAT_MARK
+from .partition import by_bodies
 
 _log = logging.getLogger("dolfinx_contact_sens")
 
@@ -329,8 +330,8 @@ def distribute(comm: MPI.Comm, serial: SerialMesh | None) -> tuple[Any, list[Phy
     elements = serial.elements if serial else empty
     domain = ufl.Mesh(basix.ufl.blocked_element(element, (dim,)))
     x = serial.x if serial else np.zeros((0, dim))
-    mesh = dolfinx.mesh.create_mesh(comm, elements[dim][0][:, order], domain, x)
-
+    partitioner = by_bodies if comm.size > 1 else None
+    mesh = dolfinx.mesh.create_mesh(comm, elements[dim][0][:, order], domain, x, partitioner)
     return mesh, _distributed_groups(mesh, layout, elements)
 
 
