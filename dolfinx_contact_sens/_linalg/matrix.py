@@ -87,7 +87,10 @@ class Matrix:
     is_shifted = False
 
     def __init__(self, comm: MPI.Comm, owned: int, rows: np.ndarray, columns: np.ndarray) -> None:
-        self._create(comm, owned)
+        self.comm = lasting(comm, self)
+        self.petsc = PETSc.Mat().create(self.comm)
+        self.petsc.setSizes(((owned, None), (owned, None)))
+        self.petsc.setType("aij")
         self.petsc.setPreallocationCOO(
             np.asarray(rows, PETSc.IntType), np.asarray(columns, PETSc.IntType)
         )
@@ -99,22 +102,18 @@ class Matrix:
     ) -> "Matrix":
         """A matrix that is never assembled again. SciPy sorts it in a third of PETSc's time."""
         matrix = cls.__new__(cls)
-        matrix._create(comm, owned)
+        matrix.comm = lasting(comm, matrix)
         starts = np.cumsum([0, *comm.allgather(owned)])
         rows, columns, values = _at_owners(comm, starts, entries)
         places = rows - int(starts[comm.rank]), columns
         own = scipy.sparse.csr_array((values, places), (owned, starts[-1]))
         pointers, indices = (a.astype(PETSc.IntType, copy=False) for a in (own.indptr, own.indices))
-        matrix.petsc.setPreallocationCSR((pointers, indices, own.data))
+        sizes = (owned, None), (owned, None)
+        arrays = pointers, indices, own.data
+        matrix.petsc = PETSc.Mat().createAIJWithArrays(sizes, arrays, comm=matrix.comm)
         matrix._prepare()
         matrix._scale(scales)
         return matrix
-
-    def _create(self, comm: MPI.Comm, owned: int) -> None:
-        self.comm = lasting(comm, self)
-        self.petsc = PETSc.Mat().create(self.comm)
-        self.petsc.setSizes(((owned, None), (owned, None)))
-        self.petsc.setType("aij")
 
     def _prepare(self) -> None:
         self._x, self._b = self.petsc.createVecs()
