@@ -204,7 +204,9 @@ class TieTerm(FormTerm):
                 f"Nothing is bonded by {self._title}: {found}. A tie reaches across half a facet."
             )
         partners = self._kinematics.closest.facets.reshape(shape)[covered & bonded[:, None]]
-        held = self.opposite.facets[deposit(comm, len(theirs), partners, np.ones(len(partners))) > 0]
+        held = self.opposite.facets[
+            deposit(comm, len(theirs), partners, np.ones(len(partners))) > 0
+        ]
         self.bonded = np.vstack([surface.facets[bonded & (covered.mean(axis=1) > _COVERED)], held])
         # A facet may overlap the other surface by a sliver, between its points.
         beside = surface.largest_around(1.0 * bonded)[surface.facet_nodes].any(axis=1)

@@ -2,6 +2,8 @@
 
 from unittest import mock
 
+from mpi4py import MPI
+
 import adaptive_models as models
 import dolfinx
 import gmsh
@@ -9,7 +11,6 @@ import numpy as np
 import pytest
 import ufl
 from helpers import BOTTOM, LEFT, RIGHT, TOP, box
-from mpi4py import MPI
 
 import dolfinx_contact_sens as cs
 from dolfinx_contact_sens._adaptivity import coarser_path
