@@ -37,9 +37,16 @@ def _near_null_space(matrix: Any, rigid: np.ndarray) -> Any:
 
 
 def _half(stiffness: Any) -> Any:
-    """Products are bound by memory, and half the matrix in blocks takes a third of it."""
+    """Products are bound by memory, and half the matrix in blocks takes a third of it.
+
+    The whole must not stay marked as symmetric. A contact couples some nodes one way only, and GAMG
+    fails on several ranks unless it knows that it has to complete its graph.
+    """
     stiffness.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-    return stiffness.convert("sbaij", PETSc.Mat())
+    half = stiffness.convert("sbaij", PETSc.Mat())
+    stiffness.setOption(PETSc.Mat.Option.SYMMETRIC, False)
+    stiffness.setOption(PETSc.Mat.Option.STRUCTURALLY_SYMMETRIC, False)
+    return half
 
 
 def _algebraic(pc: Any, stiffness: Any, rigid: np.ndarray, prefix: str) -> None:
