@@ -18,8 +18,8 @@ class Caveat:
             "contact on a support", "small strain", "free motion", "snap", "point or tags",
             "no expansion", "wet support", "accuracy", "no limit" or "changed design". About
             gradients: "contact edge", "slip edge", "yield edge", "singular", "coarse contact",
-            "near contact", "near leak", "sharp edge", "jump", "idle parameter", "axis" or
-            "geometric terms".
+            "near contact", "near leak", "fluid front", "sharp edge", "jump", "idle parameter",
+            "axis" or "geometric terms".
         time: The first time at which it applies.
         message: What was found, and what to do.
     """

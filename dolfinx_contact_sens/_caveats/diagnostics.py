@@ -6,6 +6,7 @@ from .._model.model import Model
 from .._responses.record import Record
 from .caveat import Caveat, Check, Findings, Moment
 from .faceting import Faceting
+from .fluid_front import FluidFront
 from .free_motion import FreeMotion
 from .indentation import Indentation
 from .inputs import GeometricTerms, IdleTemperature, Parameters, PointOrTags
@@ -86,6 +87,7 @@ class SolidDiagnostics(Diagnostics):
                 Ripple(model, indentation),
                 NearContact(model, wrt),
                 NearLeak(model, wrt),
+                FluidFront(model),
                 SharpEdges(model, wrt),
                 self._jumps,
                 SoftMode(model),

@@ -129,11 +129,25 @@ def test_a_seal_that_oil_pushes_off_its_seat_creeps_to_the_wall(seed):
 
 
 @COSTLY
-@pytest.mark.parametrize(("seed", "kinds"), [(217, ["near leak"]), (204, ["near contact"])])
+@pytest.mark.parametrize(
+    ("seed", "kinds"), [(217, ["near leak"]), (204, ["near contact", "fluid front"])]
+)
 def test_a_leak_is_foreseen_only_once_the_oil_has_pressure(seed, kinds):
     problem, times, force, name = jobs.job("o_ring", seed)
     result = problem.solve(times, {"F": force}, wrt=[name])
     assert [caveat.kind for caveat in result.warnings] == kinds
+
+
+@COSTLY
+def test_the_ripple_from_a_fluids_front_is_reported():
+    problem, times, force, name = jobs.job("o_ring", 206)
+    slopes = []
+    for cord in (3.0, 3.02):
+        problem.design.update({name: cord})
+        result = problem.solve(times, {"F": force}, wrt=[name])
+        assert [caveat.kind for caveat in result.warnings] == ["fluid front"]
+        slopes.append(result.gradient["F"][name])
+    assert slopes == pytest.approx([919, 767], rel=0.01)
 
 
 def test_sharp_folds_close_like_a_zip():

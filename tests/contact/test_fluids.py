@@ -41,6 +41,9 @@ def test_a_seal_holds_below_its_pressure_and_leaks_above(cell, options):
     assert tight.gradient["wall"]["p"] == pytest.approx(-1, rel=1e-4)
     assert leaking.value == pytest.approx({"wet": 4, "wall": 0, "lid": 0}, abs=1e-4)
     assert "wet support" not in [caveat.kind for caveat in tight.warnings]
+    assert "fluid front" not in [
+        caveat.kind for caveat in tight.warnings
+    ]  # It stays at the corner.
     assert "wet support" in [caveat.kind for caveat in leaking.warnings]
 
 
@@ -107,6 +110,13 @@ def test_the_front_moves_within_a_cell():
     assert np.diff(wet).max() < 2.5 * np.diff(wet).min()
     assert [r.value["push"] for r in results] == pytest.approx(-0.95 * pressures, rel=0.002)
     assert np.sqrt(np.mean(ripple**2)) < 0.4
+    assert all("fluid front" in [c.kind for c in result.warnings] for result in results)
+    for response, is_reported in (
+        (cs.ContactForce(contact, "y"), True),
+        (responses["push"], False),
+    ):
+        warnings = problem.solve([1], {"F": response}, wrt=["p"]).warnings
+        assert ("fluid front" in [caveat.kind for caveat in warnings]) == is_reported
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from ..._assembly.fields import DiscreteField, view
 from ..._assembly.form import PointForm, Pointwise
 from ..._assembly.points import Points
 from ..._assembly.samplers import Basis
-from ..._common.parallel import anywhere, extent, smallest
+from ..._common.parallel import anywhere, extent, largest, smallest
 from ..._compiler.symbolic import Number, frozen
 from ..._design.location import Point, present_vector
 from ..._design.regions import Region, describe
@@ -44,6 +44,8 @@ from .gauge import Gauge
 
 _NEIGHBOURS = 1.01  # Times the spacing of a facet's nodes: the furthest that two can be.
 _FIRST_LAG = 0.01
+_TOUCHING = 0.01  # Of the fluid's pressure: a contact pressure that is not negligible.
+_STRONG = 0.1  # Of the highest contact pressure: a fluid's that matters to the contact.
 _SAME_PLACE = 1e-9  # Of the region's size.
 
 
@@ -239,6 +241,14 @@ class FluidTerm(FormTerm, HasActiveSet[FluidState], Spreads[FluidState]):
         if not self.pressure_now() > 0:
             return np.zeros(0, dtype=int)
         return np.flatnonzero(self._flood.dams(self.marks.array[:, 0].round()))
+
+    def front(self) -> np.ndarray:
+        """The displacement's nodes whose load a strong fluid shares with a contact. Collective."""
+        p, pressures = self.pressure_now(), self._contact_pressures()
+        is_strong = p > _STRONG * largest(self._space.comm, pressures)
+        is_shared = (pressures > _TOUCHING * p) & (pressures < p)
+        is_reached = self.marks.array[:, 0].round() != DRY
+        return self._surface.nodes[is_shared & is_reached & is_strong]
 
     def wet_facets(self) -> np.ndarray:
         """Those of this rank that are wet all over."""
