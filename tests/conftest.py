@@ -12,27 +12,18 @@ OPTIONS.parent.mkdir()
 OPTIONS.write_text('{"timeout": 300}')
 os.environ["XDG_CONFIG_HOME"] = CONFIGURATION.name
 
-import mpi4py.MPI  # noqa: E402, F401  # DOLFINx finds its MPI library only after this.
+import mpi4py.MPI  # noqa: E402  # DOLFINx finds its MPI library only after this.
 
-# Costly variants of tests whose other variants always run. `--costly` and `--all` add them.
-COSTLY = (
-    "test_plasticity_with_friction_and_release[hexahedron",
-    "test_plasticity_with_friction_and_release[quadrilateral",
-    "test_plasticity_with_friction_and_release[triangle-1",
-    "test_gradients_with_friction_and_sliding[hexahedron",
-    "test_gradients_against_rebuilt_kernels[model-1-options2",
-    "test_gradients_against_rebuilt_kernels[model-1-options4",
-    "test_friction_with_reversal[hexahedron",
-    "test_obstacle_shape_and_motion[plane-hexahedron",
-    "test_obstacle_shape_and_motion[profile-hexahedron",
-    "test_loads_supports_and_materials[hexahedron",
-    "test_bar_loaded_unloaded_and_reloaded[linear-True-hexahedron",
-    "test_friction_is_frame_indifferent[hexahedron",
+# The beginnings of the names of slow tests. Like those marked as costly, they need `--costly`.
+SLOW = tuple(
+    f"tests/{line}" for line in Path(__file__).with_name("slow.txt").read_text().splitlines()
 )
 
 
 def is_costly(item):
-    return item.name.startswith(COSTLY) or item.get_closest_marker("costly") is not None
+    # A run on several ranks is itself one test, and leaves out only what is marked.
+    is_slow = item.nodeid.startswith(SLOW) and mpi4py.MPI.COMM_WORLD.size == 1
+    return is_slow or item.get_closest_marker("costly") is not None
 
 
 def pytest_addoption(parser):

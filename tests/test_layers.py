@@ -125,3 +125,9 @@ def test_the_diagram_and_the_tests_have_the_same_folders():
     assert [name for name in folders if name not in diagram] == []
     tested = {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
     assert tested - {"release"} == {name.lstrip("_") for name in folders}
+
+
+def test_the_list_of_slow_tests_names_existing_ones():
+    for line in (ROOT / "tests" / "slow.txt").read_text().splitlines():
+        file, name = line.split("[")[0].split("::")
+        assert f"def {name}" in (ROOT / "tests" / file).read_text(), line

@@ -129,13 +129,10 @@ def test_a_seal_that_oil_pushes_off_its_seat_creeps_to_the_wall(seed):
 
 
 @COSTLY
-@pytest.mark.parametrize(
-    ("seed", "kinds"), [(217, ["near leak"]), (204, ["near contact", "fluid front"])]
-)
-def test_a_leak_is_foreseen_only_once_the_oil_has_pressure(seed, kinds):
-    problem, times, force, name = jobs.job("o_ring", seed)
+def test_a_leak_is_foreseen_only_once_the_oil_has_pressure():
+    problem, times, force, name = jobs.job("o_ring", 217)
     result = problem.solve(times, {"F": force}, wrt=[name])
-    assert [caveat.kind for caveat in result.warnings] == kinds
+    assert [caveat.kind for caveat in result.warnings] == ["near leak"]
 
 
 @COSTLY
@@ -177,4 +174,4 @@ def test_a_ring_that_nearly_meets_its_wall_before_the_oil_comes_has_a_caveat():
     """Its force is read only later, when the oil has pushed it off that wall."""
     problem, times, force, name = jobs.job("o_ring", 204)
     result = problem.solve(times, {"F": force}, wrt=[name])
-    assert [(c.kind, c.time) for c in result.warnings] == [("near contact", 1)]
+    assert [(c.kind, c.time) for c in result.warnings] == [("near contact", 1), ("fluid front", 2)]
