@@ -13,7 +13,7 @@ import ufl
 from dolfinx import fem
 
 from .._assembly.derivatives import Seeds
-from .._common.parallel import anywhere, largest, smallest, together
+from .._common.parallel import anywhere, extent, largest, together
 from .._errors import InputError, unknown
 from .design_field import DesignField
 from .parameter import Parameter, checked_value, overwrite
@@ -277,8 +277,7 @@ class ParametrizedMesh:
 
     def extent(self) -> float:
         """The largest side of the mesh's bounding box."""
-        comm = self.mesh.comm
-        return max(largest(comm, x, -np.inf) - smallest(comm, x) for x in self.X.T)
+        return float(extent(self.mesh.comm, self.X).max())
 
     def size(self, name: str) -> float:
         """A change of a parameter that would alter the model a great deal."""

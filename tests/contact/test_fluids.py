@@ -41,9 +41,8 @@ def test_a_seal_holds_below_its_pressure_and_leaks_above(cell, options):
     assert tight.gradient["wall"]["p"] == pytest.approx(-1, rel=1e-4)
     assert leaking.value == pytest.approx({"wet": 4, "wall": 0, "lid": 0}, abs=1e-4)
     assert "wet support" not in [caveat.kind for caveat in tight.warnings]
-    assert "fluid front" not in [
-        caveat.kind for caveat in tight.warnings
-    ]  # It stays at the corner.
+    # The front stays at the gasket's corner.
+    assert "fluid front" not in [caveat.kind for caveat in tight.warnings]
     assert "wet support" in [caveat.kind for caveat in leaking.warnings]
 
 

@@ -12,23 +12,17 @@ typedef struct {
     double fringe;
 } Primary;
 
-static inline double distance_inside(const Primary* side, int edge, const double* place) {
-    double distance = side->inside[edge * DIM];
-    FOR(a, XI) distance += side->inside[edge * DIM + 1 + a] * place[a];
-    return distance;
-}
-
 /* A number for a closest point that stays the same while the integrand stays smooth. */
 static inline long zone(const Primary* side, long facet, const double* place, char found) {
     long number = facet << EDGES;
-    FOR(e, EDGES) number += (side->open[facet * EDGES + e] && distance_inside(side, e, place) < 0) << e;
+    FOR(e, EDGES) number += (side->open[facet * EDGES + e] && distance_inside(side->inside, e, place) < 0) << e;
     return found ? number : -1;
 }
 
 /* Functions that are zero on each edge but a crease, and where each fringe ends; else NaN. */
 static inline void levels_of(const Primary* side, long facet, const double* place, double* levels) {
     FOR(e, EDGES) {
-        const double distance = distance_inside(side, e, place);
+        const double distance = distance_inside(side->inside, e, place);
         levels[e] = side->creased[facet * EDGES + e] ? NAN : distance;
         levels[EDGES + e] = side->open[facet * EDGES + e] ? distance + side->fringe : NAN;
     }

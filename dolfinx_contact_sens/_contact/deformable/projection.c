@@ -80,6 +80,13 @@ static inline void onto_facet(const double* facet, const double* x, double* plac
     FOR(i, PLACE) place[i] = NAN;
 }
 
+/* How far a place lies inside an edge, given each edge's linear function. */
+static inline double distance_inside(const double* inside, int edge, const double* place) {
+    double distance = inside[edge * DIM];
+    FOR(a, XI) distance += inside[edge * DIM + 1 + a] * place[a];
+    return distance;
+}
+
 /* Walk within a patch from a first facet, or from none if that is -1, to the one opposite each point.
 
    `inside` holds each edge's linear function that is positive inside, and `beyond` each facet's
@@ -105,8 +112,7 @@ void walk(long points, const double* x, const long* starts, long facet_count, co
             FOR(e, EDGES) {
                 const long neighbour = beyond[here * EDGES + e];
                 const int is_crease = creased[here * EDGES + e];
-                double distance = inside[e * DIM];
-                FOR(a, XI) distance += inside[e * DIM + 1 + a] * place[a];
+                const double distance = distance_inside(inside, e, place);
                 margin = fmin(margin, is_crease ? distance * *fringe / RUNS_ON : distance);
                 has_crease |= is_crease;
                 /* Cross the edge that the point lies furthest beyond, but never go back. */

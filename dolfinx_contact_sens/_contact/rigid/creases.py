@@ -7,9 +7,8 @@ flat face must stay flat when the surface is smoothed, and the fillet must meet 
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
-import scipy.sparse.csgraph
 
+from ..._common.halo import components
 from ..topology import twins as matching_edges
 
 EDGES = np.array([[1, 2], [2, 0], [0, 1]])  # Each lies opposite the corner of its index.
@@ -30,12 +29,6 @@ def neighbours(triangles: np.ndarray) -> np.ndarray:
     return matching_edges(triangles[:, EDGES])
 
 
-def components(size: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The label of each node's connected piece, in a graph with some edges."""
-    graph = scipy.sparse.coo_array((np.ones(len(first)), (first, second)), shape=(size, size))
-    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
-
-
 def oriented(triangles: np.ndarray) -> np.ndarray:
     """The triangles, wound in each connected piece as most of that piece's are."""
     count = len(triangles)
@@ -47,7 +40,7 @@ def oriented(triangles: np.ndarray) -> np.ndarray:
     first = np.concatenate([edges // 3, edges // 3 + count])
     across = twins[edges] // 3
     second = np.concatenate([across + count * opposed, across + count * ~opposed])
-    labels = components(2 * count, first, second)
+    labels = components(first, second, 2 * count)
     votes = np.bincount(labels[:count], minlength=2 * count) + 1 / (2 + np.arange(2 * count))
     reverse = votes[labels[:count]] < votes[labels[count:]]
     return np.where(reverse[:, None], triangles[:, ::-1], triangles)
@@ -81,7 +74,7 @@ def smoothing(x: np.ndarray, twins: np.ndarray, crease: float) -> Smoothing:
 
     heights = np.abs(np.sum((x[theirs, their_edge] - x[mine, EDGES[edge, 0]]) * normals[mine], 1))
     flat = (heights < _COPLANAR * np.abs(x).max()) & (kinks < _FLAT_ANGLE)
-    pieces = components(len(x), mine[flat], theirs[flat])
+    pieces = components(mine[flat], theirs[flat], len(x))
     inner = np.zeros(twins.shape, dtype=bool)
     inner[mine[flat], edge[flat]] = True
     piece_areas = _piece_areas(x, areas / 2, pieces, inner)
@@ -93,7 +86,7 @@ def smoothing(x: np.ndarray, twins: np.ndarray, crease: float) -> Smoothing:
 
     first = 3 * mine + EDGES[edge, 0]
     second = 3 * theirs + EDGES[their_edge, 1]
-    fans = components(3 * len(x), first[smooth], second[smooth])
+    fans = components(first[smooth], second[smooth], 3 * len(x))
     sizes = np.repeat(piece_areas[pieces], 3)
     leading = _LARGE * sizes > _largest(fans, sizes)[fans]
     beyond = np.full(twins.shape, -1)

@@ -9,12 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.sparse
-import scipy.sparse.csgraph
 import scipy.spatial
 
 from ..._assembly.derivatives import Cotangent, Seeds
 from ..._common import limits
+from ..._common.halo import components
 from ..._common.parallel import on_root, together
 from ..._common.text import decode, read_bytes
 from ..._design.binding import Bindings
@@ -55,8 +54,7 @@ def _welded(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     keys = np.ravel_multi_index(tuple(cells.T), tuple(cells.max(axis=0) + 1))
     _, first, cell_of_vertex = np.unique(keys, return_index=True, return_inverse=True)
     pairs = scipy.spatial.cKDTree(vertices[first]).query_pairs(tolerance, output_type="ndarray")
-    graph = scipy.sparse.coo_array((np.ones(len(pairs)), pairs.T), shape=(len(first),) * 2)
-    labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1][cell_of_vertex]
+    labels = components(pairs[:, 0], pairs[:, 1], len(first))[cell_of_vertex]
     triangles = np.unique(labels, return_index=True)[1][labels[triangles]]
     x = vertices[triangles]
     triangles = triangles[
