@@ -20,6 +20,7 @@ from .._equations.tangent import Tangent
 from .._equations.term import TypicalSizes, Updates
 from .._equations.unknowns import Unknowns
 from .._errors import InputError
+from .._linalg.options import Options
 from .._model.equations import Equations
 from .._nonlinear.settings import NewtonSettings
 from .._nonlinear.stepping import start_time
@@ -66,7 +67,7 @@ class FormModel(Equations):
         self.term = UserTerm(variables, description.residual, description.bcs, description.history)
         self.system = System(Unknowns(self.space.comm, self.main_unknowns), [self.term])
         options = description.petsc_options, description.petsc_options_prefix
-        self.stiffness = Stiffness(self.system, [], *options)
+        self.stiffness = Stiffness(self.system, [], Options(*options, auto=False))
         self.tangent = Tangent(self.system, self.stiffness, list, keeps_factors=True)
         self._functionals: dict[int, tuple[Any, UserForm]] = {}
 

@@ -1,13 +1,14 @@
 """The tangent as a PETSc matrix, and the KSP that solves with it."""
 
 import logging
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .._linalg.condensation import CondensedSolver
 from .._linalg.factors import SingularError
+from .._linalg.interrupts import interrupts_deferred
 from .._linalg.kept_factors import KeptFactors
 from .._linalg.krylov import FAIR, Gmres
 from .._linalg.ksp import LinearSolver
@@ -48,7 +49,6 @@ class Stiffness:
         system: The system.
         bulk: The terms whose pattern stays, if the others' zeros are to be dropped in each matrix.
         options: PETSc's options.
-        prefix: Their prefix.
 
     Attributes:
         order: The row of the matrix that holds each equation.
@@ -60,16 +60,10 @@ class Stiffness:
 
     matrix: Matrix | MatrixSum
 
-    def __init__(
-        self,
-        system: System,
-        bulk: Sequence[Term],
-        options: Mapping[str, Any] | None,
-        prefix: str | None,
-    ) -> None:
+    def __init__(self, system: System, bulk: Sequence[Term], options: Options) -> None:
         self._system = system
         self._unknowns = unknowns = system.unknowns
-        self._options = Options(options, prefix)
+        self._options = options
         constraints = list(system.terms_that(Constrains))
         self.order = np.arange(unknowns.size)
         for swap in (swap for term in constraints for swap in term.swaps()):
@@ -152,6 +146,7 @@ class Stiffness:
         self._earlier_setups = setups
         self.factor()
 
+    @interrupts_deferred()
     def factor(self) -> None:
         """Get ready to solve with the matrix. That may keep old factors, as a preconditioner."""
         self.solver = self.solver or self._new_solver()
@@ -160,6 +155,7 @@ class Stiffness:
         except SingularError as error:
             self._fall_back(error)
 
+    @interrupts_deferred()
     def solve(
         self, block: np.ndarray, transposed: bool = False, accuracy: float = FAIR
     ) -> np.ndarray:
@@ -173,6 +169,7 @@ class Stiffness:
             solution = self.solver.solve(block, transposed)
         return self._swapped(solution) if transposed else solution
 
+    @interrupts_deferred()
     def iterate(
         self, block: np.ndarray, transposed: bool = False, accuracy: float = FAIR
     ) -> np.ndarray:

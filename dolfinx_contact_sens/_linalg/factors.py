@@ -9,6 +9,8 @@ import scipy.sparse
 import scipy.sparse.linalg
 from petsc4py import PETSc
 
+from .frontal import preconditioner as frontal
+
 # Those that run in parallel and that pivot, the best first. PETSc's own LU does neither.
 _PACKAGES = ("mumps", "superlu_dist")
 # SuperLU_DIST answers a transposed solve with the plain one, so each must be known to do better.
@@ -20,6 +22,7 @@ _MUMPS_SINGULAR = (-6, -10)
 _PETSC_OUT_OF_MEMORY = 55
 # MUMPS's ICNTL for a surface: no matching, minimum degree, no scaling, and room for pivoting.
 _ZONE_CONTROLS = {6: 0, 7: 0, 8: 0, 14: 200}
+PYTHON_LU: dict[str, Any] = {"ksp_type": "preonly", "pc_type": "python"}
 
 
 class SingularError(ArithmeticError):
@@ -75,7 +78,7 @@ def best_package() -> str | None:
 def lu_options() -> dict[str, Any]:
     """PETSc's options for a direct solve."""
     if (package := best_package()) is None:
-        return {"ksp_type": "preonly", "pc_type": "python"}
+        return PYTHON_LU
     return {
         "ksp_type": "preonly",
         "pc_type": "lu",
@@ -100,7 +103,10 @@ def exact_preconditioner(matrix: Any) -> Any:
     """A factorisation that also solves with the transpose, whatever the user's options."""
     pc = PETSc.PC().create(matrix.comm)
     pc.setOperators(matrix)
-    if best_package() == "mumps":
+    if frontal.suits(matrix):
+        pc.setType("python")
+        pc.setPythonContext(frontal.FrontalPreconditioner())
+    elif best_package() == "mumps":
         pc.setType("lu")
         pc.setFactorSolverType("mumps")
         pc.setFactorSetUpSolverType()

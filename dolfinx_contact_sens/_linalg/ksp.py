@@ -9,6 +9,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from . import factors
+from .frontal import preconditioner as frontal
 from .matrix import Blocks
 from .options import Options
 
@@ -44,7 +45,9 @@ class LinearSolver:
         self._rhs_blocks = Blocks(matrix.comm)
         self._solution_blocks = Blocks(matrix.comm)
         self._options = options
-        self._settings = factors.lu_options() | options.given
+        self._is_frontal = options.are_open and frontal.suits(matrix)
+        self._settings = (factors.PYTHON_LU if self._is_frontal else factors.lu_options()).copy()
+        self._settings |= options.given
         small = matrix.size[0] < _FEW_ROWS and matrix.getInfo()["nz_used"] < _FEW_ENTRIES
         if small and self._comm.size == 1:
             self._settings = _MINIMUM_DEGREE | self._settings
@@ -58,6 +61,8 @@ class LinearSolver:
 
     def cost(self) -> float:
         """That of the last factorisation, in substitutions; 0 if it is not known."""
+        if lu := frontal.factors_in(self.ksp):
+            return lu.tree.operations() / lu.tree.factor_entries() / _OPERATIONS_PER_ENTRY
         if self.ksp.getType() != "preonly" or not factors.is_mumps(self.ksp.getPC()):
             return 0.0
         return factors.operations_per_entry(self.ksp.getPC()) / _OPERATIONS_PER_ENTRY
@@ -107,7 +112,8 @@ class LinearSolver:
         with self._options.lent(self._settings):
             self.ksp.setFromOptions()
         if self.ksp.getPC().getType() == "python" and "pc_type" not in self._options.given:
-            self.ksp.getPC().setPythonContext(factors.ScipyLU())
+            context = frontal.FrontalPreconditioner if self._is_frontal else factors.ScipyLU
+            self.ksp.getPC().setPythonContext(context())
         if "ksp_pc_side" not in self._options.given:
             self.ksp.setPCSide(PETSc.PC.Side.LEFT)
         self._fresh = True
@@ -140,6 +146,8 @@ class LinearSolver:
     def _solve(self, rhs: np.ndarray, transposed: bool) -> np.ndarray:
         if rhs.shape[1] == 1:
             solution = self._solve_one(rhs[:, 0], transposed)[:, None]
+        elif lu := frontal.factors_in(self.ksp):  # PETSc would pass it one column at a time.
+            solution = lu.solve(rhs, transposed)
         else:
             B = self._rhs_blocks.holding(rhs)
             X = self._solution_blocks.like(rhs)

@@ -18,9 +18,13 @@ class Options:
 
     Attributes:
         given: Those options, without any leading dash.
+        are_open: Whether the user has left the kind of factorisation to the package.
     """
 
-    def __init__(self, given: Mapping[str, Any] | None = None, prefix: str | None = None) -> None:
+    def __init__(
+        self, given: Mapping[str, Any] | None = None, prefix: str | None = None, auto: bool = True
+    ) -> None:
+        self.are_open = auto and not (given or prefix)
         self.given = {key.lstrip("-"): value for key, value in (given or {}).items()}
         self.prefix = prefix or f"contact_sens_{next(_COUNT)}_"
 

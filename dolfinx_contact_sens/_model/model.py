@@ -31,6 +31,7 @@ from .._equations.tangent import Tangent
 from .._equations.term import Arrays, Term, Updates
 from .._equations.unknowns import Unknowns
 from .._errors import InputError
+from .._linalg.options import Options
 from .._nonlinear.settings import NewtonSettings
 from .._nonlinear.stepping import start_time
 from .._solid.bodies import Bodies
@@ -138,7 +139,8 @@ class Model(Equations):
         options = description.petsc_options, description.petsc_options_prefix
         # In 3D the zeros of open contact would cost far more than a new pattern in each iteration.
         bulk = [self.solid] if space.dim == 3 and self.contacts else []
-        self.stiffness = Stiffness(self.system, bulk, *options)
+        auto = description.solver != "direct"
+        self.stiffness = Stiffness(self.system, bulk, Options(*options, auto))
         self.tangent = Tangent(self.system, self.stiffness, self._free_modes)
 
     def _build_solid(self) -> None:

@@ -1,5 +1,7 @@
 """Other builds of PETSc, and the reasons for which a linear solve fails."""
 
+import signal
+
 import models
 import numpy as np
 import pytest
@@ -8,6 +10,8 @@ from petsc4py import PETSc
 
 import dolfinx_contact_sens as cs
 from dolfinx_contact_sens._linalg import factors
+from dolfinx_contact_sens._linalg.frontal import preconditioner
+from dolfinx_contact_sens._linalg.frontal.lu import FrontalLU
 
 
 def spline_under_a_circle(**options):
@@ -39,6 +43,7 @@ def test_a_petsc_without_mumps(package, monkeypatch):
     ]
     with_mumps = [solve(model, method="direct") for model in studies]
     monkeypatch.setattr(factors, "_has_package", lambda name: name == package)
+    monkeypatch.setattr(preconditioner, "suits", lambda _: False)
     for options in ({}, {"solver": "iterative"}):
         for method in ("direct", "adjoint"):
             assert gradient(method, **options) == pytest.approx(expected, rel=1e-8)
@@ -48,6 +53,58 @@ def test_a_petsc_without_mumps(package, monkeypatch):
         adjoint = solve(model, method="adjoint")[0]
         assert adjoint.value == pytest.approx(direct.value, rel=1e-9)
         assert adjoint_error(adjoint, direct, sizes) < 1e-8
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"solver": "direct"},
+        {"petsc_options": {"ksp_type": "preonly"}},
+        {"petsc_options_prefix": "a_"},
+    ],
+)
+def test_mumps_factors_where_the_user_has_asked_and_agrees_with_the_default(options):
+    problem, times, responses, names = spline_under_a_circle(**options)
+    found = problem.solve(times, responses, wrt=names).gradient["drag"]
+    assert problem.ksp.getPC().getFactorSolverType() == "mumps"
+    for method in ("direct", "adjoint"):
+        assert gradient(method) == pytest.approx(found, rel=1e-9)
+
+
+def test_the_ksp_solves_with_the_last_tangent():
+    problem, times, _, _ = spline_under_a_circle()
+    problem.solve(times)
+    ksp = problem.ksp
+    assert preconditioner.factors_in(ksp)
+    matrix = ksp.getOperators()[0]
+    x, b = matrix.createVecs()
+    for multiply, inverse in ((matrix.mult, ksp.solve), (matrix.multTranspose, ksp.solveTranspose)):
+        x.set(1)
+        multiply(x, b)
+        x.set(0)
+        inverse(b, x)
+        assert x.array == pytest.approx(1, rel=1e-9)
+
+
+@pytest.mark.parametrize("solver", ["auto", "iterative"])
+@pytest.mark.parametrize("method", ["factor", "solve"])
+def test_ctrl_c_in_the_linear_solver_leaves_the_problem_usable(solver, method, monkeypatch):
+    problem, times, responses, _ = spline_under_a_circle(solver=solver)
+    expected = problem.solve(times, responses).value
+    work = getattr(FrontalLU, method)
+
+    def interrupted(*arguments):
+        signal.raise_signal(signal.SIGINT)
+        return work(*arguments)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(FrontalLU, method, interrupted)
+            problem.solve(times, responses)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert problem.solve(times, responses).value == pytest.approx(expected, rel=1e-10)
 
 
 def test_the_adjoint_with_a_preconditioner_that_has_no_transpose():

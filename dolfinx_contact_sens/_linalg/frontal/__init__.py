@@ -1,0 +1,1 @@
+"""A multifrontal LU for the small matrices of one rank."""

@@ -1,0 +1,23 @@
+/* What the factorisation leaves for the substitutions: a list of panels.
+
+   A panel is one step of a block elimination of [A B; C D], whose rows and columns it lists, the
+   pivots first. It holds the rows of [inv(A), inv(A) B], and then those of C's transpose. */
+
+#include <math.h>
+#include <string.h>
+
+#define INLINE static inline __attribute__((always_inline))
+#define FOR(i, n) for (long i = 0; i < (n); i++)
+
+#define LANES 4
+#define MOST_PIVOTS 12 /* Of a panel. */
+
+typedef double V __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+#define AT(address) (*(V*)(address))
+
+/* Where its indices and its numbers begin, its pivots, and its rows. */
+typedef struct {
+    long indices, numbers, pivots, size;
+} Panel;
+
+INLINE long padded(long count) { return (count + LANES - 1) / LANES * LANES; }

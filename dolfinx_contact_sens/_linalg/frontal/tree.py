@@ -1,0 +1,119 @@
+"""The tree of fronts for a matrix's pattern, from the routines of tree.c."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mpi4py import MPI
+
+import numpy as np
+
+from ..._assembly.loops import routine
+
+_SOURCES = (Path(__file__).with_name("tree.c"),)
+_NONE = -1
+
+
+def _run(name: str, *arguments: Any) -> None:
+    routine(MPI.COMM_SELF, name, _SOURCES)(*arguments)
+
+
+def _indices(values: Any) -> np.ndarray:
+    return np.ascontiguousarray(values, np.int32)
+
+
+def _sorted_by(keys: np.ndarray, kinds: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where the items of each key start, and the items in the order of their keys."""
+    starts = np.empty(kinds + 2, np.int32)
+    items = np.empty(len(keys), np.int32)
+    _run("sort_by", len(keys), kinds, _indices(keys), starts, items)
+    return starts[:-1], items
+
+
+class Tree(NamedTuple):
+    """The fronts, each after its children. Each list of theirs comes with its starts.
+
+    Attributes:
+        children: Their number for each front.
+        depths: The number of its ancestors.
+        own: The unknowns that it eliminates.
+        borders: Those on which it leaves a Schur complement.
+        entries: The places among the matrix's values of those that it takes.
+        rows: The row of each of these.
+        columns: Its column.
+    """
+
+    children: np.ndarray
+    depths: np.ndarray
+    own_starts: np.ndarray
+    own: np.ndarray
+    border_starts: np.ndarray
+    borders: np.ndarray
+    entry_starts: np.ndarray
+    entries: np.ndarray
+    rows: np.ndarray
+    columns: np.ndarray
+
+    def sizes(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each front, the number of its own unknowns, and that of all."""
+        own = np.diff(self.own_starts).astype(float)
+        return own, own + np.diff(self.border_starts)
+
+    def factor_entries(self) -> float:
+        """Their number, if no pivot is delayed."""
+        own, whole = self.sizes()
+        return float(np.sum(whole**2 - (whole - own) ** 2))
+
+    def operations(self) -> float:
+        """Those of such a factorisation."""
+        own, whole = self.sizes()
+        return float(np.sum(whole**3 - (whole - own) ** 3)) * 2 / 3
+
+
+def tree_of(row_starts: np.ndarray, columns: np.ndarray, order: np.ndarray) -> Tree:
+    """That of a square matrix in compressed rows, given the order of elimination."""
+    size = len(order)
+    order = _indices(order)
+    turn = np.empty(size, np.int32)
+    turn[order] = np.arange(size)
+    rows = np.repeat(np.arange(size, dtype=np.int32), np.diff(row_starts))
+    ends = turn.take(rows), turn.take(columns)
+    first = np.minimum(*ends)
+    starts, by_later = _sorted_by(np.maximum(*ends), size)
+    neighbours = starts, first.take(by_later)
+
+    parent, border, last, work = np.empty((4, size), np.int32)
+    _run("eliminate", size, *neighbours, parent, border, work)
+    _run("amalgamate", size, parent, border, work, last)
+    tops = np.flatnonzero(last == np.arange(size))
+    count = len(tops)
+    front_of = np.searchsorted(tops, last)
+    number, depths = np.empty((2, count), np.int32)
+    _run("postorder", count, _parents(front_of, parent[tops]), work, number, depths)
+    front_of = number[front_of]
+    by_number = np.argsort(number)
+    tops = tops[by_number]
+    parents = _parents(front_of, parent[tops])
+
+    border_starts = _indices(np.append(0, np.cumsum(border[tops])))
+    borders = np.empty(border_starts[-1], np.int32)
+    work[:] = _NONE
+    _run("list_borders", size, *neighbours, front_of, parents, border_starts.copy(), borders, work)
+    own_starts, own = _sorted_by(front_of, count)
+    entry_starts, entries = _sorted_by(front_of.take(first), count)
+    return Tree(
+        _indices(np.bincount(parents[parents != _NONE], minlength=count)),
+        depths[by_number],
+        own_starts,
+        order[own],
+        border_starts,
+        order[borders],
+        entry_starts,
+        entries,
+        rows.take(entries),
+        _indices(columns.take(entries)),
+    )
+
+
+def _parents(front_of: np.ndarray, next_unknowns: np.ndarray) -> np.ndarray:
+    """That of each front, given the first unknown of its border."""
+    return _indices(np.where(next_unknowns == _NONE, _NONE, front_of[next_unknowns]))
