@@ -104,12 +104,23 @@ class ConvergenceTest:
         self._last_size = progress.size
         return reason or self._divergence(progress)
 
+    def _reference(self, state: SystemState) -> float:
+        return max(self._peak(state.z), self._largest)
+
+    def allowed(self, state: SystemState) -> float:
+        """The error that a state may have."""
+        return self._settings.tolerance * self._reference(state)
+
+    def is_tiny(self, state: SystemState, size: float) -> bool:
+        """Whether a step that has led to a state was too small to leave an error."""
+        share = max(self._settings.tolerance, _TINY_STEP)
+        return size < max(share * self._reference(state), _TINY_ANYWAY)
+
     def _convergence(self, progress: Progress) -> Reason | None:
-        reference = max(self._peak(progress.state.z), self._largest)
-        allowed = self._settings.tolerance * reference
-        if progress.error <= allowed:
+        reference = self._reference(progress.state)
+        if progress.error <= self.allowed(progress.state):
             reason = Reason.ERROR
-        elif progress.size < max(allowed, _TINY_STEP * reference, _TINY_ANYWAY):
+        elif self.is_tiny(progress.state, progress.size):
             reason = Reason.STEP
         elif self._last_size / 2 < progress.size < _NOISY_STEP * reference:
             reason = Reason.NOISE

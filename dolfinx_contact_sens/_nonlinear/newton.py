@@ -23,6 +23,7 @@ _log = logging.getLogger("dolfinx_contact_sens")
 
 _QUADRATIC = 1e-3  # A residual that falls to this share shows that the solution is near.
 _CONTRACTION = 1e-2  # A second step with the same factors must be this much smaller.
+_MOST_CHORD_STEPS = 2  # After more, the factors would be too old to serve the sensitivities.
 _DAMPED_ENOUGH = 0.1  # The share of its first residual at which a damped attempt may end.
 
 
@@ -165,8 +166,8 @@ class Newton:
                 if damping and state.norm < _DAMPED_ENOUGH * first_norm:
                     return Solution(state, Reason.ERROR)
                 error = size * state.norm / norm
-                if state.norm < _QUADRATIC * norm:
-                    state, error = self._chord_step(evaluate, state, size)
+                if state.norm < _QUADRATIC * norm and not test.is_tiny(state, size):
+                    state, error = self._chord_steps(evaluate, state, size, test.allowed(state))
 
             reason = test.check(Progress(state, size, complete, search.inverted, error))
             if reason and reason.converged:
@@ -177,18 +178,31 @@ class Newton:
                 break
         raise NoEquilibriumError(failure)
 
-    def _chord_step(
-        self, evaluate: Callable[[np.ndarray], SystemState], state: SystemState, last_size: float
+    def _chord_steps(
+        self,
+        evaluate: Callable[[np.ndarray], SystemState],
+        state: SystemState,
+        last_size: float,
+        allowed: float,
     ) -> tuple[SystemState, float]:
-        """One more step with the same factorisation, and the error that its contraction shows."""
-        step = self.tangent.solve(-state.residual[:, None])[:, 0]
-        size = self.system.unknowns.peak(step)
-        if size > _CONTRACTION * last_size:
-            return state, np.inf
-        state = evaluate(state.z + step)
-        if not self.tangent.has_active_set_of(state):
-            return state, np.inf
-        return state, size * size / last_size if last_size else 0.0
+        """One more step with the same factorisation, and the error that its contraction shows.
+
+        A second follows if that is likely to leave no more than the allowed error.
+        """
+        for _ in range(_MOST_CHORD_STEPS):
+            step = self.tangent.solve(-state.residual[:, None])[:, 0]
+            size = self.system.unknowns.peak(step)
+            if size > _CONTRACTION * last_size:
+                return state, np.inf
+            state = evaluate(state.z + step)
+            if not self.tangent.has_active_set_of(state):
+                return state, np.inf
+            contraction = size / last_size
+            error = contraction * size
+            if not contraction * error <= allowed < error:
+                break
+            last_size = size
+        return state, error
 
 
 def _damped(newton: Newton, state: SystemState, damping: Damping | None) -> SystemState:
