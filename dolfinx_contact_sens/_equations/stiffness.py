@@ -72,6 +72,7 @@ class Stiffness:
             self.order[first] = second
             self.order[second] = first
         self.regular = self.order == np.arange(unknowns.size)
+        self._moved = np.flatnonzero(~self.regular)
         self._ties = self._tied_rows(constraints)
         self._assembler = Assembler(unknowns, self.order)
         self._bulk = () if self._ties else bulk
@@ -104,9 +105,12 @@ class Stiffness:
 
     def _swapped(self, block: np.ndarray) -> np.ndarray:
         """Go between the order of the equations and that of the matrix's rows, in place."""
-        rows = np.flatnonzero(~self.regular)
-        block[rows] = block[self.order[rows]]
+        block[self._moved] = block[self.order[self._moved]]
         return block
+
+    def _in_rows(self, block: np.ndarray) -> np.ndarray:
+        """A block of equations in the order of the matrix's rows. It may be the block itself."""
+        return self._swapped(block.copy("K")) if len(self._moved) else block
 
     def choose(self, choice: SolverChoice) -> None:
         """Begin an analysis with a solver. A KSP of the same kind is kept."""
@@ -161,7 +165,7 @@ class Stiffness:
     ) -> np.ndarray:
         """Apply the inverse of the matrix as it was when it was last factored."""
         assert self.solver is not None
-        block = block if transposed else self._swapped(block.copy("K"))
+        block = block if transposed else self._in_rows(block)
         try:
             solution = self.solver.solve(block, transposed, accuracy)
         except SingularError as error:
@@ -188,5 +192,5 @@ class Stiffness:
     def multiply(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Apply the matrix."""
         if transposed:
-            return self.matrix.multiply(self._swapped(block.copy("K")), True)
+            return self.matrix.multiply(self._in_rows(block), True)
         return self._swapped(self.matrix.multiply(block))

@@ -162,7 +162,7 @@ class Tangent:
             return np.zeros_like(block)
         had_free_motion = self.has_free_motion
         self._assemble(state)
-        block = np.asfortranarray(self._without_free(block, transposed))  # As PETSc keeps it.
+        block = self._without_free(block, transposed)
         solution = None
         if self.has_active_set_of(state) and not (had_free_motion or self.has_free_motion):
             solution = self._refined(block, _SWEEPS_WITH_OLD_FACTORS, transposed)
@@ -187,6 +187,8 @@ class Tangent:
             return np.sqrt(total(self._comm, np.einsum("ij,ij->j", columns, columns)))
 
         solution = solve(block, transposed, FINE)
+        if solution.flags.f_contiguous:  # As PETSc keeps its blocks.
+            block = np.asfortranarray(block)
         size = np.maximum(sizes(solution), 1e-300)
         previous = 1.0
         accuracy = FINE

@@ -1,6 +1,7 @@
 """A sparse matrix of fixed pattern, and its products with blocks of vectors."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
@@ -9,9 +10,12 @@ import numpy as np
 import scipy.sparse
 from petsc4py import PETSc
 
+from .._assembly.loops import routine
 from .communicators import lasting
 
 Entries = Sequence[np.ndarray]  # Global rows, global columns, and values.
+_PRODUCT = (Path(__file__).with_name("product.c"),)
+_LANES = 4  # As in that file.
 
 
 def _at_owners(comm: MPI.Comm, starts: np.ndarray, entries: Entries) -> Entries:
@@ -50,6 +54,18 @@ class Blocks:
         return matrix
 
 
+def _product_by_rows(matrix: Any, values: np.ndarray) -> np.ndarray:
+    """That of a matrix on one rank with a block whose rows are contiguous, unlike PETSc's."""
+    *pattern, entries = matrix.getValuesCSR()
+    starts, columns = (indices.astype(np.int32, copy=False) for indices in pattern)
+    product = np.empty(values.shape)
+    block = values.shape[1], values, values.strides[0] // values.itemsize
+    routine(MPI.COMM_SELF, "product", _PRODUCT)(
+        len(values), starts, columns, entries, *block, product
+    )
+    return product
+
+
 class Products:
     """Multiplies PETSc matrices with blocks of owned rows, given one of their size."""
 
@@ -68,6 +84,9 @@ class Products:
             return self._b.array_r[:, None].copy()
         if transposed:
             return np.hstack([self(matrix, column[:, None], True) for column in values.T])
+        by_rows = count >= _LANES and values.strides[1] == values.itemsize
+        if by_rows and matrix.getType() == "seqaij":
+            return _product_by_rows(matrix, values)
         if matrix is not self._matrix:
             self._matrix = matrix
             self._results = {}

@@ -22,9 +22,7 @@ def grid(rng, side):
 def saddle(rng, side):
     block = grid(rng, side) + 9 * sparse.eye(side**2)
     constraints = grid(rng, side)[::3]
-    return sparse.block_array(
-        [[block, constraints.T], [constraints, None]]
-    )
+    return sparse.block_array([[block, constraints.T], [constraints, None]])
 
 
 def shuffled(rng, side):

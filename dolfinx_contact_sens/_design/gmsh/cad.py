@@ -12,8 +12,8 @@ import scipy.sparse.linalg
 
 from ..._errors import InputError
 from ..velocities.extension import laplacians
-from . import gmsh_placement
-from .cad_differences import AtAnyStepError, Differences
+from . import cad_differences, gmsh_placement
+from .cad_differences import AtAnyStepError
 from .gmsh_cells import lagrange
 from .gmsh_library import api
 from .gmsh_mesh import SerialMesh, has_mesh
@@ -281,11 +281,11 @@ class Cad:
     def velocities(self, parameters: Mapping[str, float], names: list[str]) -> np.ndarray:
         """(nodes, dim, names): the derivative of ``motion``."""
         here = self._motion(parameters)
-        return np.stack([self._velocity(parameters, name, here) for name in names], axis=2)
 
-    def _velocity(self, parameters: Mapping[str, float], name: str, here: np.ndarray) -> np.ndarray:
-        def moved(change: float) -> np.ndarray:
-            return self._motion({**parameters, name: parameters[name] + change}) - here
+        def moved(changes: Mapping[str, float]) -> np.ndarray:
+            changed = {name: parameters[name] + change for name, change in changes.items()}
+            return self._motion({**parameters, **changed}) - here
 
-        differences = Differences(moved, name, parameters[name], self._size)
-        return differences.derivative(self._initial[name])
+        values = {name: parameters[name] for name in names}
+        slopes = cad_differences.velocities(moved, values, self._initial, self._size)
+        return np.stack(slopes, axis=2)

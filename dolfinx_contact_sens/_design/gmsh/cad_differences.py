@@ -7,7 +7,7 @@ judged by how far it moves the nodes, as a share of the model's size.
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +26,10 @@ _MOST_MOTION = 1e-3
 _MOST_BEND = 0.01  # The share by which the motions ahead and behind may differ.
 _SHRINK = 0.1
 _TRIES = 4
+_STRAIGHT = 1e-8  # Of the least motion: how far a linear one may be from what is foretold.
+_GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly, and no simple sum of them cancels.
+
+Motion = Callable[[Mapping[str, float]], np.ndarray]  # Of the nodes, for changes of parameters.
 
 
 class AtAnyStepError(InputError):
@@ -49,27 +53,25 @@ class _Probe:
         return np.abs(self.ahead + self.behind).max()
 
 
-class Differences:
+class _Differences:
     """The derivative of a motion by one parameter.
 
     Args:
-        moved: The motion of the nodes for a change of the parameter.
+        moved: The motion.
         name: The parameter's name.
         value: Its present value.
         size: The size of the model.
     """
 
-    def __init__(
-        self, moved: Callable[[float], np.ndarray], name: str, value: float, size: float
-    ) -> None:
+    def __init__(self, moved: Motion, name: str, value: float, size: float) -> None:
         self._moved = moved
         self._name = name
         self._value = value
         self._size = size
 
     def _probe(self, step: float) -> _Probe:
-        ahead = self._moved(step)
-        behind = self._moved(-step)
+        ahead = self._moved({self._name: step})
+        behind = self._moved({self._name: -step})
         taken = ((self._value + step) - (self._value - step)) / 2  # The values are rounded.
         return _Probe(step, ahead * (step / taken), behind * (step / taken))
 
@@ -128,3 +130,42 @@ class Differences:
         probe = self._smooth(self._resized(probe))
         half = self._probe(probe.step / 2)
         return (8 * (half.ahead - half.behind) - (probe.ahead - probe.behind)) / (6 * probe.step)
+
+
+def _if_linear(moved: Motion, values: Mapping[str, float], size: float) -> list[np.ndarray] | None:
+    """The velocities from a step ahead in each parameter, if they foretell one behind in all."""
+    slopes = []
+    behind = {}
+    least = np.inf
+    for k, (name, value) in enumerate(values.items()):
+        step = _RELATIVE_STEP * max(abs(value), min(size, 1.0))
+        ahead = moved({name: step})
+        least = min(least, np.abs(ahead).max() or np.inf)
+        if least < _LEAST_MOTION * size:
+            return None
+        slopes.append(ahead / ((value + step) - value))  # The values are rounded.
+        behind[name] = (value - step * (1 + k * _GOLDEN % 1)) - value
+    foretold = sum(slope * change for slope, change in zip(slopes, behind.values(), strict=True))
+    miss = np.abs(moved(behind) - foretold).max()
+    return slopes if miss <= _STRAIGHT * least < np.inf else None
+
+
+def velocities(
+    moved: Motion, values: Mapping[str, float], first_values: Mapping[str, float], size: float
+) -> list[np.ndarray]:
+    """The derivative by each parameter. A motion that is linear takes a quarter of the builds.
+
+    Args:
+        moved: The motion.
+        values: The present ones of those parameters.
+        first_values: Those at which the CAD was meshed.
+        size: The size of the model.
+    """
+    if len(values) > 1:
+        with contextlib.suppress(InputError):  # Shorter steps may mend it, or it comes again.
+            if slopes := _if_linear(moved, values, size):
+                return slopes
+    return [
+        _Differences(moved, name, value, size).derivative(first_values[name])
+        for name, value in values.items()
+    ]

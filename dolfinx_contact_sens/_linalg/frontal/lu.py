@@ -72,8 +72,9 @@ class FrontalLU:
             return np.full(rhs.shape, np.nan)
         count = rhs.shape[1]
         width = 1 if count == 1 else -(-count // _LANES) * _LANES
-        b, x = np.zeros((self._size, width)), np.zeros((self._size, width))
+        b, x = np.empty((self._size, width)), np.zeros((self._size, width))
         b[:, :count] = rhs
+        b[:, count:] = 0
         numbers, indices = self._rooms[-1]
         panels = self._count, self._panels, indices, numbers
         self._substitute(*panels, int(transposed), width, b, x, self._row)
