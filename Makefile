@@ -25,10 +25,15 @@ test: $(ENVIRONMENT)
 test-all: CASES := --all
 test-all: test
 
-lint: $(ENVIRONMENT)
+# mypy needs over ten minutes with the types of NumPy 2.6, and half a minute with the older ones.
+TYPES := build/types
+$(TYPES): | $(ENVIRONMENT)
+	$(PYTHON) -m pip install --quiet --disable-pip-version-check --target $@ 'numpy<2.6'
+
+lint: $(ENVIRONMENT) $(TYPES)
 	$(PYTHON) -m ruff check .
 	$(PYTHON) -m ruff format --check .
-	$(PYTHON) -m mypy
+	MYPYPATH=$(TYPES) $(PYTHON) -m mypy
 
 docs: $(ENVIRONMENT)
 	$(PYTHON) -m sphinx --quiet --fail-on-warning --fresh-env docs build/docs

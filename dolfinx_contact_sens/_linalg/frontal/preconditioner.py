@@ -37,10 +37,11 @@ class FrontalPreconditioner:
     def setUp(self, pc: Any) -> None:
         """Factor the matrix."""
         matrix = pc.getOperators()[1]
-        *pattern, values = matrix.getValuesCSR()
+        starts, columns, values = matrix.getValuesCSR()
+        pattern = [starts, columns]
         if not all(map(np.array_equal, pattern, self._pattern)):
             order = matrix.getOrdering("metisnd")[0].getIndices()
-            self.lu = FrontalLU(tree_of(*pattern, order))
+            self.lu = FrontalLU(tree_of(starts, columns, order))
             self._pattern = pattern
         if not self.lu.factor(values):
             pc.setFailedReason(PETSc.PC.FailedReason.FACTOR_NUMERIC_ZEROPIVOT)

@@ -86,10 +86,10 @@ def tree_of(row_starts: np.ndarray, columns: np.ndarray, order: np.ndarray) -> T
     _run("amalgamate", size, parent, border, work, last)
     tops = np.flatnonzero(last == np.arange(size))
     count = len(tops)
-    front_of = np.searchsorted(tops, last)
+    unsorted = np.searchsorted(tops, last)
     number, depths = np.empty((2, count), np.int32)
-    _run("postorder", count, _parents(front_of, parent[tops]), work, number, depths)
-    front_of = number[front_of]
+    _run("postorder", count, _parents(unsorted, parent[tops]), work, number, depths)
+    front_of = number[unsorted]
     by_number = np.argsort(number)
     tops = tops[by_number]
     parents = _parents(front_of, parent[tops])
