@@ -8,6 +8,7 @@ from files import size
 from gmsh_program import RECTANGLE, nodal_velocity, write
 
 import dolfinx_contact_sens as cs
+from dolfinx_contact_sens._design.gmsh import cad_differences
 
 PLATE = """SetFactory("OpenCASCADE"); u = UNIT; r = 0.3 * u; shift = 0; angle = 0; ratio = 1;
 h = u / 4; Mesh.MeshSizeMax = h;
@@ -53,6 +54,38 @@ def test_a_kink_is_refused(tmp_path):
     path = write(tmp_path, {"m.geo": f"p = 0; H = 1 + Fabs(p); W = 2;\n{RECTANGLE}"})
     with pytest.raises(cs.InputError, match="not smooth"):
         cs.Design.from_gmsh(path, {"p": 0})
+
+
+@pytest.mark.parametrize(
+    ("height", "rates", "is_linear"),
+    [
+        ("3 * p - q", (3, -1), True),
+        ("p", (1, 0), True),
+        ("p * q", (2, 1), False),
+        ("p^2 + 2 - q^2 / 4", (2, -1), False),
+        ("p + q + 1e-3 * q^2", (1, 1.004), False),
+        ("q + 1e-6 * p", (1e-6, 1), False),
+    ],
+)
+def test_a_linear_motion_takes_fewer_builds(height, rates, is_linear, tmp_path, monkeypatch):
+    def velocities(moved, *arguments):
+        return original(lambda changes: builds.append(changes) or moved(changes), *arguments)
+
+    builds, original = [], cad_differences.velocities
+    monkeypatch.setattr(cad_differences, "velocities", velocities)
+    path = write(tmp_path, {"m.geo": f"p = 1; q = 2; H = {height}; W = 2;\n{RECTANGLE}"})
+    design = cs.Design.from_gmsh(path, {"p": 1, "q": 2})
+    for name, rate in zip("pq", rates, strict=True):
+        x, velocity = nodal_velocity(design, name)
+        assert velocity == pytest.approx(rate * x * [0, 1] / x[:, 1].max(), rel=1e-7, abs=1e-11)
+    assert (len(builds) == 3) == is_linear
+
+
+@pytest.mark.parametrize("kink", ["Max(p, q)", "Min(p, q)", "q + Min(p, 0)", "Fabs(p) - Fabs(q)"])
+def test_a_kink_among_several_parameters_is_refused(kink, tmp_path):
+    path = write(tmp_path, {"m.geo": f"p = 0; q = 0; H = 1 + {kink}; W = 2;\n{RECTANGLE}"})
+    with pytest.raises(cs.InputError, match="not smooth"):
+        cs.Design.from_gmsh(path, {"p": 0, "q": 0})
 
 
 @pytest.mark.parametrize("scale", [1, 1e-3])

@@ -9,6 +9,7 @@ from dolfinx_contact_sens._linalg.factors import SingularError
 from dolfinx_contact_sens._linalg.frontal.lu import FrontalLU
 from dolfinx_contact_sens._linalg.frontal.tree import tree_of
 from dolfinx_contact_sens._linalg.ksp import LinearSolver
+from dolfinx_contact_sens._linalg.matrix import Products
 from dolfinx_contact_sens._linalg.options import Options
 
 
@@ -87,3 +88,14 @@ def test_a_bad_row_is_reported_and_then_forgotten(fault):
         solver.solve(b)
     solver.factor(in_petsc(good))
     assert backward_error(good, solver.solve(b), b) < 1e-12
+
+
+@pytest.mark.parametrize("count", [3, 4, 5, 26, 28, 29, 61])
+def test_products_with_blocks_as_the_factors_return_them(count):
+    rng = np.random.default_rng(count)
+    matrix = sparse.csr_array(saddle(rng, 7))
+    arrays = matrix.indptr.astype(PETSc.IntType), matrix.indices.astype(PETSc.IntType), matrix.data
+    held = PETSc.Mat().createAIJ(matrix.shape, csr=arrays, comm=PETSc.COMM_SELF)
+    padded = rng.normal(size=(matrix.shape[0], count + 3))
+    for block in (padded[:, :count], padded[::-1, 1:], np.asfortranarray(padded)):
+        assert Products(held)(held, block) == pytest.approx(matrix @ block, abs=1e-12)
