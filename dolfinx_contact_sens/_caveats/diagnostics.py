@@ -14,9 +14,10 @@ from .jumps import Jumps
 from .kinks import ContactEdges, FlowEdges, SinkingBodies
 from .near_contact import NearContact, NearLeak
 from .placement import Penetration, Placement
-from .ripple import Ripple
+from .ripple import Ripple, ShiftedDents
 from .sharp_edges import SharpEdges
 from .singular import SoftMode
+from .slides import TriedParameters
 from .small_strain import SmallStrain
 from .supported import SupportedFacets
 from .wet_supports import WetSupports
@@ -79,16 +80,18 @@ class SolidDiagnostics(Diagnostics):
             forms = [form for term in model.system.terms for form in term.integrands()]
             has_history = bool(model.system.history)
             self._jumps = Jumps(model.space.design, wrt, forms, record.integrands(), has_history)
+            tried = TriedParameters(model.space.design, wrt)
             self._checks += [
                 GeometricTerms(model),
                 Parameters(model, wrt, fields),
                 FlowEdges(model),
                 ContactEdges(model, record, indentation),
                 Ripple(model, indentation),
+                ShiftedDents(model, indentation, tried),
                 NearContact(model, wrt),
                 NearLeak(model, wrt),
                 FluidFront(model),
-                SharpEdges(model, wrt),
+                SharpEdges(model, tried),
                 self._jumps,
                 SoftMode(model),
             ]

@@ -40,7 +40,8 @@ class Options:
         except PETSc.Error as error:
             if is_out_of_memory(error):
                 raise
-            raise InputError(f"PETSc refused petsc_options={options}: {error}") from error
+            yours = f"petsc_options={self.given}" if self.given else f"the options -{self.prefix}*"
+            raise InputError(f"PETSc refused {yours}: {error}") from error
         finally:
             for key in added:
                 del database[key]

@@ -216,6 +216,12 @@ class Solid(
                 "Check the units of E, of the yield stress and of the loads."
             )
 
+    def yielding_cells(self, state: SolidState) -> np.ndarray:
+        """This rank's cells that flow plastically in a step, once for each point that does."""
+        points = [zone.points for zone in self.zones if zone.old]
+        cells = np.concatenate([np.repeat(rule.cells, rule.per_cell) for rule in points])
+        return cells[state.flags[:, EXCESS] > 0]
+
     def yield_margins(self, state: SolidState) -> tuple[np.ndarray, np.ndarray]:
         """For each point with a history: its relative overstress, and a measure of its energy."""
         excess = state.flags[:, EXCESS]

@@ -97,7 +97,7 @@ WRONG = {
     "derivative of the response 'r' is not finite": lambda d: problem(d).solve(
         [1], {"r": cs.Reaction(BASE, "x") ** 0.5}, wrt=["H"]
     ),
-    "PETSc refused": lambda d: problem(
+    "PETSc refused petsc_options={'pc_type': '.'}": lambda d: problem(
         d, loads=[cs.Pressure("top", 1)], petsc_options={"pc_type": "?"}
     ).solve([1]),
     "must not fall, everywhere": lambda d: problem(
