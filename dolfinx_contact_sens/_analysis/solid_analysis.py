@@ -54,8 +54,9 @@ class SolidAnalysis(Analysis[Model]):
         return whereabouts(self.model, z)
 
     def _look_at(self, state: SystemState) -> None:
-        # A part is expected to be free before it is loaded, and after its tools have released it.
         model = self.model
+        model.tangent.settle(state)
+        # A part is expected to be free before it is loaded, and after its tools have released it.
         expected = any(tool.released for tool in model.tools.values())
         expected |= model.system.unknowns.peak(state.z) == 0
         if model.tangent.has_free_motion and not (self._warned_of_free_motion or expected):

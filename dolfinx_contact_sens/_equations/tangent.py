@@ -16,6 +16,7 @@ from .term import Arrays
 
 # The tangent resists a held rigid motion of unit size with a force of order one.
 _FREE = 1e-7
+_NEARLY_FREE = 1e-2  # With less, the resistance may come only from forces that are out of balance.
 # The relative error to which an old factorisation must refine a solution.
 _REFINED = 1e-12
 _MARGIN = 0.01  # An iterative solver aims at this share of it, as it sees only residuals.
@@ -66,6 +67,7 @@ class Tangent:
         """Begin a new analysis."""
         self.free = np.zeros((self.system.unknowns.size, 0))
         self._factored_active_set: np.ndarray | None = None
+        self._is_nearly_free = False
 
     @property
     def has_free_motion(self) -> bool:
@@ -98,7 +100,9 @@ class Tangent:
         if not np.isfinite(gram).all():
             raise SingularError
         squares, vectors = np.linalg.eigh(gram)
-        self.free = modes @ vectors[:, squares < _FREE**2 * max(1.0, squares[-1])]
+        shares = squares / max(1.0, squares[-1])
+        self.free = modes @ vectors[:, shares < _FREE**2]
+        self._is_nearly_free = bool(np.any((shares >= _FREE**2) & (shares < _NEARLY_FREE**2)))
         if self.has_free_motion:
             stiffness.matrix.add_diagonal(self._pins())
 
@@ -133,6 +137,14 @@ class Tangent:
         """Assemble and factor at a state, with an added diagonal."""
         self._assemble(state, diagonal)
         self._factor(state)
+
+    def settle(self, state: SystemState) -> None:
+        """Find the free motions at an equilibrium. Newton's last iterate may resist a rotation."""
+        if self._is_nearly_free:
+            count = self.free.shape[1]
+            self._assemble(state)
+            if self.free.shape[1] != count:
+                self._factor(state)
 
     def _factor(self, state: SystemState) -> None:
         self._factored_active_set = None  # In case it fails.

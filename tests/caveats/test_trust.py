@@ -152,8 +152,11 @@ def test_a_function_cannot_follow_to_a_finer_mesh():
         cs.check_mesh(problem, [1], {"area": cs.Integral(lambda s: 1)})
 
 
-@pytest.mark.parametrize("wrt", [[], ["depth"]])
-def test_a_response_that_feels_a_free_motion(wrt):
+METHODS = [{}, {"wrt": ["depth"], "method": "direct"}, {"wrt": ["depth"], "method": "adjoint"}]
+
+
+@pytest.mark.parametrize("options", METHODS)
+def test_a_response_that_feels_a_free_motion(options):
     design = box("quadrilateral", (6, 3))
     down = cs.Ramp({0: 0, 1: -design.parameter("depth", 0.03)})
     punch = cs.Circle((1.2, 9), 8, translation=(0, down), release=1)
@@ -170,11 +173,28 @@ def test_a_response_that_feels_a_free_motion(wrt):
         "height": b[1],
         "tilt": b[1] - a[1],
     }
-    warnings = problem.solve([0.5, 1, 2], responses, wrt=wrt).warnings
+    warnings = problem.solve([0.5, 1, 2], responses, **options).warnings
     assert [w.message.split("'")[1] for w in warnings if w.kind == "free motion"] == [
         "height",
         "tilt",
     ]
+
+
+@pytest.mark.parametrize("options", METHODS)
+@pytest.mark.parametrize("depth", [0.01, 0.3, 2])
+def test_a_body_that_is_free_only_to_turn(options, depth):
+    """The stresses of an iterate that is out of balance resist that motion."""
+    design = box("triangle", (4, 3))
+    pressure = cs.Ramp({0: 0, 1: design.parameter("depth", depth)})
+    problem = cs.Problem(
+        design,
+        cs.NeoHookean(10, 0.3),
+        supports=[cs.Displacement((0.0, 0.0), 0, 0)],
+        loads=[cs.Pressure(side, pressure) for side in (LEFT, RIGHT, BOTTOM, TOP)],
+    )
+    responses = {"area": cs.Integral(lambda s: ufl.det(s.F)), "tip": cs.PointValue(lambda s: s.u[1], (2, 0))}
+    warnings = problem.solve([1], responses, **options).warnings
+    assert [w.message.split("'")[1] for w in warnings if w.kind == "free motion"] == ["tip"]
 
 
 @pytest.mark.parametrize(("clearance", "warned"), [(0.0004, True), (0.01, False)])
