@@ -192,7 +192,10 @@ def test_a_body_that_is_free_only_to_turn(options, depth):
         supports=[cs.Displacement((0.0, 0.0), 0, 0)],
         loads=[cs.Pressure(side, pressure) for side in (LEFT, RIGHT, BOTTOM, TOP)],
     )
-    responses = {"area": cs.Integral(lambda s: ufl.det(s.F)), "tip": cs.PointValue(lambda s: s.u[1], (2, 0))}
+    responses = {
+        "area": cs.Integral(lambda s: ufl.det(s.F)),
+        "tip": cs.PointValue(lambda s: s.u[1], (2, 0)),
+    }
     warnings = problem.solve([1], responses, **options).warnings
     assert [w.message.split("'")[1] for w in warnings if w.kind == "free motion"] == ["tip"]
 

@@ -112,10 +112,39 @@ def test_the_front_moves_within_a_cell():
     assert all("fluid front" in [c.kind for c in result.warnings] for result in results)
     for response, is_reported in (
         (cs.ContactForce(contact, "y"), True),
+        (cs.Moment(contact), True),
         (responses["push"], False),
+        (cs.Moment(top), False),
     ):
         warnings = problem.solve([1], {"F": response}, wrt=["p"]).warnings
         assert ("fluid front" in [caveat.kind for caveat in warnings]) == is_reported
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("is_dry", [True, False])
+def test_a_dry_housing_feels_the_front(is_dry, order):
+    """Its reaction is the contact's force alone."""
+    design = boxes("quadrilateral", ((24, 4), (-1, 0), (1, 1)), ((29, 2), (-1.2, -1), (1.2, -1e-4)))
+    x = design.mesh.geometry.x
+    x[:, 1] += (x[:, 1] > -1e-5) * (1 - x[:, 1]) * 0.1 * x[:, 0] ** 2
+    p = design.parameter("p", 0.25)
+    fluids = [cs.FluidPressure([10 + LEFT, 10 + BOTTOM], p, start=(-1, 0.5))]
+    fluids += [] if is_dry else [cs.FluidPressure(20 + TOP, p, start=(-1.2, 0))]
+    base = cs.Displacement(20 + BOTTOM, 0, 0)
+    contact = cs.Contact(*[10 + BOTTOM, 20 + TOP][::order])
+    problem = cs.Problem(
+        design,
+        {1: cs.NeoHookean(10, 0.3), 2: cs.LinearElastic(3e3, 0.35)},
+        supports=[cs.Displacement(10 + TOP, 0, -0.05), base],
+        loads=fluids,
+        contacts=[contact],
+    )
+    force = problem.solve([1], {"F": cs.ContactForce(contact, "y")}, wrt=["p"])
+    reaction = problem.solve([1], {"F": cs.Reaction(base, "y")}, wrt=["p"])
+    slope = order * force.gradient["F"]["p"]
+    assert (reaction.gradient["F"]["p"] == pytest.approx(slope, rel=1e-4)) == is_dry
+    assert "fluid front" in [caveat.kind for caveat in force.warnings]
+    assert ("fluid front" in [caveat.kind for caveat in reaction.warnings]) == is_dry
 
 
 @pytest.mark.parametrize(
