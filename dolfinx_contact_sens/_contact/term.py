@@ -235,6 +235,16 @@ class ContactTerm(
     def normal_force(self, state: State) -> float:
         return total(self.space.comm, float(state.normal_forces.sum()))
 
+    def nodal_volumes(self) -> np.ndarray:
+        return np.concatenate([ratios.values()[:, 0] for ratios in self._volume_ratios])
+
+    @functools.cached_property
+    def _volume_ratios(self) -> list[Pointwise]:
+        """Those at the nodes of each side."""
+        ratio = ufl.det(ufl.Identity(self.space.dim) + ufl.grad(self.space.u.symbol))
+        sides = [side for side in (self.surface, self.primary.surface) if side]
+        return [Pointwise(side.node_points(), ratio) for side in sides]
+
     def path_samples(self) -> int:
         return 1 if self.primary.released else self.kinematics.path_samples()
 

@@ -225,7 +225,7 @@ class Obstructs(Generic[State]):
 
     def nodal_volumes(self) -> np.ndarray:
         """The present volume over the undeformed one, at this rank's nodes of its surfaces."""
-        return np.zeros(0)
+        raise NotImplementedError
 
     def path_samples(self) -> int:
         """How often to look at the way from the last equilibrium to here; 1 for not at all."""

@@ -18,7 +18,7 @@ from .newton import Newton
 FINEST = 1 / 64  # Of a step: a leap within so little is not divided further.
 _LOST = 0.5  # The share of its force that a contact loses in a leap.
 _LOADED = 0.1  # Of the largest contact force: a smaller one does not count.
-_CRUSHED = 0.5  # The share of its volume that a node of a contact loses in a leap.
+_FOLDED = 0.5  # The share of its volume that a node of a contact loses or gains in a leap.
 _FASTER = 5  # Times the last increment's speed, in a leap.
 _UNFORESEEN = 2.5  # Times the motion that the first tangent predicts, in a leap.
 _SAME_LOADING = 2  # The loads may speed up by this factor, and still not explain a leap.
@@ -79,9 +79,12 @@ class SnapWatch:
         self._forces = self._contact_forces(state)
         self._volumes = self._nodal_volumes()
 
-    def _crushes_a_node(self) -> bool:
-        """A quadratic cell can stay folded at a node, where no quadrature point resists it."""
-        return anywhere(self._system.comm, self._volumes - self._nodal_volumes() > _CRUSHED)
+    def _folds_a_cell(self) -> bool:
+        """A quadratic cell can stay folded where no quadrature point resists it.
+
+        A node is then crushed; or it swells, if the cell has curled round.
+        """
+        return anywhere(self._system.comm, np.abs(self._nodal_volumes() - self._volumes) > _FOLDED)
 
     def _loses_hold(self, resting: SystemState, state: SystemState) -> bool:
         """Whether a contact has lost much of its force, though its tool has not drawn back."""
@@ -122,13 +125,13 @@ class SnapWatch:
         moves = motion > _NO_MOTION * self._motion(resting.z)
         speeds_up = moves and self._speeds_up(pace, resting, duration)
         loses_hold = moves and self._loses_hold(resting, state)
-        crushes = not (finest or crept) and self._crushes_a_node()
-        if not (speeds_up or loses_hold or crushes):
+        folds = not finest and self._folds_a_cell()
+        if not (speeds_up or loses_hold or folds):
             self._last = pace if moves else None
             if self._leaps and pace.speed > (2 - _CROWDED) * self._leaps[-1]:
                 self._leaps = []  # The motion is spread over both halves.
             return Verdict.SMOOTH
-        followed = crept and not loses_hold
+        followed = crept and not (loses_hold or folds)
         if not (finest or followed):
             self._leaps.append(pace.speed)
             return Verdict.DIVIDE

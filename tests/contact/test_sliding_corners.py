@@ -105,6 +105,15 @@ def test_a_corner_does_not_stay_crushed():
     assert problem.solve(times[:4], {"F": force}).value["F"] == pytest.approx(0.2559, rel=0.005)
 
 
+@pytest.mark.parametrize(("seed", "share", "expected"), [(216, 0.98, 0.5744), (349, 1, 0.08979)])
+def test_a_corner_does_not_stay_curled(seed, share, expected):
+    """It then swells at a node, and can have 19% too little force."""
+    problem, times, force, name = jobs.job("snap_fit", seed, 0.7)
+    problem.design.update({name: share * float(problem.design[name])})
+    result = problem.solve(jobs.until_read("snap_fit", times), {"F": force})
+    assert result.value["F"] == pytest.approx(expected, rel=0.002)
+
+
 def wedged(kind):
     """A rough wedge is pressed into a block and dragged."""
 

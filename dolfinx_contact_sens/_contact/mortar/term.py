@@ -322,16 +322,6 @@ class MortarTerm(ContactTerm[MortarState]):
         self._last_force = max(self.normal_force(state), 0.0)
         self._strategy.note_equilibrium(state.integral.segments)
 
-    def nodal_volumes(self) -> np.ndarray:
-        return np.concatenate([ratios.values()[:, 0] for ratios in self._volume_ratios])
-
-    @functools.cached_property
-    def _volume_ratios(self) -> list[Pointwise]:
-        """Those at the nodes of each side."""
-        ratio = ufl.det(ufl.Identity(self.space.dim) + ufl.grad(self.space.u.symbol))
-        sides = [side for side in (self.surface, self.primary.surface) if side]
-        return [Pointwise(side.node_points(), ratio) for side in sides]
-
     def overlap(self, state: MortarState) -> float:
         segments = state.integral.segments
         sizes = self._facet_sizes[self._lines.facets[segments.pieces.lines]]
