@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse
-import scipy.sparse.csgraph
+
+from ..._common import halo
 
 _VERTEX_BITS = 32
 
@@ -27,8 +28,7 @@ def graph(count: int, pairs: np.ndarray) -> scipy.sparse.csr_array:
 
 def components(count: int, pairs: np.ndarray) -> np.ndarray:
     """A label for each item, the same for those that a chain of pairs links."""
-    labels = scipy.sparse.csgraph.connected_components(graph(count, pairs), directed=False)[1]
-    return labels.astype(np.int64)
+    return halo.components(pairs[:, 0], pairs[:, 1], count).astype(np.int64)
 
 
 def edge_keys(ends: np.ndarray) -> np.ndarray:
