@@ -82,17 +82,20 @@ class ShiftedDents(Check):
         self._yielded: set[ContactTerm] = set()
 
     def observe(self, moment: Moment) -> Findings:
-        if not self._slides:
-            return
-        solid = self._model.solid
-        cells = solid.yielding_cells(moment.state.of(solid))
-        for term in (term for term in self._slides if term not in self._yielded):
+        dented = [term for term in self._slides if self._has_yielded(term, moment)]
+        for term in loaded_contacts(self._model, moment) if moment.read and dented else []:
+            if term in dented:
+                yield from self._judge(term, moment)
+
+    def _has_yielded(self, term: ContactTerm, moment: Moment) -> bool:
+        """Whether a cell beneath either side has, now or before."""
+        if term not in self._yielded:
+            solid = self._model.solid
+            cells = solid.yielding_cells(moment.state.of(solid))
             beneath = [side.facets[:, 0] for side in (term.surface, term.primary.surface) if side]
             if anywhere(self._comm, np.isin(np.concatenate(beneath), cells)):
                 self._yielded.add(term)
-        for term in loaded_contacts(self._model, moment) if moment.read and self._yielded else []:
-            if term in self._yielded and term in self._slides:
-                yield from self._judge(term, moment)
+        return term in self._yielded
 
     def _judge(self, term: ContactTerm, moment: Moment) -> Findings:
         if not (across := _few_across(term, moment, self._indentation)):

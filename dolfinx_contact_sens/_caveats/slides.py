@@ -12,11 +12,11 @@ from .._assembly.derivatives import Seeds
 from .._assembly.form import Pointwise
 from .._common.parallel import total
 from .._contact.deformable.kinematics import DeformableKinematics
+from .._contact.mortar.diagnostics import fitted_velocity
 from .._contact.term import ContactTerm
 from .._design.parametrized_mesh import ParametrizedMesh
 
 _FEW = 16  # Of more shape parameters, only so many are tried.
-_FLAT = 1e-6  # A direction that a tool's normals span by less than this share has no velocity.
 
 
 class TriedParameters:
@@ -96,7 +96,7 @@ class Slides:
         normals = self._distances.values()[points, 1:]
         spans = total(self._comm, normals.T @ normals)
         openings = total(self._comm, normals.T @ rates[:, 0])
-        velocity = np.linalg.pinv(spans, _FLAT, hermitian=True) @ openings
+        velocity = fitted_velocity(spans, openings)
         return np.broadcast_to(velocity, (len(points), *velocity.shape))
 
     def rates(self, points: np.ndarray, velocities: np.ndarray) -> Rates:

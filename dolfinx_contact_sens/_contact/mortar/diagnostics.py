@@ -20,6 +20,11 @@ _COVERED = 0.5  # The overlap weight of a point that has the primary side opposi
 _CLEAR_RINGS = 2  # A near miss has no smaller gap within so many facets.
 
 
+def fitted_velocity(spans: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """That which best explains some normal speeds, from the sums of n n^T and of n times those."""
+    return np.linalg.pinv(spans, _FLAT, hermitian=True) @ rates
+
+
 class MortarDiagnostics:
     """Looks at a contact's present unknowns, with the segments that belong to them."""
 
@@ -114,4 +119,4 @@ class MortarDiagnostics:
         matrices, loads = np.zeros((count, dim, dim)), np.zeros((count, dim, seeds.count))
         np.add.at(matrices, facets, normals[:, :, None] * normals[:, None])
         np.add.at(loads, facets, normals[:, :, None] * approach)
-        return np.linalg.pinv(matrices[chosen], _FLAT, hermitian=True) @ loads[chosen]
+        return fitted_velocity(matrices[chosen], loads[chosen])
