@@ -223,6 +223,10 @@ class Obstructs(Generic[State]):
         """The greatest depth that it has yet to push out, in facets; 0 if that is not known."""
         return 0.0
 
+    def pulls(self, state: State) -> bool:
+        """Whether its multipliers are a tension on the whole; False if that is not known."""
+        return False
+
     def nodal_volumes(self) -> np.ndarray:
         """The present volume over the undeformed one, at this rank's nodes of its surfaces."""
         raise NotImplementedError

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._equations.system import System, SystemState
+from .._equations.term import Obstructs
 from .settings import NewtonSettings
 
 ROUND_OFF = 1e-14  # A residual that no iteration could lower.
@@ -17,6 +18,7 @@ _FORCE_BALANCE = 1e-6  # The largest residual that large displacements excuse, a
 _PROGRESS = 0.9  # A residual below this share of the best so far is progress.
 _MOST_IDLE = 9  # Iterations without progress.
 _MOST_INVERSIONS = 3  # Steps that had to be shortened, as they inverted cells.
+_MOST_PULLS = 4  # Iterations in a row after which a contact pulls.
 _CYCLE = 0.5  # An active set that returns with more than this share of its residual is a cycle.
 
 
@@ -84,6 +86,7 @@ class ConvergenceTest:
         self._last_size = np.inf
         self._idle = 0
         self._inversions = 0
+        self._pulls = 0
         self._visited: dict[int, float] = {}  # The residual with which each active set was met.
 
     def at_round_off(self, state: SystemState) -> bool:
@@ -97,6 +100,12 @@ class ConvergenceTest:
         # The first guess has the residual of the new load, which says nothing of its active set.
         self._visited[key] = norm if self._visited else np.inf
         return changed and norm > before > self._settings.residual_tolerance
+
+    def keeps_pulling(self, state: SystemState) -> bool:
+        """Whether a contact has been closed so far that it lets go only facet by facet."""
+        pulls = any(term.pulls(state.terms[term]) for term in self._system.terms_that(Obstructs))
+        self._pulls = self._pulls + 1 if pulls else 0
+        return self._pulls > _MOST_PULLS
 
     def check(self, progress: Progress) -> Reason | None:
         """The reason to stop after an iteration, if there is one."""

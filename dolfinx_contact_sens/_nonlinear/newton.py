@@ -132,7 +132,7 @@ class Newton:
         for iteration in range(math.ceil(self.settings.max_iterations / (1 if safeguarded else 2))):
             if test.at_round_off(state):
                 return Solution(state, Reason.RESIDUAL)
-            if self.iterations >= self.limit:
+            if self.iterations >= self.limit or (not safeguarded and test.keeps_pulling(state)):
                 break
             self._latest = state.z
             norm = state.norm

@@ -33,7 +33,6 @@ from .space import DisplacementSpace
 from .zone import EXCESS, FLOWING, RANGE_USED, Cuts, MaterialZone
 
 _VOLUME_NOISE = 1e-13  # That of det F, times its rise at stretches of up to about 4.
-_SAFEGUARDED_BLEND = 30  # How much more of the secant a safeguarded step takes.
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class SolidState(TermState):
     flags: np.ndarray
 
 
-def secant_blend(trial: np.ndarray, last_trial: np.ndarray, safeguarded: bool) -> np.ndarray:
+def secant_blend(trial: np.ndarray, last_trial: np.ndarray) -> np.ndarray:
     """The share of the secant in the next tangent, where the direction of flow has not settled.
 
     Along that direction the consistent tangent is nearly zero, so a wrong direction gives a wild
@@ -58,7 +57,7 @@ def secant_blend(trial: np.ndarray, last_trial: np.ndarray, safeguarded: bool) -
     change = np.linalg.norm(trial - last_trial, axis=1)
     size = np.linalg.norm(trial, axis=1)
     turn = np.minimum(change, size) / (size + 1e-300)
-    return np.minimum(turn, (_SAFEGUARDED_BLEND if safeguarded else 1) * turn**3)
+    return turn**3
 
 
 class Solid(
@@ -204,7 +203,7 @@ class Solid(
             if zone.trial_stress is None:
                 continue
             trial = zone.trial_stress.values()
-            blend = secant_blend(trial, trial if first else self._last_trials[zone], safeguarded)
+            blend = secant_blend(trial, trial if first else self._last_trials[zone])
             self._last_trials[zone] = trial
             forms[zone] = zone.form.with_values(forms[zone], zone.secant_blend, blend[:, None])
         return replace(state, forms=forms)

@@ -29,17 +29,20 @@ class ActiveSetStrategy:
         self._of_lines = facets
         self._count = len(surface.facets)
         self._closed = np.zeros(self._count, dtype=bool)
+        self._bore = self._closed  # Those that were closed in the last equilibrium.
         self._slipped = np.zeros((self._count, 1))  # The way in which each last slipped.
         self._held = False  # Whether any part stuck in the last equilibrium on the path.
         self._holds = False  # The same for that from which the next guess will come.
 
     def note_equilibrium(self, segments: Segments) -> None:
         """Take note of one on the load path."""
-        self._held = self._holds = self._sticks_anywhere(segments)
+        self.note_solution(segments)
+        self._held = self._holds
 
     def note_solution(self, segments: Segments) -> None:
         """Take note of one on the way to the next. A body that has crept off is not held again."""
         self._holds = self._sticks_anywhere(segments)
+        self._bore = self._any_closed(segments)
 
     def start_step(self) -> None:
         """Go back to the load path."""
@@ -90,6 +93,9 @@ class ActiveSetStrategy:
         np.maximum.at(found, self._of_lines[segments.pieces.lines], values * segments.closed)
         return found
 
+    def _any_closed(self, segments: Segments) -> np.ndarray:
+        return self._largest(segments, np.ones(len(segments.closed))) > 0
+
     def _ways(self, segments: Segments) -> np.ndarray:
         """For each facet, the mean direction of its slip if it slips one way; else zero."""
         facets = self._of_lines[segments.pieces.lines]
@@ -125,11 +131,12 @@ class ActiveSetStrategy:
         """Open the zones whose pressure is less than the tension that is about to be released.
 
         A sheet that lifts off leaves a train of ever weaker zones, which would travel along it by
-        half a facet in each iteration.
+        half a facet in each iteration. But a weak zone that bore a load before is a true support.
         """
         peaks = self._largest(segments, segments.pressure)
         strong = _STRONG * largest(self._surface.space.comm, peaks)
-        return self._opened(segments, self._around(peaks) < min(tension, strong))
+        weak = self._around(peaks) < min(tension, strong)
+        return self._opened(segments, weak & ~self._bore)
 
     def _only_peaks(self, segments: Segments, were_open: np.ndarray) -> Segments:
         """Of the facets that would close, let only the deepest around do so.
@@ -144,6 +151,6 @@ class ActiveSetStrategy:
         return self._opened(segments, were_open & ~adjoins & (depths < self._around(depths)))
 
     def _noted(self, segments: Segments) -> Segments:
-        self._closed = self._largest(segments, np.ones(len(segments.closed))) > 0
+        self._closed = self._any_closed(segments)
         self._slipped = self._ways(segments)
         return segments

@@ -44,13 +44,18 @@ class IntegralState:
     finite: bool
 
 
+def _branches(closed: np.ndarray, stuck: np.ndarray, unsettled: bool) -> np.ndarray:
+    return np.column_stack([closed, stuck, closed & unsettled])
+
+
 class ContactIntegral:
     """The sums of a form over the closed part of a surface. Every method is collective.
 
     Args:
         surface: The surface.
         probe: Reads its trial tractions.
-        branches: The field that tells the integrand whether each point is closed, and sticks.
+        branches: The field that tells the integrand whether each point is closed, whether it
+            sticks, and whether its geometric terms are to take the multipliers.
         integrand: It includes the measure.
         tests: The fields in whose test functions it is linear.
         unknowns: Those by which it is differentiated in the tangent, the displacement first.
@@ -119,8 +124,9 @@ class ContactIntegral:
         slacks = (np.abs(seen.multiplier) - seen.pressure) / seen.stiffness
         return smallest(self._comm, slacks[seen.weight > 0])
 
-    def _at_points(self, segments: Segments) -> np.ndarray:
-        return np.repeat(np.column_stack([segments.closed, segments.sticks]), len(self._rule[0]), 0)
+    def _at_points(self, segments: Segments, unsettled: bool = False) -> np.ndarray:
+        branches = _branches(segments.closed, segments.sticks, unsettled)
+        return np.repeat(branches, len(self._rule[0]), 0)
 
     def _motion_of(self, corners: Corners) -> CornerMotion:
         seen = self._probe.along(corners.lines, corners.places)
@@ -128,7 +134,7 @@ class ContactIntegral:
         stuck = (
             sticks(seen.friction * seen.pressure, seen.shear, noise) & (seen.friction > 0)[..., 0]
         )
-        self._branches.assign(np.column_stack([(seen.pressure > noise).ravel(), stuck.ravel()]))
+        self._branches.assign(_branches((seen.pressure > noise).ravel(), stuck.ravel(), False))
         if self._gaps is None:
             self._gaps = Pointwise(self._lines.points, self._probe.kinematics.gap, self._unknowns)
         state = self._gaps.form.sample()
@@ -147,9 +153,10 @@ class ContactIntegral:
         loads = self._form.point_loads(self._form.sample())
         return CornerMotion(loads, slopes, self._gaps.derivation(state), factors)
 
-    def on_branches(self, state: IntegralState, segments: Segments) -> IntegralState:
-        """The state whose segments have other branches."""
-        form = self._form.with_values(state.form, self._branches, self._at_points(segments))
+    def on_branches(self, state: IntegralState, segments: Segments, unsettled: bool) -> IntegralState:
+        """The state whose segments have other branches, and perhaps other geometric terms."""
+        branches = self._at_points(segments, unsettled)
+        form = self._form.with_values(state.form, self._branches, branches)
         corners = state.corners
         if corners:
             closed = np.isin(

@@ -7,7 +7,7 @@ that they are the L2 projection of the tractions.
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -47,6 +47,8 @@ _FORGETS = 0.01  # Of a multiplier: a node with a lower mean pressure forgets it
 _STILL_PUSHES = 0.1  # Of the last equilibrium's force, in the multipliers.
 _LIFTED = 0.5  # Of the multipliers' force: a contact that bears less has been lifted off.
 _CONFORMING = 12  # Facets. A shorter zone travels, and is better found anew.
+_UNSETTLED = 0.3  # Of the multipliers' force: a misfit that shows the trial tractions to be far off.
+_PULL = 1e-9  # Of the sum of their sizes: a tension that is no round-off.
 _HAIR = 0.2  # Of the distance between nodes.
 _OVERSHOOT = 1e-3  # Of the distance between nodes: how far a rigid approach goes past first touch.
 
@@ -62,6 +64,8 @@ class MortarState(ContactState):
         sums: This rank's share of the integrals with each node's function. They are those of the
             reported tractions, of the pressure in stick, and of the change of the elastic slip.
         areas: The same of one.
+        expected: The same of the pressure's multiplier.
+        misfit: This rank's share of the force by which that exceeds the projected pressure.
     """
 
     integral: IntegralState
@@ -69,6 +73,8 @@ class MortarState(ContactState):
     mass: FormState
     sums: np.ndarray
     areas: np.ndarray
+    expected: np.ndarray
+    misfit: float
 
 
 class MortarTerm(ContactTerm[MortarState]):
@@ -112,7 +118,7 @@ class MortarTerm(ContactTerm[MortarState]):
             self._lines, kinematics, trial, self.traction.symbol[0], normal, position
         )
         self.diagnostics = MortarDiagnostics(surface, self._probe)
-        branches = DiscreteField(space.mesh, 0, (2,), fixed=True)
+        branches = DiscreteField(space.mesh, 0, (3,), fixed=True)
         self._integral = ContactIntegral(
             surface,
             self._probe,
@@ -169,7 +175,12 @@ class MortarTerm(ContactTerm[MortarState]):
         return law.Trial(pressure, shear, friction, r_n, r_t, over_cap)
 
     def _work(
-        self, kinematics: ContactKinematics, trial: law.Trial, closed: Any, sticks: Any
+        self,
+        kinematics: ContactKinematics,
+        trial: law.Trial,
+        closed: Any,
+        sticks: Any,
+        unsettled: Any,
     ) -> Any:
         """The integrand on the closed part, per undeformed area.
 
@@ -182,6 +193,7 @@ class MortarTerm(ContactTerm[MortarState]):
         normal_give, shear_give = self._give.symbol
         pressure, shear = law.project(trial, closed * kinematics.overlap_weight, sticks)
         projected = [(1 - ufl.dot(normal, held * normal) ** 2) * (1 - normal_give) * pressure]
+        turning = law.turning(normal, self.traction.symbol[0] - pressure)
         friction = ufl.zero(self.space.dim)
         slip_change = []
         if self.frictional:
@@ -189,10 +201,12 @@ class MortarTerm(ContactTerm[MortarState]):
             friction = tangents * shear
             projected += list((1 - shear_give) * (shear - tangents.T * (held * friction)))
             multiplier = ufl.as_vector(list(self.traction.symbol)[1:])
+            turning += law.turning(tangents, multiplier - shear)
             elastic_slip = (multiplier - shear) / trial.shear_stiffness
             slip_change = list(pressure * (elastic_slip - self._elastic_slip.symbol))
         force = pressure * normal + friction
         sums = ufl.as_vector([pressure, *friction, *force, sticks * pressure, *slip_change])
+        force += unsettled * turning
         work = ufl.dot(sums, self._sums.test) - ufl.dot(
             ufl.as_vector(projected), self.traction.test
         )
@@ -248,7 +262,17 @@ class MortarTerm(ContactTerm[MortarState]):
         active_set = np.where(touches > 0, status, OPEN).astype(np.int8)
         normal_forces = pressure[: self.surface.halo.owned]
         return MortarState(
-            residual, forces[0], active_set, normal_forces, integral, correction, mass, sums, areas
+            residual,
+            forces[0],
+            active_set,
+            normal_forces,
+            integral,
+            correction,
+            mass,
+            sums,
+            areas,
+            expected=multipliers[:, 0],
+            misfit=float(misfit[:, 0].sum()),
         )
 
     def prepare_step(self, state: MortarState, first: bool, safeguarded: bool) -> MortarState:
@@ -264,10 +288,20 @@ class MortarTerm(ContactTerm[MortarState]):
             tension = self._tension(state) if safeguarded else 0.0
             chosen = self._strategy.proceed(segments, safeguarded, tension)
         changed = (chosen.closed != segments.closed) | (chosen.sticks != segments.sticks)
-        if not anywhere(self.space.comm, changed):
+        own = np.array([changed.sum(), state.misfit, state.expected.sum()])
+        changes, misfit, expected = total(self.space.comm, own)
+        unsettled = bool(abs(misfit) > _UNSETTLED * abs(expected))
+        if not (changes or unsettled):
             return state
-        integral = self._integral.on_branches(state.integral, chosen)
+        integral = self._integral.on_branches(state.integral, chosen, unsettled)
+        if not changes:
+            return replace(state, integral=integral)
         return self._state(integral, state.correction, state.mass)
+
+    def pulls(self, state: MortarState) -> bool:
+        own = np.array([state.expected.sum(), np.abs(state.expected).sum()])
+        force, sizes = total(self.space.comm, own)
+        return bool(force < -_PULL * sizes)
 
     def _held_down(self, state: MortarState) -> MortarState:
         """Close a long contact wherever its multipliers push, if a step has lifted most of it off.
@@ -276,7 +310,7 @@ class MortarTerm(ContactTerm[MortarState]):
         """
         if self._strategy.closed_facets() < _CONFORMING:
             return state
-        expected = total(self.space.comm, self._mass.sums(state.mass)[1][:, 0].sum())
+        expected = total(self.space.comm, state.expected.sum())
         if self.primary.released or not 0 <= self.normal_force(state) < _LIFTED * expected:
             return state
         self._probe.kinematics.gather()
@@ -293,7 +327,7 @@ class MortarTerm(ContactTerm[MortarState]):
         comm = self.space.comm
         if not self._held_force or anywhere(comm, state.integral.segments.closed):
             return state
-        expected = total(comm, self._mass.sums(state.mass)[1][:, 0].sum())
+        expected = total(comm, state.expected.sum())
         if self.primary.released or expected < _STILL_PUSHES * self._held_force:
             self._held_force = 0.0  # It has let go, for the rest of this attempt.
             return state
@@ -306,7 +340,7 @@ class MortarTerm(ContactTerm[MortarState]):
 
     def _tension(self, state: MortarState) -> float:
         """The largest in the multiplier's averages around the nodes. An equilibrium has none."""
-        sums = np.hstack(self._mass.sums(state.mass))[:, :2]
+        sums = np.column_stack([state.areas, state.expected])
         areas, forces = self.surface.halo.combine(sums).T
         return largest(self.space.comm, -forces / areas)
 
