@@ -1,9 +1,9 @@
 """Two crossed rods in gmsh, which this package and CalculiX mesh alike. Units are mm, N and MPa."""
 
+import math
 from collections.abc import Mapping
 
 import gmsh
-import numpy as np
 
 RADIUS, HEIGHT = 10.0, 5.0
 E, NU, FRICTION = 3000.0, 0.35, 0.2
@@ -31,7 +31,7 @@ def draw(p: Mapping[str, float], cell: float) -> None:
         model.addPhysicalGroup(2, round_faces, name=name)
 
     def size(dim: int, tag: int, x: float, y: float, z: float, given: float) -> float:
-        return cell * min(6, 0.75 + 0.6 * max(0, float(np.linalg.norm([x, y, z])) - 1.3))
+        return cell * min(6, 0.75 + 0.6 * max(0, math.hypot(x, y, z) - 1.3))
 
     model.mesh.setSizeCallback(size)
     gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)

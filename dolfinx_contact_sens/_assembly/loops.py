@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from .._compiler.libraries import compiled
+from .._compiler.libraries import address, compiled
 
 _KEY_LENGTH = 32  # The hexadecimal digits of a hash that name a library.
 LOOPS = (Path(__file__).with_name("loops.c"),)
@@ -39,6 +39,6 @@ def routine(
     def call(*arguments: Any) -> None:
         if function.argtypes is None:
             function.argtypes = [ctypes.c_ssize_t] * len(arguments)  # As wide as a pointer.
-        function(*[a.ctypes.data if type(a) is np.ndarray else a for a in arguments])
+        function(*[address(a) if type(a) is np.ndarray else a for a in arguments])
 
     return call

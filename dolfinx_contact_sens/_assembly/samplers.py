@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._compiler.libraries import address
 from .loops import LOOPS, routine
 from .points import MovingPoints, Points
 from .tabulation import tabulator
@@ -75,7 +76,7 @@ class _Tables(NamedTuple):
     @classmethod
     def of(cls, table: np.ndarray, kinds: np.ndarray, owners: np.ndarray) -> _Tables:
         arrays = np.ascontiguousarray(table, dtype=float), _indices(kinds), _indices(owners)
-        return cls(*arrays, tuple(array.ctypes.data for array in arrays))
+        return cls(*arrays, tuple(map(address, arrays)))
 
     @classmethod
     def by_points(cls, table: np.ndarray, owners: np.ndarray) -> _Tables:

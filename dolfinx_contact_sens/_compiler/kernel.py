@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from .libraries import compiled
+from .libraries import address, compiled
 from .tape import COMPARISONS, Tape
 
 # Higher levels take far longer on such long functions, and gain little. Fused products would
@@ -155,7 +155,7 @@ class Kernel:
             self._functions[variant] = function
         assert x.flags.c_contiguous and x.dtype == np.float64
         outputs = np.empty((len(x), count))
-        self._functions[variant](*x.shape, x.ctypes.data, outputs.ctypes.data)
+        self._functions[variant](*x.shape, address(x), address(outputs))
         return outputs
 
     def values(self, inputs: np.ndarray) -> np.ndarray:

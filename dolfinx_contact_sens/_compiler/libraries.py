@@ -20,6 +20,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 import dolfinx
+import numpy as np
 
 from .._common.parallel import together
 from . import cache
@@ -117,3 +118,11 @@ def compiled(
                 if my_turn and key not in _LOADED:
                     _LOADED[key] = _load(path, source, flags)
     return _LOADED[key]
+
+
+def address(array: np.ndarray) -> int:
+    """That of its first number, which follows the object's head in NumPy's C interface.
+
+    ``array.ctypes.data`` takes five times as long, which small models would feel.
+    """
+    return ctypes.c_size_t.from_address(id(array) + object.__basicsize__).value

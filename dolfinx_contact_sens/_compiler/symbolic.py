@@ -31,6 +31,11 @@ def frozen(expression: Any) -> Any:
     return Variable(ufl.as_ufl(expression), Frozen())
 
 
+def geometric_term(frame: Any, load: Any) -> Any:
+    """Zero, but with the derivative of a product whose load is constant. It changes a tangent."""
+    return (frame - frozen(frame)) * frozen(load)
+
+
 def direction(vector: Any) -> Any:
     """The unit vector. A tiny number under the root gives a zero vector one, and a derivative."""
     return vector / ufl.sqrt(ufl.dot(vector, vector) + 1e-100)

@@ -129,6 +129,14 @@ class Stiffness:
         """Their number in this analysis, with that of multigrid's hierarchies."""
         return self._earlier_setups + (self.solver.setups if self.solver else 0)
 
+    @property
+    def substitutes(self) -> bool:
+        """Whether a solve is only a substitution, so that many are cheap."""
+        solver = self.solver
+        if not isinstance(solver, LinearSolver | CondensedSolver):
+            return False
+        return solver.ksp.getType() == "preonly"
+
     def _new_solver(self) -> Solver:
         matrix = self.matrix.petsc
         layout = self.choice.layout

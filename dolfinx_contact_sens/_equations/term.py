@@ -17,6 +17,7 @@ import numpy as np
 from .._assembly.derivatives import Cotangent, Derived, Seeds
 from .._assembly.fields import DiscreteField, nodal
 from .._assembly.form import Block, FormState, PointForm
+from .._assembly.lowering import PointVectors
 from .._linalg.layout import Role
 
 Contributions = list[tuple[DiscreteField, np.ndarray]]
@@ -196,6 +197,24 @@ class Spreads(Generic[State]):
         raise NotImplementedError
 
 
+class TouchPoints(NamedTuple):
+    """This rank's points of a contact that are closed, or may close within one step.
+
+    Attributes:
+        depths: The trial pressure of each, as a length.
+        closed: Whether the tangent has it closed.
+        facets: Its facet.
+        slopes: The derivatives of its depth by each field of unknowns.
+        loads: What a unit depth adds to each field's residual, if it is closed.
+    """
+
+    depths: np.ndarray
+    closed: np.ndarray
+    facets: np.ndarray
+    slopes: list[PointVectors]
+    loads: list[PointVectors]
+
+
 class Obstructs(Generic[State]):
     """A contact, which a body can run into and must not pass through.
 
@@ -226,6 +245,10 @@ class Obstructs(Generic[State]):
     def pulls(self, state: State) -> bool:
         """Whether its multipliers are a tension on the whole; False if that is not known."""
         return False
+
+    def touch_points(self, state: State) -> TouchPoints | None:
+        """Those at a state whose unknowns the fields hold; None if it offers none."""
+        return None
 
     def nodal_volumes(self) -> np.ndarray:
         """The present volume over the undeformed one, at this rank's nodes of its surfaces."""

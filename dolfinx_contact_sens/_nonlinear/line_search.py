@@ -15,6 +15,7 @@ from .._common.parallel import total
 from .._equations.stiffness import Stiffness
 from .._equations.system import System, SystemState
 from .failures import Failure, NoEquilibriumError
+from .look_ahead import Step
 
 _ATTEMPTS = 8
 _ENERGY_ATTEMPTS = 5  # Among the first so many, an overshoot shortens the step.
@@ -65,8 +66,9 @@ class LineSearch:
         self._solid = solid
         self._balanced = balanced
 
-    def __call__(self, evaluate: Trial, start: SystemState, step: np.ndarray) -> Search:
+    def __call__(self, evaluate: Trial, start: SystemState, proposed: Step) -> Search:
         """Search along a step."""
+        step = proposed.change
         length = 1.0
         inverted = False
         contact_slope = functools.cache(lambda: self._system.contact_slope(start, step))
@@ -80,7 +82,7 @@ class LineSearch:
                 return self._to_first_touch(evaluate, start, step, Search(trial, length, inverted))
             if self._system.softens and attempt < _ENERGY_ATTEMPTS:
                 factor = self._against_overshoot(
-                    start, step, Search(trial, length, inverted), contact_slope
+                    start, proposed, Search(trial, length, inverted), contact_slope
                 )
             else:
                 factor = 1.0
@@ -121,7 +123,7 @@ class LineSearch:
     def _against_overshoot(
         self,
         start: SystemState,
-        step: np.ndarray,
+        proposed: Step,
         tried: Search,
         contact_slope: Callable[[], np.ndarray],
     ) -> float:
@@ -133,10 +135,12 @@ class LineSearch:
         system = self._system
         comm = system.comm
         trial, length, _ = tried
+        step, left = proposed
+        predicted = (1 - length) * start.residual + (0 if left is None else length * left)
         motion = step * self._displacements * self._system.unknowns.equation_scales
         forces = self._stiffness.multiply((step * self._solid)[:, None])[:, 0]
         energy = abs(total(comm, motion @ forces))
-        missed = total(comm, motion @ (trial.residual - (1 - length) * start.residual))
+        missed = total(comm, motion @ (trial.residual - predicted))
         allowed = (_OVERSHOOT - length) * energy
         if missed <= allowed or trial.norm < self._balanced:
             return 1.0

@@ -16,11 +16,13 @@ from .._linalg.krylov import FAIR, ROUGH
 from .convergence import ConvergenceTest, Progress, Reason
 from .failures import Failure, NoEquilibriumError, linear_failure
 from .line_search import LineSearch
+from .look_ahead import Step, look_ahead
 from .rigid_approach import rigid_approach
 from .settings import NewtonSettings
 
 _log = logging.getLogger("dolfinx_contact_sens")
 
+_SETTLED = 1e-6  # Below this residual, edges of contact move too little to look ahead.
 _QUADRATIC = 1e-3  # A residual that falls to this share shows that the solution is near.
 _CONTRACTION = 1e-2  # A second step with the same factors must be this much smaller.
 _MOST_CHORD_STEPS = 2  # After more, the factors would be too old to serve the sensitivities.
@@ -120,6 +122,7 @@ class Newton:
         test = ConvergenceTest(system, self.settings, state, self.displacements, self.largest)
         first_norm = state.norm
         failure = Failure.STALLED
+        corrected = True  # Whether the last step has looked ahead, and found something.
 
         def evaluate(z: np.ndarray) -> SystemState:
             return _damped(self, system.evaluate(z), damping)
@@ -152,9 +155,15 @@ class Newton:
             if approach.loaded:
                 failure = Failure.UNHELD
 
+            may_switch = norm > _SETTLED and (changed or corrected) and not approach.loaded
+            proposed = (
+                look_ahead(tangent, state, step) if safeguarded and may_switch else Step(step)
+            )
+            step = proposed.change
+            corrected = proposed.left is not None
             if self.prediction is None:
                 self.prediction = state.z + step
-            search = self._line_search(trial, state, step)
+            search = self._line_search(trial, state, proposed)
             state = search.state
             size = system.unknowns.peak(step)
             _log.debug(

@@ -48,16 +48,20 @@ class SolidState(TermState):
     flags: np.ndarray
 
 
-def secant_blend(trial: np.ndarray, last_trial: np.ndarray) -> np.ndarray:
+def stress_change(trial: np.ndarray, last_trial: np.ndarray) -> np.ndarray:
+    """From 0 to 1: how much each trial stress has changed in an iteration, against its size."""
+    change = np.linalg.norm(trial - last_trial, axis=1)
+    size = np.linalg.norm(trial, axis=1)
+    return np.minimum(change, size) / (size + 1e-300)
+
+
+def secant_blend(change: np.ndarray) -> np.ndarray:
     """The share of the secant in the next tangent, where the direction of flow has not settled.
 
     Along that direction the consistent tangent is nearly zero, so a wrong direction gives a wild
     step. The share must vanish quickly: even a percent outweighs the usual hardening.
     """
-    change = np.linalg.norm(trial - last_trial, axis=1)
-    size = np.linalg.norm(trial, axis=1)
-    turn = np.minimum(change, size) / (size + 1e-300)
-    return turn**3
+    return change**3
 
 
 class Solid(
@@ -90,6 +94,7 @@ class Solid(
         for zone, choice in zip(zones, mixed, strict=True):
             zone.build(choice, formulation, self._dt, temperature, cuts)
         self.unknowns = [space.u, *(zone.dilatation for zone in zones if zone.dilatation)]
+        self._with_history = [zone for zone in zones if zone.old]
         self.history = [zone.old for zone in zones if zone.old]
         self.guides = [self._old_time]
         self.softens = bool(self.history)
@@ -131,6 +136,7 @@ class Solid(
                 ratio = 1 / largest(space.comm, sizes.bulk_modulus / sizes.shear_modulus)
                 scales[e] = Scales(ratio, e.halo.combine(volumes))
         self._point_volumes = np.concatenate(point_volumes)
+        self._flowed = [np.zeros(zone.points.size, dtype=bool) for zone in self._with_history]
         self.noise = max(map(self._noise_of, self.zones))
         return scales
 
@@ -147,7 +153,9 @@ class Solid(
             zone.sizes()  # Checks constants that vary in time.
 
     def evaluate(self) -> SolidState:
-        forms = {zone: zone.form.sample() for zone in self.zones}
+        return self._state({zone: zone.form.sample() for zone in self.zones})
+
+    def _state(self, forms: Mapping[MaterialZone, FormState]) -> SolidState:
         residual: Contributions = []
         flags = [np.zeros((0, 3))]
         for zone, state in forms.items():
@@ -198,17 +206,31 @@ class Solid(
         return state.flags[:, FLOWING].astype(np.int8)
 
     def prepare_step(self, state: SolidState, first: bool, safeguarded: bool) -> SolidState:
+        """A straight guess stretches a sheet that turns. Safeguarded steps distrust that stress.
+
+        In the first, only the points that flowed before may flow. In the later ones, a stress
+        gives geometric stiffness only as far as it has settled.
+        """
         forms = dict(state.forms)
-        for zone in self.zones:
+        holds = first and safeguarded
+        for zone, flowed in zip(self._with_history, self._flowed, strict=True):
             if zone.trial_stress is None:
                 continue
             trial = zone.trial_stress.values()
-            blend = secant_blend(trial, trial if first else self._last_trials[zone])
+            change = stress_change(trial, trial if first else self._last_trials[zone])
             self._last_trials[zone] = trial
-            forms[zone] = zone.form.with_values(forms[zone], zone.secant_blend, blend[:, None])
-        return replace(state, forms=forms)
+            steering = np.column_stack(
+                [secant_blend(change), holds & ~flowed, safeguarded * change]
+            )
+            forms[zone] = zone.form.with_values(forms[zone], zone.steering, steering)
+        return self._state(forms) if holds and self._last_trials else replace(state, forms=forms)
+
+    def note_solution(self, state: SolidState) -> None:
+        ends = np.cumsum([zone.points.size for zone in self._with_history], dtype=int)
+        self._flowed = np.split(state.flags[:, FLOWING] > 0, ends)[:-1]
 
     def check_step(self, state: SolidState) -> None:
+        self.note_solution(state)
         if self.history and anywhere(self.space.comm, state.flags[:, RANGE_USED] > 1):
             raise StepTooLargeError(
                 "The elastic strain is beyond the range of J2Plasticity, a stretch of about 2. "

@@ -15,12 +15,12 @@ from .._assembly.points import Points
 from .._assembly.samplers import Basis
 from .._common.halo import Halo
 from .._common.parallel import anywhere, largest
-from .._compiler.symbolic import Number, frozen
+from .._compiler.symbolic import Number, frozen, geometric_term
 from .._design.values import is_zero
 from .._errors import InputError
 from . import mixed as mixed_form
 from .materials.laws import bind
-from .materials.material import ElasticLaw, HistoryLaw, I, volume_change
+from .materials.material import ElasticLaw, HistoryLaw, I, Steering, volume_change
 from .space import DisplacementSpace
 
 # The ratio of bulk to shear modulus (nu = 0.46) above which displacements alone would lock.
@@ -76,7 +76,8 @@ class MaterialZone:
         new: Those at its end, or None.
         stored_stress: The stress, if it can be evaluated only at the quadrature points.
         trial_stress: That which sets the direction of plastic flow, or None.
-        secant_blend: From 0 to 1, turns the tangent of a point with a history into the secant.
+        steering: For each point with a history, those of a ``Steering``, and then the share of
+            its geometric stiffness that the tangent leaves out.
     """
 
     def __init__(self, space: DisplacementSpace, material: Any, cells: np.ndarray) -> None:
@@ -271,8 +272,9 @@ class MaterialZone:
         elif projected is not None:
             H = mixed_form.b_bar(H, dilatation, projected)
         self.old = DiscreteField(mesh, self.points.size, law.virgin().shape)
-        self.secant_blend = DiscreteField(mesh, self.points.size, fixed=True)
-        update = law.update(H, self.old.symbol, dt, self.secant_blend.symbol)
+        self.steering = DiscreteField(mesh, self.points.size, (3,), fixed=True)
+        *steering, left_out = self.steering.symbol
+        update = law.update(H, self.old.symbol, dt, Steering(*steering))
         if update.trial is not None:
             self.trial_stress = Pointwise(self.points, update.trial)
         self.new = Stored(self, update.state)
@@ -281,7 +283,10 @@ class MaterialZone:
         self._flags = ufl.as_vector(flags)
         if not law.finite_strain:
             return update.stress, dilatation
-        return (update.stress + barrier * I) * ufl.cofac(F), dilatation
+        P = (update.stress + barrier * I) * ufl.cofac(F)
+        if update.trial is not None:
+            P -= geometric_term(F, left_out * ufl.inv(F) * P)
+        return P, dilatation
 
 
 def within_zones(

@@ -9,7 +9,7 @@ from models import arch
 from switches import HEURISTICS, TENTHS, iterations, with_and_without
 
 import dolfinx_contact_sens as cs
-from dolfinx_contact_sens._contact.mortar import term
+from dolfinx_contact_sens._contact.mortar import integrand, term
 from dolfinx_contact_sens._contact.nodal import active_set
 from dolfinx_contact_sens._nonlinear import convergence, effort, newton, stepping
 from dolfinx_contact_sens._nonlinear.rigid_approach import Approach
@@ -86,7 +86,7 @@ def test_two_parallel_plates_on_one_face_need_a_little_compliance():
         return iterations(problem, [1])
 
     assert count() < 6
-    with mock.patch.object(term, "_PERHAPS_TWICE", 0):
+    with mock.patch.object(integrand, "_PERHAPS_TWICE", 0):
         assert count() > 12
 
 

@@ -34,11 +34,19 @@ Places = tuple[np.ndarray, np.ndarray]  # The row of a piece, and a coordinate o
 
 
 class Cuts(NamedTuple):
-    """The segments, the corners between them, and whether every trial was finite."""
+    """What the lines are cut into.
+
+    Attributes:
+        segments: Those that touch.
+        corners: The primary's, between them.
+        finite: Whether every trial was.
+        depths: For each line that was sampled, its largest trial pressure as a length.
+    """
 
     segments: Segments
     corners: Corners
     finite: bool
+    depths: np.ndarray
 
 
 def _mask(rows: np.ndarray, count: int) -> np.ndarray:
@@ -98,6 +106,7 @@ class Cutter:
         """
         probe = self._probe
         pieces, seen = probe.on_whole_lines(facets)
+        depths = (seen.pressure / seen.stiffness).max(axis=(1, 2))
         segments = []
         found = []
         finite = True
@@ -126,7 +135,7 @@ class Cutter:
             pieces = pieces.rows(divided).split(own_rows, s)[0]
             seen = probe.along(pieces.lines, pieces.places(SAMPLES))
         all_corners = corners.joined(found, seen.position.shape[2])
-        return Cuts(Segments.of(np.concatenate(segments)), all_corners, finite)
+        return Cuts(Segments.of(np.concatenate(segments)), all_corners, finite, depths)
 
     def _divisions(
         self, pieces: Pieces, seen: Sighting, verdicts: np.ndarray

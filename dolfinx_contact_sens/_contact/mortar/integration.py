@@ -35,6 +35,7 @@ class IntegralState:
         corners: The motion of the primary's corners, if any rank has one.
         corner_facets: The facet of each.
         finite: Whether all trial tractions were.
+        depths: For each line that was sampled, the largest trial pressure as a length.
     """
 
     segments: Segments
@@ -42,6 +43,7 @@ class IntegralState:
     corners: CornerMotion | None
     corner_facets: np.ndarray
     finite: bool
+    depths: np.ndarray
 
 
 def _branches(closed: np.ndarray, stuck: np.ndarray, unsettled: bool) -> np.ndarray:
@@ -108,7 +110,7 @@ class ContactIntegral:
             slack: A gap by which points may be open, and still be on the closed branch.
             hair: The same for points at which the multipliers push.
         """
-        segments, corners, finite = self._cutter.cut(
+        segments, corners, finite, depths = self._cutter.cut(
             self._near_facets(multipliers) & (not released), slack, hair
         )
         motion = self._motion_of(corners) if anywhere(self._comm, len(corners.lines)) else None
@@ -116,7 +118,7 @@ class ContactIntegral:
         self._probe.kinematics.follow()
         self._branches.assign(self._at_points(segments))
         facets = self._lines.facets[corners.lines]
-        return IntegralState(segments, self._form.sample(), motion, facets, finite)
+        return IntegralState(segments, self._form.sample(), motion, facets, finite, depths)
 
     def least_slack(self) -> float:
         """That which closes the nearest of the surface's fixed points, at the present unknowns."""
@@ -153,7 +155,9 @@ class ContactIntegral:
         loads = self._form.point_loads(self._form.sample())
         return CornerMotion(loads, slopes, self._gaps.derivation(state), factors)
 
-    def on_branches(self, state: IntegralState, segments: Segments, unsettled: bool) -> IntegralState:
+    def on_branches(
+        self, state: IntegralState, segments: Segments, unsettled: bool
+    ) -> IntegralState:
         """The state whose segments have other branches, and perhaps other geometric terms."""
         branches = self._at_points(segments, unsettled)
         form = self._form.with_values(state.form, self._branches, branches)

@@ -11,8 +11,6 @@ from typing import Any
 
 import ufl
 
-from ..._compiler.symbolic import frozen
-
 _TINY = 1e-100  # Under a root, so that a zero vector has a derivative.
 
 
@@ -46,15 +44,6 @@ def project(trial: Trial, closed: Any, sticks: Any) -> tuple[Any, Any]:
     # In slip the shear returns to the cone.
     share = ufl.conditional(ufl.gt(sticks, 0), closed, trial.friction * pressure / size)
     return pressure, share * trial.shear
-
-
-def turning(directions: Any, tractions: Any) -> Any:
-    """A force that is zero, but whose derivative is that of some tractions as their frame turns.
-
-    An overlap in a guess can make the trial pressure a thousand times too high, and with it the
-    tangent's geometric terms. The multipliers are nearer, and with this those terms can take them.
-    """
-    return (directions - frozen(directions)) * frozen(tractions)
 
 
 def next_elastic_slip(old: Any, change: Any, force: Any, least_force: Any) -> Any:

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import functools
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import ufl
@@ -18,36 +17,44 @@ from ..._assembly.fields import DiscreteField, nodal
 from ..._assembly.form import Block, FormState, PointForm, Pointwise
 from ..._assembly.points import Points
 from ..._common.parallel import anywhere, largest, smallest, total
-from ..._equations.term import Arrays, Contributions, Place, Scales, TypicalSizes, Updates
+from ..._equations.term import (
+    Arrays,
+    Contributions,
+    Place,
+    Scales,
+    TouchPoints,
+    TypicalSizes,
+    Updates,
+)
 from ..._linalg.layout import Role
 from ..contact import Contact
 from ..deformable.kinematics import DeformableKinematics
 from ..deformable.side import DeformableSide
 from ..margins import Margins
-from ..primary import ContactKinematics, PrimarySide
+from ..primary import PrimarySide
 from ..status import OPEN, SLIP, STICK
 from ..surface import Surface
-from ..term import NEGLIGIBLE, ContactState, ContactTerm, Setting, capped_friction
+from ..term import NEGLIGIBLE, ContactState, ContactTerm, Setting
 from . import law
 from .active_set import ActiveSetStrategy
 from .closed import ClosedPart
 from .diagnostics import MortarDiagnostics
 from .even_load import CorrectionState, EvenLoadCorrection
+from .integrand import Integrand
 from .integration import ContactIntegral, IntegralState
 from .lines import Lines
 from .probe import Probe
 from .reported import ReportedTractions, combined, side_by_side
 from .stiffness import OppositeSoftness, softness
+from .touch import TouchSampler
 
-# Two multipliers at one node may say the same. They then give way by this share of a cell: at a
-# crease or with one tool, and where two tools may meet on the way to the solution.
-_TWICE = 1e-8
-_PERHAPS_TWICE = 1e-10
 _FORGETS = 0.01  # Of a multiplier: a node with a lower mean pressure forgets its elastic slip.
 _STILL_PUSHES = 0.1  # Of the last equilibrium's force, in the multipliers.
 _LIFTED = 0.5  # Of the multipliers' force: a contact that bears less has been lifted off.
 _CONFORMING = 12  # Facets. A shorter zone travels, and is better found anew.
-_UNSETTLED = 0.3  # Of the multipliers' force: a misfit that shows the trial tractions to be far off.
+_UNSETTLED = (
+    0.3  # Of the multipliers' force: a misfit that shows the trial tractions to be far off.
+)
 _PULL = 1e-9  # Of the sum of their sizes: a tension that is no round-off.
 _HAIR = 0.2  # Of the distance between nodes.
 _OVERSHOOT = 1e-3  # Of the distance between nodes: how far a rigid approach goes past first touch.
@@ -98,9 +105,6 @@ class MortarTerm(ContactTerm[MortarState]):
         kinematics.press_on(surface)
         self._elastic_slip = surface.field(max(self.shears, 1))
         self.remember(kinematics, self._elastic_slip)
-        gauges, self._gauged = self.gauges(setting, kinematics)
-        self._moving = [space.u, *kinematics.moving, *gauges]
-        self._give = self._giving_way(setting)
         self._in_stick = self.reported.field.width  # The column of that pressure in the sums.
         self._sums = surface.field(self._in_stick + 1 + self.shears)
         self._areas = surface.field(1)
@@ -111,21 +115,22 @@ class MortarTerm(ContactTerm[MortarState]):
             assert isinstance(kinematics, DeformableKinematics)
             self._opposite = OppositeSoftness(primary, setting.zones, yielding=True)
             cell += ufl.exp(kinematics.opposite(self._opposite.logarithms)[0])
-        self._trials = trial = self._trial(kinematics, cell)
+        self._integrand = integrand = Integrand(self, setting, kinematics, cell, self._elastic_slip)
         normal = primary.rotation * kinematics.normal
         position = space.X + space.u.symbol
         self._probe = Probe(
-            self._lines, kinematics, trial, self.traction.symbol[0], normal, position
+            self._lines, kinematics, integrand.trial, self.traction.symbol[0], normal, position
         )
+        self._moving = integrand.moving
         self.diagnostics = MortarDiagnostics(surface, self._probe)
         branches = DiscreteField(space.mesh, 0, (3,), fixed=True)
         self._integral = ContactIntegral(
             surface,
             self._probe,
             branches,
-            self._work(kinematics, trial, *branches.symbol) * space.measure(self._lines.points),
-            tests=[self._sums, self.traction, *self._moving],
-            unknowns=[space.u, *kinematics.unknowns, self.traction],
+            integrand.work(self._sums, *branches.symbol) * space.measure(self._lines.points),
+            tests=[self._sums, self.traction, *integrand.moving],
+            unknowns=integrand.unknowns,
         )
         self._correction: EvenLoadCorrection | None = None
         if space.dim == 3 and isinstance(kinematics, DeformableKinematics):
@@ -133,86 +138,6 @@ class MortarTerm(ContactTerm[MortarState]):
         mass = ufl.dot(self.traction.symbol, self.traction.test) + self._areas.test[0]
         mass *= space.measure(surface.points)
         self._mass = PointForm(surface.points, mass, [self._areas, self.traction], [self.traction])
-
-    def _giving_way(self, setting: Setting) -> DiscreteField:
-        """The share of the pressure and of the shear that each node leaves to the stiffness r.
-
-        Where another contact holds a node in the same direction, the two cannot both be exact.
-        """
-        surface = self.surface
-        field = surface.field(2)
-        field.fixed = True
-        give = field.array
-        for other in setting.others:
-            give[other.mask[surface.nodes]] = _PERHAPS_TWICE
-        give[surface.on_creases()] = _TWICE
-        for term in (term for term in setting.earlier if term.primary is self.primary):
-            shared = term.surface.mask[surface.nodes]
-            give[shared] = np.where(surface.rim(term.surface), _TWICE, 1)[shared, None]
-        for other in setting.others:
-            give[surface.rim(other), 1] = 1
-        return field
-
-    def _trial(self, kinematics: ContactKinematics, cell: Any) -> law.Trial:
-        """The trial tractions, given the compliance of a cell. A penalty acts in series with it."""
-        multiplier, *shears = self.traction.symbol
-        r_n = 1 / (cell + self.compliance / kinematics.steepness)
-        gap = (self.eased_gap(kinematics) + self.compliance * multiplier) / kinematics.steepness
-        r_t = 1 / (cell + self.shear_compliance)
-        shear = None
-        if self.frictional:
-            new, old = ufl.as_vector(shears), ufl.as_vector(list(self.old_traction.symbol)[1:])
-            before = self._elastic_slip.symbol - self.shear_compliance * old
-            slip = kinematics.slip() + kinematics.carried(before) + self.shear_compliance * new
-            shear = new - r_t * slip
-            if self.shears == self.space.dim:
-                shear = self.primary.tangents(kinematics.push) * shear
-        pressure = multiplier - r_n * gap
-        if self.max_shear is None:
-            return law.Trial(pressure, shear, self.friction, r_n, r_t)
-        friction = capped_friction(self.friction, pressure, self.max_shear)
-        over_cap = self.friction * pressure - self.max_shear
-        return law.Trial(pressure, shear, friction, r_n, r_t, over_cap)
-
-    def _work(
-        self,
-        kinematics: ContactKinematics,
-        trial: law.Trial,
-        closed: Any,
-        sticks: Any,
-        unsettled: Any,
-    ) -> Any:
-        """The integrand on the closed part, per undeformed area.
-
-        A support that holds a node in the direction of a traction takes that multiplier's place.
-        """
-        rotation = self.primary.rotation
-        push = self.as_in_tangent(kinematics.push)
-        normal = rotation * push
-        held = self.held.symbol
-        normal_give, shear_give = self._give.symbol
-        pressure, shear = law.project(trial, closed * kinematics.overlap_weight, sticks)
-        projected = [(1 - ufl.dot(normal, held * normal) ** 2) * (1 - normal_give) * pressure]
-        turning = law.turning(normal, self.traction.symbol[0] - pressure)
-        friction = ufl.zero(self.space.dim)
-        slip_change = []
-        if self.frictional:
-            tangents = rotation * self.primary.tangents(push)
-            friction = tangents * shear
-            projected += list((1 - shear_give) * (shear - tangents.T * (held * friction)))
-            multiplier = ufl.as_vector(list(self.traction.symbol)[1:])
-            turning += law.turning(tangents, multiplier - shear)
-            elastic_slip = (multiplier - shear) / trial.shear_stiffness
-            slip_change = list(pressure * (elastic_slip - self._elastic_slip.symbol))
-        force = pressure * normal + friction
-        sums = ufl.as_vector([pressure, *friction, *force, sticks * pressure, *slip_change])
-        force += unsettled * turning
-        work = ufl.dot(sums, self._sums.test) - ufl.dot(
-            ufl.as_vector(projected), self.traction.test
-        )
-        return (
-            work - pressure * self._gauged - ufl.dot(force, self.space.u.test - kinematics.motion)
-        )
 
     def places(self) -> dict[DiscreteField, Place]:
         return {self.traction: self.surface.place(Role.MORTAR_TRACTION)}
@@ -297,6 +222,15 @@ class MortarTerm(ContactTerm[MortarState]):
         if not changes:
             return replace(state, integral=integral)
         return self._state(integral, state.correction, state.mass)
+
+    def touch_points(self, state: MortarState) -> TouchPoints | None:
+        if self.space.dim == 3 or self.primary.released:
+            return None
+        return self._touch(state.integral, self.length)
+
+    @functools.cached_property
+    def _touch(self) -> TouchSampler:
+        return TouchSampler(self.surface, self._probe, self._integrand)
 
     def pulls(self, state: MortarState) -> bool:
         own = np.array([state.expected.sum(), np.abs(state.expected).sum()])
@@ -419,11 +353,13 @@ class MortarTerm(ContactTerm[MortarState]):
     @functools.cached_property
     def closed_part(self) -> ClosedPart:
         """Its measures, for the contact's area."""
-        pressure, multiplier = self._trials.pressure, self.traction.symbol[0]
+        pressure, multiplier = self._integrand.trial.pressure, self.traction.symbol[0]
         overlap = self._probe.kinematics.overlap_weight
         facing = ufl.conditional(ufl.gt(overlap, 0), overlap * (multiplier - pressure), 0)
         # A point with nothing opposite counts as open by a facet's size.
-        opening = facing + (1 - overlap) * self._trials.stiffness * self._lines.points.facet_size
+        opening = (
+            facing + (1 - overlap) * self._integrand.trial.stiffness * self._lines.points.facet_size
+        )
         return ClosedPart(self.surface, self._probe, pressure, opening, self.reported)
 
     def publish_closed_part(self) -> None:

@@ -14,7 +14,7 @@ from ..._compiler.symbolic import Number
 from ..._design.binding import Bindings
 from ..._design.values import is_function, is_number
 from ..._errors import InputError
-from .material import HistoryLaw, I, Material, Update
+from .material import UNSTEERED, HistoryLaw, I, Material, Steering, Update
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ class InelasticLaw(HistoryLaw):
             variables[name] = ufl.as_tensor(array.tolist()) if array.ndim else array.item()
         return variables
 
-    def update(self, H: Any, old: Any, dt: Any, secant_blend: Any = 0) -> Update:
+    def update(self, H: Any, old: Any, dt: Any, steering: Steering = UNSTEERED) -> Update:
         arguments = dict(zip(self._placeholders, (I + H, old, dt), strict=True))
         entries = list(ufl.replace(self._traced, arguments))
         stress = ufl.as_matrix([entries[:3], entries[3:6], entries[6:9]])

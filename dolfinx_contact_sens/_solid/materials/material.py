@@ -89,6 +89,21 @@ class Update(NamedTuple):
     excess: Any = -1
 
 
+class Steering(NamedTuple):
+    """How Newton's method wants a point linearised, in UFL. Both are 0 at an equilibrium.
+
+    Attributes:
+        secant_blend: It changes no value, but from 0 to 1 it blends the tangent into the secant.
+        stays_elastic: 1 keeps the point on its elastic branch.
+    """
+
+    secant_blend: Any = 0
+    stays_elastic: Any = 0
+
+
+UNSTEERED = Steering()
+
+
 class HistoryLaw(Law):
     """One whose stress depends on its past."""
 
@@ -96,11 +111,8 @@ class HistoryLaw(Law):
         """The internal variables at the start."""
         raise NotImplementedError
 
-    def update(self, H: Any, old: Any, dt: Any, secant_blend: Any = 0) -> Update:
-        """The step to the displacement gradient H = F - I.
-
-        ``secant_blend`` changes no value, but from 0 to 1 it blends the tangent into the secant.
-        """
+    def update(self, H: Any, old: Any, dt: Any, steering: Steering = UNSTEERED) -> Update:
+        """The step to the displacement gradient H = F - I."""
         raise NotImplementedError
 
     def variables(self, state: Any) -> dict[str, Any]:

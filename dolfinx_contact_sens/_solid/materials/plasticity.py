@@ -20,9 +20,11 @@ from . import hardening
 from .anisotropy import Hill, HillCriterion
 from .material import (
     POISSON,
+    UNSTEERED,
     HistoryLaw,
     I,
     Material,
+    Steering,
     Update,
     bound_constants,
     constant,
@@ -141,27 +143,28 @@ class J2Law(HistoryLaw):
     def yield_strains(self, state: Any) -> Any:
         return 3 * self._mu * self._unpacked(state)[0] / self._yield_stress
 
-    def _flows(self, excess: Any) -> Any:
-        return ufl.gt(excess, _YIELD_TOLERANCE * self._yield_stress)
+    def _flows(self, excess: Any, steering: Steering) -> Any:
+        return ufl.gt((1 - steering.stays_elastic) * excess, _YIELD_TOLERANCE * self._yield_stress)
 
-    def _return_map(self, shifted: Any, alpha: Any, secant_blend: Any) -> tuple[Any, Any, Any]:
+    def _return_map(self, shifted: Any, alpha: Any, steering: Steering) -> tuple[Any, Any, Any]:
         """The overstress, the increment of alpha if it flows, and that of the plastic strain."""
         # The elastic branch is chosen whole, as the norm has no derivative at zero stress.
         modulus = 3 * self._mu + self._kinematic
+        secant_blend = steering.secant_blend
         if self._hill:
             excess, increment, flow = self._hill.return_map(
                 shifted, modulus / 1.5, self._yield_stress, self._radial_return, alpha, secant_blend
             )
             entries = (flow[i, j] for i, j in _entries(self._dim, True))
-            chosen = (ufl.conditional(self._flows(excess), entry, 0) for entry in entries)
+            chosen = (ufl.conditional(self._flows(excess, steering), entry, 0) for entry in entries)
             return excess, increment, _tensor(chosen, self._dim, True)
         trial = ufl.sqrt(1.5 * ufl.inner(shifted, shifted))
         trial += secant_blend * (frozen(trial) - trial)
         excess, increment = self._radial_return(trial - self._yield_stress, alpha, modulus)
-        share = ufl.conditional(self._flows(excess), 1.5 * increment / trial, 0)
+        share = ufl.conditional(self._flows(excess, steering), 1.5 * increment / trial, 0)
         return excess, increment, share * shifted
 
-    def update(self, H: Any, old: Any, dt: Any, secant_blend: Any = 0) -> Update:
+    def update(self, H: Any, old: Any, dt: Any, steering: Steering = UNSTEERED) -> Update:
         mu, K = self.moduli()
         alpha, Hp, back = self._unpacked(old)
         if self.finite_strain:
@@ -172,8 +175,8 @@ class J2Law(HistoryLaw):
         strain = _tensor((strain[i, j] for i, j in _entries(self._dim, True)), self._dim, True)
 
         shifted = 2 * mu * ufl.dev(strain) - back
-        excess, increment, flow = self._return_map(shifted, alpha, secant_blend)
-        flowing = self._flows(excess)
+        excess, increment, flow = self._return_map(shifted, alpha, steering)
+        flowing = self._flows(excess, steering)
         stress = 2 * mu * (ufl.dev(strain) - flow) + K * ufl.tr(strain) * I
         alpha += ufl.conditional(flowing, increment, 0)
         back += 2 / 3 * self._kinematic * flow
