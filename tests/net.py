@@ -83,11 +83,14 @@ def seed_problem(seed):
 
 
 def problem_of(case):
-    """That of a demo, of "seed 4", or of a real job such as "snap_fit 0"."""
+    """That of a demo, of "bending", of "seed 4", or of a real job such as "snap_fit 0"."""
     import jobs
+    import plastic_contact
 
     if case in DEMOS:
         return demo_problem(case)
+    if case in plastic_contact.CASES:
+        return plastic_contact.CASES[case]()
     family, seed = case.split()
     return seed_problem(int(seed)) if family == "seed" else jobs.job(family, int(seed))
 

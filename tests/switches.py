@@ -1,5 +1,6 @@
 """A switch for each heuristic of Newton's method, and the case that needs it."""
 
+import contextlib
 from typing import Any, NamedTuple
 from unittest import mock
 
@@ -8,11 +9,12 @@ import numpy as np
 from models import arch
 
 import dolfinx_contact_sens as cs
-from dolfinx_contact_sens._contact.mortar import active_set
+from dolfinx_contact_sens._contact.mortar import active_set, term
 from dolfinx_contact_sens._nonlinear import (
     convergence,
     increment,
     line_search,
+    look_ahead,
     newton,
     stepping,
 )
@@ -25,7 +27,8 @@ class Heuristic(NamedTuple):
     """An attribute, what switches the heuristic off in its place, and the case that needs it.
 
     That is "arch", or of the net's kind. "deep_drawing:2" stands for its first two times.
-    Without the heuristic, it takes more than ``ratio`` times the iterations.
+    Without the heuristic, it takes more than ``ratio`` times the iterations. One that the look-ahead
+    replaces where it can run, as in 2D, is measured with ``looks_ahead`` False.
     """
 
     owner: Any
@@ -33,6 +36,7 @@ class Heuristic(NamedTuple):
     off: Any
     case: str
     ratio: float = 1.1
+    looks_ahead: bool = True
 
     def switched_off(self):
         return mock.patch.object(self.owner, self.attribute, self.off)
@@ -55,8 +59,17 @@ def _unchanged(strategy, segments, *_):
     return segments
 
 
-def _no_blend(trial, *_):
-    return np.zeros(len(trial))
+def _plain_step(tangent, state, step):
+    return look_ahead.Step(step)
+
+
+def _peel_all(strategy, segments, tension, peel=active_set.ActiveSetStrategy._peel):
+    with mock.patch.object(strategy, "_bore", np.zeros_like(strategy._bore)):
+        return peel(strategy, segments, tension)
+
+
+def _trust_stresses(body, state, first, _, prepare=solid.Solid.prepare_step):
+    return prepare(body, state, first, False)
 
 
 Strategy, Stepper = active_set.ActiveSetStrategy, stepping.Stepper
@@ -68,13 +81,17 @@ HEURISTICS = {
         increment.IncrementSolver, "_undamped", _safeguarded_only, "hertz"
     ),
     "deeper half": Heuristic(active_set, "_DEEP", 0, "hertz"),
-    "peaks only": Heuristic(Strategy, "_only_peaks", _unchanged, "deep_drawing:2"),
-    "peeling": Heuristic(Strategy, "_peel", _unchanged, "deep_drawing:2"),
+    "look-ahead": Heuristic(newton, "look_ahead", _plain_step, "bending", 1.25),
+    "peaks only": Heuristic(Strategy, "_only_peaks", _unchanged, "deep_drawing:2", 2, False),
+    "peeling": Heuristic(Strategy, "_peel", _unchanged, "deep_drawing:2", 2, False),
+    "sparing supports": Heuristic(Strategy, "_peel", _peel_all, "bending", looks_ahead=False),
+    "multipliers in the tangent": Heuristic(term, "_UNSETTLED", 1e100, "bending", 1.05),
+    "distrusted stresses": Heuristic(solid.Solid, "prepare_step", _trust_stresses, "deep_drawing"),
+    "stop when pulling": Heuristic(convergence, "_MOST_PULLS", np.inf, "bending:1", 1.5),
     "keeping hold": Heuristic(Strategy, "_keep_hold", _unchanged, "strip_rolling 0"),
     "first touch": Heuristic(line_search, "_IMPACT", np.inf, "snap_fit 0"),
     "stick before reversal": Heuristic(Strategy, "_stick_before_reversal", _unchanged, "wiper"),
-    "secant blend": Heuristic(solid, "secant_blend", _no_blend, "strip_rolling 0"),
-    "stronger blend": Heuristic(solid, "_SAFEGUARDED_BLEND", 1, "seed 96"),
+    "secant blend": Heuristic(solid, "secant_blend", np.zeros_like, "strip_rolling 0"),
     "energy line search": Heuristic(line_search, "_ENERGY_ATTEMPTS", 0, "strip_rolling 0"),
     "chord step": Heuristic(newton, "_QUADRATIC", 0, "viscoelastic"),
     "stop at a cycle": Heuristic(convergence, "_CYCLE", np.inf, "door_seal_rkpm"),
@@ -105,3 +122,12 @@ def with_and_without(case, names):
         with HEURISTICS[name].switched_off():
             without[name] = iterations(problem, times)
     return iterations(problem, times), without
+
+
+def on_its_case(name):
+    """The iterations with and without one heuristic."""
+    heuristic = HEURISTICS[name]
+    plain = HEURISTICS["look-ahead"].switched_off()
+    with contextlib.nullcontext() if heuristic.looks_ahead else plain:
+        count, without = with_and_without(heuristic.case, [name])
+    return count, without[name]

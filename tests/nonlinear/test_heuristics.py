@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from helpers import BOTTOM, LEFT, RIGHT, TOP, box, boxes
 from models import arch
-from switches import HEURISTICS, TENTHS, iterations, with_and_without
+from switches import HEURISTICS, TENTHS, iterations, on_its_case
 
 import dolfinx_contact_sens as cs
 from dolfinx_contact_sens._contact.mortar import integrand, term
@@ -25,8 +25,8 @@ QUICK = ("hertz", "viscoelastic", "seed 76", "strip_rolling 0")
     ],
 )
 def test_it_saves_iterations(name):
-    count, without = with_and_without(HEURISTICS[name].case, [name])
-    assert without[name] > HEURISTICS[name].ratio * count
+    count, without = on_its_case(name)
+    assert without > HEURISTICS[name].ratio * count
 
 
 def test_long_stabilisation_crosses_a_jump_that_the_brief_one_does_not():
