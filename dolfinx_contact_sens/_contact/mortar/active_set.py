@@ -69,8 +69,7 @@ class ActiveSetStrategy:
         """The branches for the first step from a guess."""
         segments = self._keep_hold(segments)
         facets = self._of_lines[segments.pieces.lines]
-        pressures = self._largest(segments, segments.pressure)
-        fresh = self._largest(segments, np.abs(segments.multiplier)) < _FRESH * pressures
+        fresh = self._fresh(segments)
         if safeguarded:
             return self._noted(self._only_peaks(segments, fresh))
         # Of an overlap, only the deeper half ends up in contact, if it is Hertz's. The rest would
@@ -84,8 +83,16 @@ class ActiveSetStrategy:
         """The branches for a later step, given the largest tension that the last one has left."""
         segments = self._stick_before_reversal(segments)
         if safeguarded:
-            segments = self._only_peaks(self._peel(segments, tension), ~self._closed)
+            segments = self._peel(segments, tension)
+            # A step that looked ahead has closed further facets, and given them multipliers.
+            were_closed = self._closed | (self._any_closed(segments) & ~self._fresh(segments))
+            segments = self._only_peaks(segments, ~were_closed)
         return self._noted(segments)
+
+    def _fresh(self, segments: Segments) -> np.ndarray:
+        """A mask of the facets that overlap, but whose multipliers do not push yet."""
+        pressures = self._largest(segments, segments.pressure)
+        return self._largest(segments, np.abs(segments.multiplier)) < _FRESH * pressures
 
     def _largest(self, segments: Segments, values: np.ndarray) -> np.ndarray:
         """For each facet, the largest value of a closed segment; else zero."""
