@@ -155,10 +155,9 @@ class Newton:
             if approach.loaded:
                 failure = Failure.UNHELD
 
-            may_switch = norm > _SETTLED and (changed or corrected) and not approach.loaded
-            proposed = (
-                look_ahead(tangent, state, step) if safeguarded and may_switch else Step(step)
-            )
+            proposed = Step(step)
+            if safeguarded and norm > _SETTLED and (changed or corrected) and not approach.loaded:
+                proposed = look_ahead(tangent, state, step)
             step = proposed.change
             corrected = proposed.left is not None
             if self.prediction is None:

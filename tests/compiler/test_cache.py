@@ -8,6 +8,7 @@ import tempfile
 from mpi4py import MPI
 
 import dolfinx
+import numpy as np
 import pytest
 
 from dolfinx_contact_sens._compiler import cache, libraries
@@ -117,3 +118,9 @@ def test_two_processes_fill_it_at_once(tmp_path):
             assert rival.wait(timeout=600) == 0
     assert [cache.is_intact(path) for path in tmp_path.rglob("*.so")] == [True] * 8
     assert not list(tmp_path.rglob("draft-*"))
+
+
+def test_the_address_of_an_array_is_that_of_its_first_number():
+    whole = np.arange(24.0).reshape(4, 6)
+    for array in (whole, whole[1:, 2:], whole.T[::-1], whole[:0], np.broadcast_to(1, (2, 3))):
+        assert libraries.address(array) == array.ctypes.data

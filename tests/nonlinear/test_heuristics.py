@@ -90,6 +90,17 @@ def test_two_parallel_plates_on_one_face_need_a_little_compliance():
         assert count() > 12
 
 
+def test_an_open_contact_never_pulls():
+    contact = cs.Contact(TOP, cs.Plane((0, 2), (0, -1)))
+    supports = [cs.Displacement(BOTTOM, 0, 0)]
+    design = box("triangle", (4, 2))
+    problem = cs.Problem(design, cs.LinearElastic(10, 0.3), supports=supports, contacts=[contact])
+    problem.solve([1])
+    [mortar] = problem._runner.model.contacts
+    mortar.traction.array[:] = -1e-30
+    assert not mortar.pulls(mortar.evaluate())
+
+
 def test_a_slender_beam_ends_at_a_tiny_step():
     design = box("quadrilateral", (200, 2), high=(1000, 1))
     clamp = cs.Displacement(LEFT, 0, 0)

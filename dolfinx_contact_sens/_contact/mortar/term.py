@@ -52,10 +52,7 @@ _FORGETS = 0.01  # Of a multiplier: a node with a lower mean pressure forgets it
 _STILL_PUSHES = 0.1  # Of the last equilibrium's force, in the multipliers.
 _LIFTED = 0.5  # Of the multipliers' force: a contact that bears less has been lifted off.
 _CONFORMING = 12  # Facets. A shorter zone travels, and is better found anew.
-_UNSETTLED = (
-    0.3  # Of the multipliers' force: a misfit that shows the trial tractions to be far off.
-)
-_PULL = 1e-9  # Of the sum of their sizes: a tension that is no round-off.
+_UNSETTLED = 0.3  # Of the multipliers' force: a misfit at which the trial tractions are far off.
 _HAIR = 0.2  # Of the distance between nodes.
 _OVERSHOOT = 1e-3  # Of the distance between nodes: how far a rigid approach goes past first touch.
 
@@ -224,18 +221,19 @@ class MortarTerm(ContactTerm[MortarState]):
         return self._state(integral, state.correction, state.mass)
 
     def touch_points(self, state: MortarState) -> TouchPoints | None:
+        """In 3D there would be too many, and each would cost an iterative solve."""
         if self.space.dim == 3 or self.primary.released:
             return None
-        return self._touch(state.integral, self.length)
+        return self._touch(state.integral, reach=self.length)
 
     @functools.cached_property
     def _touch(self) -> TouchSampler:
         return TouchSampler(self.surface, self._probe, self._integrand)
 
     def pulls(self, state: MortarState) -> bool:
-        own = np.array([state.expected.sum(), np.abs(state.expected).sum()])
-        force, sizes = total(self.space.comm, own)
-        return bool(force < -_PULL * sizes)
+        own = np.array([state.expected.sum(), state.integral.segments.closed.sum()])
+        force, closed = total(self.space.comm, own)
+        return bool(closed and force < 0)  # The multipliers of an open contact are round-off.
 
     def _held_down(self, state: MortarState) -> MortarState:
         """Close a long contact wherever its multipliers push, if a step has lifted most of it off.
@@ -353,13 +351,12 @@ class MortarTerm(ContactTerm[MortarState]):
     @functools.cached_property
     def closed_part(self) -> ClosedPart:
         """Its measures, for the contact's area."""
-        pressure, multiplier = self._integrand.trial.pressure, self.traction.symbol[0]
+        trial = self._integrand.trial
+        pressure, multiplier = trial.pressure, self.traction.symbol[0]
         overlap = self._probe.kinematics.overlap_weight
         facing = ufl.conditional(ufl.gt(overlap, 0), overlap * (multiplier - pressure), 0)
         # A point with nothing opposite counts as open by a facet's size.
-        opening = (
-            facing + (1 - overlap) * self._integrand.trial.stiffness * self._lines.points.facet_size
-        )
+        opening = facing + (1 - overlap) * trial.stiffness * self._lines.points.facet_size
         return ClosedPart(self.surface, self._probe, pressure, opening, self.reported)
 
     def publish_closed_part(self) -> None:
