@@ -31,6 +31,8 @@ DEMOS = [
     "identification",
 ]  # fmt: skip
 SEEDS = list(range(4, 200, 8))
+# In a symmetric seed, nodes lie right over nodes. Round-off would choose the side of that kink.
+ASKEW = 1e-3
 ROUND_OFF = 1e-13  # A value that is left after two bodies have parted.
 CASES = [*DEMOS, *(f"seed {seed}" for seed in SEEDS)]
 
@@ -97,6 +99,8 @@ def problem_of(case):
 
 def numbers(case):
     problem, times, responses, wrt = problem_of(case)
+    if "shape" in wrt:
+        problem.design.update({"shape": ASKEW})
     result = problem.solve(times, responses, wrt=wrt)
     names = list(result.value)[:6]
     return {

@@ -27,8 +27,8 @@ class Heuristic(NamedTuple):
     """An attribute, what switches the heuristic off in its place, and the case that needs it.
 
     That is "arch", or of the net's kind. "deep_drawing:2" stands for its first two times.
-    Without the heuristic, it takes more than ``ratio`` times the iterations. One that the look-ahead
-    replaces where it can run, as in 2D, is measured with ``looks_ahead`` False.
+    Without the heuristic, it takes more than ``ratio`` times the iterations. One that matters
+    only where the look-ahead cannot run, as in 3D, is measured with ``looks_ahead`` False.
     """
 
     owner: Any
@@ -78,7 +78,7 @@ HEURISTICS = {
     "choice of guess": Heuristic(Stepper, "_predict", _extrapolate, "seed 76"),
     "dragging on": Heuristic(stepping, "_SAME_LOADING", np.inf, "strip_rolling 1"),
     "full steps first": Heuristic(
-        increment.IncrementSolver, "_undamped", _safeguarded_only, "hertz"
+        increment.IncrementSolver, "_undamped", _safeguarded_only, "hertz", looks_ahead=False
     ),
     "deeper half": Heuristic(active_set, "_DEEP", 0, "hertz"),
     "look-ahead": Heuristic(newton, "look_ahead", _plain_step, "bending", 1.25),

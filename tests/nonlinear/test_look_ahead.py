@@ -53,9 +53,9 @@ def safeguarded():
         changes.append(step.left is not None)
         return step
 
-    with HEURISTICS["full steps first"].switched_off():
-        with mock.patch.object(newton, "look_ahead", noted):
-            yield changes
+    from_the_start = HEURISTICS["full steps first"].switched_off()
+    with from_the_start, mock.patch.object(newton, "look_ahead", noted):
+        yield changes
 
 
 E, WEIGHT, LIFT = 1e5, 2e-3, 0.01
@@ -115,13 +115,18 @@ def table_of(model):
     return np.array([[value, *result.gradient[k].values()] for k, value in result.value.items()])
 
 
+def difference(found, expected):
+    """The largest in two tables, against the largest number of its row."""
+    return np.max(np.abs(found - expected).T / np.abs(expected).max(axis=1))
+
+
 @pytest.mark.parametrize("name", MODELS)
 def test_values_and_gradients_do_not_depend_on_it(name):
     expected = table_of(MODELS[name])
     with safeguarded() as changes:
         found = table_of(MODELS[name])
     assert any(changes)
-    assert (np.abs(found - expected).T <= 1e-8 * np.abs(expected).max(axis=1)).all()
+    assert difference(found, expected) < 1e-8
 
 
 @pytest.mark.costly

@@ -7,7 +7,7 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 from helpers import run
-from test_look_ahead import MODELS, lifted_strip, safeguarded, table_of
+from test_look_ahead import MODELS, difference, lifted_strip, safeguarded, table_of
 
 NAMES = ("plastic bodies", "fluid")
 
@@ -27,7 +27,7 @@ def test_three_ranks_agree_with_one():
     assert count <= serial_count + 2
     assert changes > 0.8 * serial_changes
     for found, expected in zip(tables, map(np.array, serial_tables), strict=True):
-        assert (np.abs(found - expected).T <= 1e-8 * np.abs(expected).max(axis=1)).all()
+        assert difference(found, expected) < 1e-8
 
 
 if __name__ == "__main__":
