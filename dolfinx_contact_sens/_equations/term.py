@@ -243,7 +243,7 @@ class Obstructs(Generic[State]):
         return 0.0
 
     def pulls(self, state: State) -> bool:
-        """Whether it is closed, but its multipliers pull on the whole; False if that is not known."""
+        """Whether it is closed, but its multipliers pull on the whole, as far as that is known."""
         return False
 
     def touch_points(self, state: State) -> TouchPoints | None:

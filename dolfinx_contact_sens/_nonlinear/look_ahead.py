@@ -90,7 +90,7 @@ class _Points:
             rows = points[own] - first
             for field, nodes, values in contact.loads:
                 share = np.zeros((len(field.array), field.width, count))
-                places = nodes[rows], slice(None), columns[own, None]
+                places = nodes[rows, :, None], np.arange(field.width), columns[own, None, None]
                 np.add.at(share, places, depths[own, None, None] * values[rows])
                 shares.append((field, share))
         return self._unknowns.collect(shares, count)

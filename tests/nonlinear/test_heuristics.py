@@ -148,8 +148,9 @@ def test_a_sheet_that_slides_over_a_shoulder_needs_its_contact_regained():
     result = problem.solve(times, {"formed": slope.at(1), "released": slope.at(2)})
     angles = 2 * np.degrees(np.arctan(list(result.value.values())))
     assert angles == pytest.approx([21.88, 48.38], rel=0.08)
-    assert result.stats.newton_iterations < 700
-    count = sum(step.iterations for step in result.steps[:7])
-    with mock.patch.object(term.MortarTerm, "_regained", lambda _, state: state):
-        without = problem.solve(times[:7], {"slope": slope}).stats.newton_iterations
-    assert without > 1.25 * count  # Measured: 184 and 134.
+    assert result.stats.newton_iterations < 260  # Measured: 192.
+    with HEURISTICS["look-ahead"].switched_off():
+        count = iterations(problem, times[:17])
+        with mock.patch.object(term.MortarTerm, "_regained", lambda _, state: state):
+            without = iterations(problem, times[:17])
+    assert without > 1.25 * count  # Measured: 212 and 132.
