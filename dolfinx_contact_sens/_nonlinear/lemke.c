@@ -1,4 +1,4 @@
-/* Lemke's method (1965) for the linear complementarity problem w = q + M x, with w, x >= 0 and w x = 0.
+/* Lemke's method for the linear complementarity problem w = q + M x, with w, x >= 0 and w x = 0.
 
    It follows the solution from a known one, x = 0 at q + d >= 0, as the share z of d falls from 1 to 0.
    Each row of the table gives one basic variable: its value, and its slopes by the n + 1 others. */

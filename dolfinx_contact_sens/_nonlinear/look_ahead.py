@@ -2,8 +2,8 @@
 
 Newton's method keeps each point on its branch for a whole step. A closed zone then clamps a slender
 part, and travels by a fraction of a facet in each iteration. Here the bodies and the gaps are
-linearised, but the choice between open and closed is not (Josephy 1979). Each point that changes
-its branch adds a load, to which the tangent's factors give the answer.
+linearised, but the choice between open and closed is not. Each point that changes its branch adds a
+load, to which the tangent's factors give the answer.
 """
 
 from collections.abc import Sequence
