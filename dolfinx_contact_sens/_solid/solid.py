@@ -209,21 +209,24 @@ class Solid(
         """A straight guess stretches a sheet that turns. Safeguarded steps distrust that stress.
 
         In the first, only the points that flowed before may flow. In the later ones, a stress
-        gives geometric stiffness only as far as it has settled.
+        gives geometric stiffness only as far as it has settled. That waits until a zone flows: a
+        stress that rises from zero never seems settled, however small the increment, and a bolt
+        needs the stiffness of its tension.
         """
         forms = dict(state.forms)
-        holds = first and safeguarded
+        holds = False
         for zone, flowed in zip(self._with_history, self._flowed, strict=True):
             if zone.trial_stress is None:
                 continue
             trial = zone.trial_stress.values()
             change = stress_change(trial, trial if first else self._last_trials[zone])
             self._last_trials[zone] = trial
-            steering = np.column_stack(
-                [secant_blend(change), holds & ~flowed, safeguarded * change]
-            )
+            distrusts = safeguarded and anywhere(self.space.comm, flowed)
+            stays_elastic = (first and distrusts) & ~flowed
+            steering = np.column_stack([secant_blend(change), stays_elastic, distrusts * change])
             forms[zone] = zone.form.with_values(forms[zone], zone.steering, steering)
-        return self._state(forms) if holds and self._last_trials else replace(state, forms=forms)
+            holds |= first and distrusts
+        return self._state(forms) if holds else replace(state, forms=forms)
 
     def note_solution(self, state: SolidState) -> None:
         ends = np.cumsum([zone.points.size for zone in self._with_history], dtype=int)

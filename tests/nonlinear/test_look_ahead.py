@@ -132,7 +132,7 @@ def test_values_and_gradients_do_not_depend_on_it(name):
 @pytest.mark.costly
 @pytest.mark.parametrize(
     ("case", "measured"),
-    [("indentation", 6.5), ("bending", 5.0), ("smooth_bending", 4.7), ("deep_drawing", 7.7)],
+    [("indentation", 6.5), ("bending", 4.9), ("smooth_bending", 4.7), ("deep_drawing", 7.7)],
 )
 def test_the_iterations_of_plastic_contact(case, measured):
     import plastic_contact
