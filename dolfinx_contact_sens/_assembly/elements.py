@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from .loops import indices
 from .lowering import Channel
-from .points import Points
-from .samplers import KEY_BITS, PairedSampler
+from .points import MovingPoints, Points
+from .samplers import KEY_BITS, PairedSampler, Sampler
 
 # Pairs of facets that have parted stay in the pattern, until it holds this many times too many.
 _SPARE_FACTOR = 3
@@ -30,28 +31,35 @@ class Elements:
     def __init__(
         self, points: Points, cells: np.ndarray | None, channels: list[Channel], known: np.ndarray
     ) -> None:
-        self._points = points
-        self._cells = cells
+        cells = points.elements() if cells is None else cells
+        self._cell_keys = np.arange(len(points.cells)) << KEY_BITS
         self._keys = known
-        self.order = np.arange(points.size if cells is None else len(cells))
+        self._entries: dict[Sampler, np.ndarray] = {}
+        self.order = np.arange(len(cells))
         paired = next((c.sampler for c in channels if isinstance(c.sampler, PairedSampler)), None)
         self.reordered = paired is not None
-        if paired is None:
-            return
-        coupled, keys = paired.pairs()
+        if paired is not None:
+            self._pair(paired, known, keeps=isinstance(points, MovingPoints))
+        self._cells = indices(cells[self.order])
+
+    def _pair(self, sampler: PairedSampler, known: np.ndarray, keeps: bool) -> None:
+        coupled, keys = sampler.pairs()
         self._keys = np.unique(keys)
-        if cells is not None and len(known) < _SPARE_FACTOR * len(self._keys) + _SPARE_PAIRS:
+        if keeps and len(known) < _SPARE_FACTOR * len(self._keys) + _SPARE_PAIRS:
             self._keys = np.union1d(self._keys, known)
-        self._pairs = np.searchsorted(self._keys, keys)
+        self._pairs = indices(np.searchsorted(self._keys, keys))
         self.order = np.concatenate([coupled, np.delete(self.order, coupled)])
 
     def keys(self, paired: bool) -> np.ndarray:
         """The key of each pair of facets, or else of each cell."""
-        return self._keys if paired else np.arange(len(self._points.cells)) << KEY_BITS
+        return self._keys if paired else self._cell_keys
 
-    def of_points(self, batch: slice, paired: bool) -> np.ndarray:
-        """The element of each point in a batch of ``order``, as far as they have one."""
-        if paired:
-            return self._pairs[batch]
-        points = self.order[batch]
-        return points // self._points.per_cell if self._cells is None else self._cells[points]
+    def of_points(self, paired: bool) -> np.ndarray:
+        """The element of each point in ``order``, as far as they have one."""
+        return self._pairs if paired else self._cells
+
+    def entries(self, sampler: Sampler) -> np.ndarray:
+        """That of each of those points in a sampler's table."""
+        if sampler not in self._entries:
+            self._entries[sampler] = sampler.entries(self.order)
+        return self._entries[sampler]

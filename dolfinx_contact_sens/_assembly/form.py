@@ -11,18 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import ufl
 
+from .coupling import Coupling
 from .derivatives import Cotangent, Derivation, Derived, Seeds
 from .elements import Elements
 from .fields import DiscreteField
-from .loops import routine
+from .loops import DOUBLE, routine
 from .lowering import Channel, Lowered, PointVectors
 from .points import MovingPoints, Points
-from .samplers import Coupling
 
 # The numbers in the jacobian of one batch of points, which then stays in the processor's cache.
 _BATCH = 200_000
 _ALIGNMENT = 32  # The points of a batch are a multiple of this.
-_DOUBLE = 8  # Bytes.
 
 
 @dataclass
@@ -107,6 +106,7 @@ class PointForm:
         self._vjp_loop = routine(points.mesh.comm, "vjp")
         self._couplings: dict[tuple[DiscreteField, DiscreteField], Coupling] = {}
         self._pairs = np.zeros(0, dtype=int)
+        self._lasting_elements: Elements | None = None  # If no point moves, or faces another.
 
     def forget_pairs(self) -> None:
         """Drop from the matrix's pattern the pairs of facets that moving points have coupled."""
@@ -120,15 +120,7 @@ class PointForm:
 
     def inputs(self) -> np.ndarray:
         """(points, the kernel's inputs), from the present fields and constants."""
-        lowered = self.lowered
-        lowered.follow()
-        inputs = np.empty((self.points.size, lowered.width))
-        for channel in lowered.inputs:
-            channel.sample(channel.field.array, inputs[:, channel.columns])
-        for constant, column in lowered.constants:
-            value = constant.value.ravel()
-            inputs[:, column : column + len(value)] = value
-        return inputs
+        return self.lowered.sample()
 
     def sample(self) -> FormState:
         """Read the present values of the fields and the constants."""
@@ -179,26 +171,30 @@ class PointForm:
     def blocks(self, state: FormState, without: Container[DiscreteField] = ()) -> list[Block]:
         """The derivative by the unknowns, for the test fields with shape functions, but some."""
         group = _Group(state.unknowns, [])
-        elements = Elements(self.points, state.elements, state.unknowns, self._pairs)
-        self._pairs = elements.keys(paired=True)
+        elements = self._elements_of(state)
         work = []
         for test in (c for c in state.outputs if c.sampler and c.field not in without):
             for trial, inputs in zip(group.channels, group.ranges, strict=False):
                 coupling = self._coupling(test, trial)
-                paired = bool(test.field.sampler or trial.field.sampler)
-                coupling.start(test.sampler, trial.sampler, elements.keys(paired))
-                work.append((coupling, paired, inputs, test.columns))
+                coupling.start(test.sampler, trial.sampler, elements)
+                work.append((coupling, inputs, test.columns))
         kernel = self.lowered.kernel
         columns = group.columns
         for batch in self._batches(state, len(columns) * kernel.count):
-            points = elements.order[batch]
-            inputs_of_batch = state.inputs[points if elements.reordered else batch]
-            jacobian = kernel.jacobian(inputs_of_batch, columns)
-            for coupling, paired, inputs, outputs in work:
-                own = elements.of_points(batch, paired)
-                if len(own):
-                    coupling.add(points[: len(own)], own, jacobian[:, inputs, outputs])
+            points = elements.order[batch] if elements.reordered else batch
+            jacobian = kernel.jacobian(state.inputs[points], columns)
+            for coupling, inputs, outputs in work:
+                coupling.add(batch, jacobian[:, inputs, outputs])
         return [Block(*key, c.rows, c.columns, c.values) for key, c in self._couplings.items()]
+
+    def _elements_of(self, state: FormState) -> Elements:
+        if self._lasting_elements:
+            return self._lasting_elements
+        elements = Elements(self.points, state.elements, state.unknowns, self._pairs)
+        self._pairs = elements.keys(paired=True)
+        if state.elements is None and not elements.reordered:
+            self._lasting_elements = elements
+        return elements
 
     @functools.cached_property
     def coefficient_columns(self) -> np.ndarray | None:
@@ -211,9 +207,7 @@ class PointForm:
     def _coupling(self, test: Channel, trial: Channel) -> Coupling:
         key = test.field, trial.field
         if key not in self._couplings:
-            assert test.sampler and trial.sampler
-            widths = test.field.width, trial.field.width
-            self._couplings[key] = Coupling(self.points, test.sampler, trial.sampler, widths)
+            self._couplings[key] = Coupling(self.points, test, trial)
         return self._couplings[key]
 
     def jvp(self, state: FormState, seeds: Seeds) -> list[np.ndarray]:
@@ -261,8 +255,8 @@ class PointForm:
         size, outputs, count = total.shape
         for key, rows in zip(keys, group.ranges, strict=False):
             if key in rates:
-                matrix = jacobian[:, rows], jacobian.strides[0] // _DOUBLE
-                seed = rates[key], rates[key].strides[0] // _DOUBLE
+                matrix = jacobian[:, rows], jacobian.strides[0] // DOUBLE
+                seed = rates[key], rates[key].strides[0] // DOUBLE
                 self._jvp_loop(size, rates[key].shape[1], outputs, count, *matrix, *seed, total)
 
     def _add_differences(

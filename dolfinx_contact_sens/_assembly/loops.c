@@ -9,10 +9,9 @@
 #define INLINE static inline __attribute__((always_inline))
 #define FOR(i, n) for (long i = 0; i < (n); i++)
 
-#ifndef FUNCTIONS_A
-
 #define LANES 4
 #define MOST_FUNCTIONS 27
+#define BATCH 3000 /* Numbers. */
 
 typedef double V __attribute__((vector_size(8 * LANES)));
 typedef struct {
@@ -20,7 +19,7 @@ typedef struct {
     const double* table;
     const int *kind, *owner, *dofs;
     double *nodal, *at;
-    long stride;
+    long node_stride, stride;
 } Transfer;
 
 /* For any width. A shape function that is zero hides any NaN. */
@@ -34,7 +33,7 @@ INLINE void carefully(const int back, long width, Transfer s) {
             if (!back) FOR(w, width) row[w] = 0;
             FOR(f, s.functions) {
                 const double weight = t[r * s.functions + f];
-                double* restrict node = s.nodal + nodes[f] * width;
+                double* restrict node = s.nodal + nodes[f] * s.node_stride;
                 if (weight == 0) continue;
                 if (back) FOR(w, width) node[w] += weight * row[w];
                 else FOR(w, width) row[w] += weight * node[w];
@@ -45,10 +44,10 @@ INLINE void carefully(const int back, long width, Transfer s) {
 }
 
 INLINE V load(const long width, const double* x) {
-    return (V){x[0], width > 1 ? x[1] : 0, width > 2 ? x[2] : 0, 0};
+    return (V){x[0], width > 1 ? x[1] : 0, width > 2 ? x[2] : 0, width > 3 ? x[3] : 0};
 }
 
-INLINE int is_finite(V x) { return x[0] * 0 + x[1] * 0 + x[2] * 0 == 0; }
+INLINE int is_finite(V x) { return x[0] * 0 + x[1] * 0 + x[2] * 0 + x[3] * 0 == 0; }
 
 /* The same for a few components, which share a register. It gives up at any that is not finite. */
 INLINE int sample_narrow(const long width, const long rows, Transfer s) {
@@ -58,7 +57,8 @@ INLINE int sample_narrow(const long width, const long rows, Transfer s) {
         const double* t = s.table + (s.kind[e] * s.per + q) * rows * s.functions;
         if (s.owner[e] != held) {
             held = s.owner[e];
-            FOR(f, s.functions) nodes[f] = load(width, s.nodal + s.dofs[held * s.functions + f] * width);
+            const int* dofs = s.dofs + held * s.functions;
+            FOR(f, s.functions) nodes[f] = load(width, s.nodal + dofs[f] * s.node_stride);
         }
         V sum[LANES] = {{0}};
         FOR(f, s.functions) FOR(r, rows) sum[r] += t[r * s.functions + f] * nodes[f];
@@ -83,29 +83,51 @@ INLINE int gather_narrow(const long width, const long rows, Transfer s) {
         if (++q == s.per) q = 0, e++;
         if (p + 1 < s.n && s.owner[e] == held) continue;
         FOR(f, s.functions) {
-            FOR(w, width) s.nodal[s.dofs[held * s.functions + f] * width + w] += nodes[f][w];
+            FOR(w, width) s.nodal[s.dofs[held * s.functions + f] * s.node_stride + w] += nodes[f][w];
             nodes[f] = (V){0};
         }
     }
     return 1;
 }
 
-#define NARROW(name, w, r) \
-    if (width == w && rows == r && functions <= MOST_FUNCTIONS && name##_narrow(w, r, s)) return;
-#define TRANSFER(name, back)                                                            \
-    void name(long width, long first, long n, long per, long rows, long functions,      \
-              const double* table, const int* kind, const int* owner, const int* dofs,  \
-              double* nodal, double* at, long stride) {                                 \
-        const Transfer s = {first, n, per, rows, functions, table, kind, owner, dofs,   \
-                            nodal, at, stride};                                         \
-        NARROW(name, 1, 1) NARROW(name, 2, 1) NARROW(name, 3, 1)                        \
-        NARROW(name, 2, 2) NARROW(name, 2, 3) NARROW(name, 3, 3) NARROW(name, 3, 4)     \
-        carefully(back, width, s);                                                      \
+/* A field's nodal values, its tables, and its first column at the points. Without any functions, it
+   has a row for each point. */
+typedef struct {
+    double* nodal;
+    long width, node_stride, column, per, rows, functions;
+    const double* table;
+    const int *kind, *owner, *dofs;
+} Field;
+
+#define NARROW(name, w, r)                                                                \
+    if (f->width == w && f->rows == r && f->functions <= MOST_FUNCTIONS && name##_narrow(w, r, s)) \
+        return;
+#define TRANSFER(name, back)                                                              \
+    void name(const Field* f, long first, long n, double* at, long stride) {              \
+        const Transfer s = {first, n, f->per, f->rows, f->functions, f->table, f->kind,   \
+                            f->owner, f->dofs, f->nodal, at + f->column, f->node_stride, stride}; \
+        NARROW(name, 1, 1) NARROW(name, 2, 1) NARROW(name, 3, 1) NARROW(name, 4, 1)       \
+        NARROW(name, 1, 2) NARROW(name, 2, 2) NARROW(name, 2, 3)                          \
+        NARROW(name, 1, 3) NARROW(name, 3, 3) NARROW(name, 3, 4)                          \
+        carefully(back, f->width, s);                                                     \
     }
 
 /* at[point, row] = table . nodal, and its transpose, which adds to nodal. */
 TRANSFER(sample, 0)
 TRANSFER(gather, 1)
+
+/* Sample some fields at all points, in batches whose rows stay in the processor's cache. */
+void sample_all(const Field* fields, long count, long points, double* at, long stride) {
+    const long batch = 1 + BATCH / (stride + 1);
+    for (long first = 0; first < points; first += batch, at += batch * stride) {
+        const long n = points - first < batch ? points - first : batch;
+        for (const Field* f = fields; f < fields + count; f++) {
+            if (f->functions) sample(f, first, n, at, stride);
+            else FOR(p, n) FOR(w, f->width)
+                at[p * stride + f->column + w] = f->nodal[(first + p) * f->node_stride + w];
+        }
+    }
+}
 
 /* For each point, the index of the nearest among the places (kinds, count, dim) of its kind. */
 void nearest(long n, long dim, long count, const double* points, const long* kinds,
@@ -161,39 +183,3 @@ void vjp(long n, long inputs, long outputs, long count, const double* jacobian,
             result[(p * inputs + i) * count + k] += weight * jacobian[(p * inputs + i) * outputs + o];
     }
 }
-
-#else
-
-#define PAIR (WIDTH_A * WIDTH_B)
-#define LINE (FUNCTIONS_B * PAIR)
-
-/* Add A^T D B of each point to values[slots[element, I, J], i, j], where D[b, j, a, i] is in a row
-   of the jacobian. Each point has its element, and its entry in either table. */
-void couple(long n, const int* element, const double* A, const int* in_a, const double* B,
-            const int* in_b, const double* jacobian, long stride, long outputs, const int* slots,
-            double* restrict values) {
-    double sum[FUNCTIONS_A][LINE], half[ROWS_A][LINE], D[ROWS_A][ROWS_B][PAIR];
-    FOR(p, n) {
-        const double* a = A + (long)in_a[p] * ROWS_A * FUNCTIONS_A;
-        const double* b = B + (long)in_b[p] * ROWS_B * FUNCTIONS_B;
-        if (!p || element[p] != element[p - 1]) memset(sum, 0, sizeof sum);
-        FOR(s, ROWS_B) FOR(j, WIDTH_B) FOR(r, ROWS_A) FOR(i, WIDTH_A)
-            D[r][s][i * WIDTH_B + j] = jacobian[p * stride + (s * WIDTH_B + j) * outputs + r * WIDTH_A + i];
-        FOR(r, ROWS_A) FOR(J, FUNCTIONS_B) FOR(k, PAIR) {
-            double x = 0;
-            FOR(s, ROWS_B) x += D[r][s][k] * b[s * FUNCTIONS_B + J];
-            half[r][J * PAIR + k] = x;
-        }
-        FOR(I, FUNCTIONS_A) FOR(k, LINE) {
-            double x = sum[I][k];
-            FOR(r, ROWS_A) x += a[r * FUNCTIONS_A + I] * half[r][k];
-            sum[I][k] = x;
-        }
-        if (p + 1 < n && element[p + 1] == element[p]) continue;
-        const int* slot = slots + (long)element[p] * FUNCTIONS_A * FUNCTIONS_B;
-        FOR(I, FUNCTIONS_A) FOR(J, FUNCTIONS_B) FOR(k, PAIR)
-            values[(long)slot[I * FUNCTIONS_B + J] * PAIR + k] += sum[I][J * PAIR + k];
-    }
-}
-
-#endif

@@ -1,4 +1,4 @@
-"""Compiles the routines of the package's C files. Each function here is collective."""
+"""Compiles the routines of the package's C files."""
 
 import ctypes
 import functools
@@ -14,7 +14,13 @@ import numpy as np
 from .._compiler.libraries import address, compiled
 
 _KEY_LENGTH = 32  # The hexadecimal digits of a hash that name a library.
-LOOPS = (Path(__file__).with_name("loops.c"),)
+_LOOPS = (Path(__file__).with_name("loops.c"),)
+DOUBLE = 8  # Bytes.
+
+
+def indices(values: Any) -> np.ndarray:
+    """An array of C's integers."""
+    return np.ascontiguousarray(values, dtype=np.int32)
 
 
 @functools.cache
@@ -25,9 +31,9 @@ def _source(files: tuple[Path, ...], definitions: str) -> tuple[str, str]:
 
 
 def routine(
-    comm: MPI.Comm, name: str, files: Sequence[Path] = LOOPS, **sizes: int
+    comm: MPI.Comm, name: str, files: Sequence[Path] = _LOOPS, **sizes: int
 ) -> Callable[..., None]:
-    """A routine that takes integers and arrays, compiled for some fixed sizes.
+    """A routine that takes integers and arrays, compiled for some fixed sizes. Collective.
 
     An integer may stand for an array: its address, which is quicker to pass.
     """

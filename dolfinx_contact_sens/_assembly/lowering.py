@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,17 +15,21 @@ from ufl.algorithms import expand_derivatives
 from ufl.classes import Grad, Jacobian, Label, QuadratureWeight, ReferenceNormal
 
 from .._compiler.kernel import Kernel
+from .._compiler.libraries import address
 from .._compiler.symbolic import rewrite
 from .._compiler.tape import Tape
 from .._compiler.translation import Translator
 from .._errors import InputError
 from .derivatives import Derivation, Source
 from .fields import VARIABLE_FUNCTIONS, DiscreteField, Symbol
+from .loops import DOUBLE, routine
 from .points import MovingPoints, Placement, Points, normal_direction
 from .samplers import FollowingSampler, Sampler, geometry_basis
 
 # For a mesh that stands in for others of the same design, the numbers of their UFL domains.
 FORMER_DOMAINS: weakref.WeakKeyDictionary[Any, list[int]] = weakref.WeakKeyDictionary()
+_NO_TABLES = (0,) * 7  # For a Field of loops.c that has a row for each point.
+_FLOAT = np.dtype(float)
 
 
 class PointVectors(NamedTuple):
@@ -94,6 +99,12 @@ class Channel:
         rows = at.reshape(len(at), self.sampler.rows, self.field.width)
         values = self.sampler.table[self.sampler.entries(points)].transpose(0, 2, 1) @ rows
         return PointVectors(self.field, self.sampler.nodes_at(points), values)
+
+
+def _with_contiguous_rows(array: np.ndarray) -> np.ndarray:
+    if array.dtype == _FLOAT and array.strides[1:] == (DOUBLE,):
+        return array
+    return np.ascontiguousarray(array, _FLOAT).reshape(len(array), math.prod(array.shape[1:]))
 
 
 def _expand(node: Any) -> Any:
@@ -206,6 +217,7 @@ class Lowered:
             self.constants.append((constant, size))
             size += int(np.prod(constant.ufl_shape))
         self.width = size
+        self._sample_all = routine(mesh.comm, "sample_all")
 
         tape = Tape()
         translate = Translator(tape)
@@ -235,6 +247,28 @@ class Lowered:
         switches = {key: text for key, text in translate.switches.items() if key[1] in used}
         self.switches = list(switches.values())
         self.switch_kernel = Kernel(mesh.comm, tape, [node for key in switches for node in key])
+
+    def sample(self) -> np.ndarray:
+        """(points, inputs), from the present fields and constants."""
+        self.follow()
+        size = self._points.size
+        fields = []
+        arrays = []  # They must outlive the loop, which has only their addresses.
+        for channel in self.inputs:
+            array = _with_contiguous_rows(channel.field.array)
+            if not channel.sampler and len(array) < size:
+                array = np.broadcast_to(array, (size, channel.width))
+            if array.size:
+                arrays.append(array)
+                layout = array.shape[1], array.strides[0] // DOUBLE, channel.columns.start
+                tables = channel.sampler.tables() if channel.sampler else _NO_TABLES
+                fields.append((address(array), *layout, *tables))
+        if self.constants:
+            values = np.concatenate([constant.value for constant, _ in self.constants], axis=None)
+            fields.append((address(values), len(values), 0, self.constants[0][1], *_NO_TABLES))
+        inputs = np.empty((size, self.width))
+        self._sample_all(np.array(fields, np.int64), len(fields), size, inputs, self.width)
+        return inputs
 
     def follow(self) -> None:
         """Go to where the points are now, if they move."""

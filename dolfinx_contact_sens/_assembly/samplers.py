@@ -1,4 +1,4 @@
-"""The linear maps from a field's nodes to points, and the matrices that two of them span."""
+"""The linear maps from a field's nodes to points."""
 
 from __future__ import annotations
 
@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compiler.libraries import address
-from .loops import LOOPS, routine
+from .loops import DOUBLE, indices, routine
 from .points import MovingPoints, Points
 from .tabulation import tabulator
 
 # The key of an element holds its own cell above so many bits, and any facet opposite in them.
 KEY_BITS = 32
-_LOW = 2**KEY_BITS - 1
+LOW_BITS = 2**KEY_BITS - 1
 
 
 @dataclass(frozen=True)
@@ -61,10 +61,6 @@ def geometry_basis(mesh: Any) -> Basis:
     return Basis.of(element, mesh.geometry.dofmaps[0])
 
 
-def _indices(array: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(array, dtype=np.int32)
-
-
 class _Tables(NamedTuple):
     """What loops.c reads of a sampler, and the addresses of these arrays."""
 
@@ -75,7 +71,7 @@ class _Tables(NamedTuple):
 
     @classmethod
     def of(cls, table: np.ndarray, kinds: np.ndarray, owners: np.ndarray) -> _Tables:
-        arrays = np.ascontiguousarray(table, dtype=float), _indices(kinds), _indices(owners)
+        arrays = np.ascontiguousarray(table, dtype=float), indices(kinds), indices(owners)
         return cls(*arrays, tuple(map(address, arrays)))
 
     @classmethod
@@ -111,7 +107,7 @@ class Sampler:
             else:
                 dofs.append(basis.dofs[group.cells][:, keep])
         self._prepare(points, points.per_cell, tables[0].shape[1])
-        self.dofs = _indices(np.concatenate(dofs))
+        self.dofs = indices(np.concatenate(dofs))
         kinds = np.repeat(np.arange(len(dofs)), [len(d) for d in dofs])
         self._tables = _Tables.of(np.concatenate(tables), kinds, np.arange(len(self.dofs)))
 
@@ -142,18 +138,23 @@ class Sampler:
         if self._per == 1:
             return self._tables.kinds[points]
         elements, local = np.divmod(points, self._per)
-        return _indices(self._tables.kinds[elements] * self._per + local)
+        return indices(self._tables.kinds[elements] * self._per + local)
 
     def nodes_at(self, points: np.ndarray) -> np.ndarray:
         """(points, functions): the nodes that some points read."""
         return self.dofs[self._tables.owners[points // self._per]]
 
+    def tables(self) -> tuple[int, ...]:
+        """What a Field of loops.c holds of it."""
+        sizes = self._per, self.rows, self.dofs.shape[1]
+        return *sizes, *self._tables.addresses, address(self.dofs)
+
     def _transfer(self, loop: Callable, nodal: np.ndarray, at: np.ndarray, first: int) -> None:
         if nodal.size and at.size:
             assert at[0].flags.c_contiguous and nodal.flags.c_contiguous
-            sizes = nodal.size // len(nodal), first, len(at), self._per, self.rows
-            tables = self.dofs.shape[1], *self._tables.addresses, self.dofs
-            loop(*sizes, *tables, nodal, at, at.strides[0] // 8)
+            width = nodal.size // len(nodal)
+            field = np.array([address(nodal), width, width, 0, *self.tables()], np.int64)
+            loop(field, first, len(at), at, at.strides[0] // DOUBLE)
 
     def sample(self, nodal: np.ndarray, out: np.ndarray, first: int = 0) -> np.ndarray:
         """Map (nodes, components, ...) to (points from the first, rows x components, ...)."""
@@ -208,7 +209,7 @@ class PairedSampler(Sampler):
     def __init__(self, points: Points, rows: int, nodes: np.ndarray) -> None:
         self._prepare(points, 1, rows)
         self._points = points
-        self.dofs = _indices(nodes)
+        self.dofs = indices(nodes)
         self._facets = self._found = self._elements = np.zeros(0, dtype=int)
 
     def move(self, facets: np.ndarray, found: np.ndarray, table: np.ndarray) -> None:
@@ -226,59 +227,4 @@ class PairedSampler(Sampler):
         return coupled[order], keys[order]
 
     def nodes_of(self, keys: np.ndarray) -> np.ndarray:
-        return self.dofs[keys & _LOW]
-
-
-class Coupling:
-    """The sparse matrix between the nodes of two samplers. Its creation is collective.
-
-    Args:
-        points: Their points.
-        test: The sampler of the rows.
-        trial: That of the columns.
-        widths: The numbers of components of their fields.
-
-    Attributes:
-        rows: The test node of each pair of nodes.
-        columns: Its trial node.
-        values: (pairs, test components, trial components).
-    """
-
-    def __init__(
-        self, points: Points, test: Sampler, trial: Sampler, widths: tuple[int, int]
-    ) -> None:
-        self._samplers = test, trial
-        self._widths = widths
-        self._elements: np.ndarray | None = None
-        sizes: dict[str, int] = {}
-        for side, sampler, width in zip("AB", self._samplers, widths, strict=True):
-            sizes |= {f"ROWS_{side}": sampler.rows, f"WIDTH_{side}": width}
-            sizes[f"FUNCTIONS_{side}"] = sampler.dofs.shape[1]
-        self._couple = routine(points.mesh.comm, "couple", LOOPS, **sizes)
-
-    def start(self, test: Any, trial: Any, elements: np.ndarray) -> None:
-        """Begin a sum.
-
-        Args:
-            test: The sampler of the rows, as it is at the state that is linearised.
-            trial: That of the columns.
-            elements: The key of each element.
-        """
-        self._samplers = test, trial
-        if self._elements is None or not np.array_equal(elements, self._elements):
-            rows, columns = (s.nodes_of(elements).astype(np.int64) for s in self._samplers)
-            keys = (rows[:, :, None] << KEY_BITS) + columns[:, None]
-            pairs, slots = np.unique(keys.ravel(), return_inverse=True)
-            self._elements = elements
-            self._slots = _indices(slots)
-            self.rows = _indices(pairs >> KEY_BITS)
-            self.columns = _indices(pairs & _LOW)
-        self.values = np.zeros((len(self.rows), *self._widths))
-
-    def add(self, points: np.ndarray, elements: np.ndarray, jacobian: np.ndarray) -> None:
-        """Add the share of some points, whose jacobian is (points, trial inputs, test outputs)."""
-        tables = [a for s in self._samplers for a in (s.table, s.entries(points))]
-        strides = (stride // 8 for stride in jacobian.strides[:2])
-        self._couple(
-            len(points), _indices(elements), *tables, jacobian, *strides, self._slots, self.values
-        )
+        return self.dofs[keys & LOW_BITS]

@@ -40,6 +40,11 @@ typedef long long M __attribute__((vector_size(8 * LANES)));
 #define PART(f) \\
     __attribute__((noinline)) static void f(const V* restrict x, V* restrict y, V* restrict shared)
 #define EACH for (int l = 0; l < LANES; l++)
+#ifdef __clang__
+#define MIX __builtin_shufflevector
+#else
+#define MIX(a, b, ...) __builtin_shuffle(a, b, (M){__VA_ARGS__})
+#endif
 #define UNARY(f) __attribute__((noinline)) static V v##f(V a) { EACH a[l] = f(a[l]); return a; }
 #define BINARY(f) \\
     __attribute__((noinline)) static V v##f(V a, V b) { EACH a[l] = f(a[l], b[l]); return a; }
@@ -51,13 +56,34 @@ typedef long long M __attribute__((vector_size(8 * LANES)));
 #define WIDE_BINARY BINARY
 #endif
 """
+# The rows of a few points go to the lanes and back in square blocks, which may overlap.
 _TAIL = """
+#pragma GCC optimize("O2", "peel-loops", "fp-contract=off")
+typedef double Loose __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+#define BLOCKS(count) \\
+    for (long j = 0, i; i = j + LANES > count ? count - LANES : j, j < count; j += LANES)
+static inline void transpose(const double* from, long step, double* to, long stride) {
+    V a[LANES];
+    EACH a[l] = *(const Loose*)(from + l * step);
+#if LANES == 4
+    V b[] = {MIX(a[0], a[1], 0, 4, 2, 6), MIX(a[0], a[1], 1, 5, 3, 7),
+             MIX(a[2], a[3], 0, 4, 2, 6), MIX(a[2], a[3], 1, 5, 3, 7)};
+    V c[] = {MIX(b[0], b[2], 0, 1, 4, 5), MIX(b[1], b[3], 0, 1, 4, 5),
+             MIX(b[0], b[2], 2, 3, 6, 7), MIX(b[1], b[3], 2, 3, 6, 7)};
+#else
+    V c[] = {MIX(a[0], a[1], 0, 2), MIX(a[0], a[1], 1, 3)};
+#endif
+    EACH *(Loose*)(to + l * stride) = c[l];
+}
 void kernel(long n, long width, const double* restrict x, double* restrict y) {
     V in[width + 1], out[COUNT + 1], shared[SHARED + 1];
-    for (long p = 0; p < n; p += LANES) {
-        EACH for (long i = 0; i < width; i++) in[i][l] = x[(p + l < n ? p + l : p) * width + i];
+    for (long p = 0; p < n; p += LANES, x += LANES * width, y += LANES * COUNT) {
+        const int whole = p + LANES <= n;
+        if (whole && width >= LANES) BLOCKS(width) transpose(x + i, width, (double*)(in + i), LANES);
+        else EACH for (long i = 0; i < width; i++) in[i][l] = x[(p + l < n ? l : 0) * width + i];
         BODY
-        EACH if (p + l < n) for (long i = 0; i < COUNT; i++) y[(p + l) * COUNT + i] = out[i][l];
+        if (whole && COUNT >= LANES) BLOCKS(COUNT) transpose((double*)(out + i), LANES, y + i, COUNT);
+        else EACH if (p + l < n) for (long i = 0; i < COUNT; i++) y[l * COUNT + i] = out[i][l];
     }
 }
 """

@@ -29,7 +29,7 @@ _log = logging.getLogger("dolfinx_contact_sens")
 _LOADED: dict[str, ctypes.CDLL] = {}
 _SLOW = 3000  # Lines whose compilation takes a second, so that the user is told.
 # Part of every file's name. Raise it when the same request would give other code.
-_VERSION = 4
+_VERSION = 5
 
 
 @functools.cache

@@ -1,11 +1,15 @@
 /* The multifrontal LU, with threshold pivoting. A row that finds no pivot waits for the parent.
 
    Rows are contiguous. Loops run over whole vectors, and so a little past a front's last row and
-   column, where it has zeros. */
+   column, where it has room for that. */
 
 #define THRESHOLD 0.01 /* A pivot is at least this share of its row's largest entry. */
 #define TILE 6         /* Rows that are updated together. */
 #define STRIP 2        /* Vectors of each. */
+#define VECTORS (MOST_PIVOTS / LANES)
+
+/* Within one large function, the loops would run short of registers. */
+#define STAGE __attribute__((noinline)) static
 
 enum { DONE, SINGULAR, OUT_OF_ROOM };
 
@@ -25,34 +29,89 @@ typedef struct {
 
 INLINE double* row_of(const Front* f, long i) { return f->entries + i * f->stride; }
 
-/* C -= A B for a tile of C, where all three have one stride. */
-INLINE void update_tile(const int strip, long pivots, long stride, const double* a, const double* b,
-                        double* c) {
-    V sums[TILE][STRIP];
-    FOR(i, TILE) FOR(j, strip) sums[i][j] = AT(c + i * stride + j * LANES);
+/* The sums less A B, for a tile. */
+INLINE void subtract_product(const int strip, long pivots, const double* a, long a_stride,
+                             const double* b, long b_stride, V sums[TILE][STRIP]) {
     FOR(k, pivots) {
         V row[STRIP];
-        FOR(j, strip) row[j] = AT(b + k * stride + j * LANES);
-        FOR(i, TILE) FOR(j, strip) sums[i][j] -= a[i * stride + k] * row[j];
+        FOR(j, strip) row[j] = AT(b + k * b_stride + j * LANES);
+        FOR(i, TILE) FOR(j, strip) sums[i][j] -= a[i * a_stride + k] * row[j];
     }
+}
+
+INLINE void update_tile(const int strip, long pivots, long stride, const double* a, const double* b,
+                        long b_stride, double* c) {
+    V sums[TILE][STRIP];
+    FOR(i, TILE) FOR(j, strip) sums[i][j] = AT(c + i * stride + j * LANES);
+    subtract_product(strip, pivots, a, stride, b, b_stride, sums);
     FOR(i, TILE) FOR(j, strip) AT(c + i * stride + j * LANES) = sums[i][j];
 }
 
-/* The Schur complement of a panel. */
-static void update_rest(const Front* f, long pivots) {
-    const long first = f->eliminated, rest = first + pivots, size = f->size, stride = f->stride;
-    const double* top = row_of(f, first);
-    for (long i = rest; i < size; i += TILE) {
-        double* row = row_of(f, i);
-        long j = rest;
+/* The Schur complement of a panel, given its stored rows. */
+STAGE void update_rest(const Front* f, long pivots, const double* top) {
+    const long size = f->size - f->eliminated, stride = f->stride;
+    for (long i = pivots; i < size; i += TILE) {
+        double* row = row_of(f, f->eliminated + i) + f->eliminated;
+        long j = pivots;
         for (; j + LANES < size; j += STRIP * LANES)
-            update_tile(STRIP, pivots, stride, row + first, top + j, row + j);
-        if (j < size) update_tile(1, pivots, stride, row + first, top + j, row + j);
+            update_tile(STRIP, pivots, stride, row, top + j, size, row + j);
+        if (j < size) update_tile(1, pivots, stride, row, top + j, size, row + j);
     }
 }
 
+/* Gauss and Jordan's inversion in place, with the diagonal for pivots. Returns whether those do. */
+INLINE int invert(long pivots, double block[MOST_PIVOTS][MOST_PIVOTS]) {
+    static const V places[VECTORS] = {{0, 1, 2, 3}, {4, 5, 6, 7}, {8, 9, 10, 11}};
+    FOR(k, pivots) {
+        const double pivot = block[k][k], bound = fabs(pivot) / THRESHOLD;
+        V scaled[VECTORS];
+        Mask others[VECTORS], large = {0};
+        FOR(v, VECTORS) {
+            const V row = AT(block[k] + v * LANES);
+            others[v] = places[v] != (double)k;
+            large |= (places[v] > (double)k) & (magnitude(row) > bound);
+            scaled[v] = (where(others[v], row) + where(~others[v], (V){1, 1, 1, 1})) * (1 / pivot);
+        }
+        if (pivot == 0 || any(large)) return 0;
+        FOR(i, pivots) {
+            const double factor = block[i][k];
+            FOR(v, VECTORS) {
+                double* own = block[i] + v * LANES;
+                AT(own) = where(others[v], AT(own)) - factor * scaled[v];
+            }
+        }
+        FOR(v, VECTORS) AT(block[k] + v * LANES) = scaled[v];
+    }
+    return 1;
+}
+
+/* Store the rows of the next panel, if its diagonal gives pivots and no entry grows too much.
+
+   That is the usual case, and twice as fast as a search for each pivot. */
+STAGE int take_diagonal(const Front* f, long pivots, double* top) {
+    const long size = f->size - f->eliminated, stride = f->stride;
+    const double* rows = row_of(f, f->eliminated) + f->eliminated;
+    double block[MOST_PIVOTS][MOST_PIVOTS] = {0};
+    FOR(i, pivots) FOR(j, pivots) block[i][j] = rows[i * stride + j];
+    if (!invert(pivots, block)) return 0;
+    Mask large = {0};
+    const long last = size - STRIP * LANES; /* The last strip may overlap the one before it. */
+    for (long start = pivots; start < size; start += STRIP * LANES)
+        for (long i = 0; i < pivots; i += TILE) {
+            const long j = start < last ? start : last;
+            V sums[TILE][STRIP] = {0};
+            subtract_product(STRIP, pivots, block[i], MOST_PIVOTS, rows + j, stride, sums);
+            FOR(r, TILE) FOR(v, STRIP) {
+                large |= magnitude(sums[r][v]) > 1 / THRESHOLD;
+                if (i + r < pivots) AT(top + (i + r) * size + j + v * LANES) = -sums[r][v];
+            }
+        }
+    FOR(i, pivots) FOR(j, pivots) top[i * size + j] = block[i][j];
+    return !any(large);
+}
+
 /* The next row, less its multiples of the panel's rows so far. Returns its largest entry. */
-static double reduce(const Front* f, long pivots, double* restrict reduced) {
+STAGE double reduce(const Front* f, long pivots, double* restrict reduced) {
     const long first = f->eliminated, size = f->size, stride = f->stride;
     double* row = row_of(f, first + pivots);
     const double* top = row_of(f, first);
@@ -96,7 +155,7 @@ static void swap_columns(const Front* f, long a, long b, double* reduced) {
 }
 
 /* Let a reduced row join the panel: a step of Gauss and Jordan's inversion in place. */
-static void join(const Front* f, long pivots, double* restrict reduced) {
+STAGE void join(const Front* f, long pivots, double* restrict reduced) {
     const long first = f->eliminated, diagonal = first + pivots, size = f->size, stride = f->stride;
     const double inverse = 1 / reduced[diagonal];
     double *top = row_of(f, first), factors[MOST_PIVOTS];
@@ -108,11 +167,13 @@ static void join(const Front* f, long pivots, double* restrict reduced) {
     }
 }
 
-/* Gather the next panel, and return its pivots. Rows without one go behind the candidates. */
-static long gather_panel(const Front* f, long* candidates, double* reduced) {
-    const long left = *candidates - f->eliminated, panels = (left + MOST_PIVOTS - 1) / MOST_PIVOTS;
+/* Store the rows of the next panel, and return its pivots. Rows without one go behind the candidates. */
+static long gather_panel(const Front* f, long* candidates, double* reduced, double* top) {
+    const long left = *candidates - f->eliminated, size = f->size - f->eliminated;
+    const long panels = (left + MOST_PIVOTS - 1) / MOST_PIVOTS, wanted = (left + panels - 1) / panels;
+    if (size - wanted >= STRIP * LANES && take_diagonal(f, wanted, top)) return wanted;
     long pivots = 0;
-    while (pivots * panels < left && f->eliminated + pivots < *candidates) {
+    while (pivots < wanted && f->eliminated + pivots < *candidates) {
         long diagonal = f->eliminated + pivots;
         long column = pivot_of(f, diagonal, reduced, reduce(f, pivots, reduced));
         if (column < 0) {
@@ -123,23 +184,31 @@ static long gather_panel(const Front* f, long* candidates, double* reduced) {
         if (column != diagonal) swap_columns(f, diagonal, column, reduced);
         join(f, pivots++, reduced);
     }
+    FOR(k, pivots)
+        memcpy(top + k * size, row_of(f, f->eliminated + k) + f->eliminated, size * sizeof(double));
     return pivots;
 }
 
-static int store_panel(const Front* f, long pivots, Room* room) {
+/* Store the rest of a panel, after its rows. */
+STAGE void finish_panel(const Front* f, long pivots, Room* room) {
     const long first = f->eliminated, size = f->size - first, rest = size - pivots;
-    double *top = room->numbers, *side = top + pivots * size;
-    int* indices = room->indices;
+    double* restrict side = room->numbers + pivots * size;
+    memcpy(room->indices, f->rows + first, size * sizeof(int));
+    memcpy(room->indices + size, f->columns + first, size * sizeof(int));
     room->numbers = side + pivots * rest;
     room->indices += 2 * size;
-    if (room->numbers + LANES > room->numbers_end || room->indices > room->indices_end)
-        return OUT_OF_ROOM;
-    memcpy(indices, f->rows + first, size * sizeof(int));
-    memcpy(indices + size, f->columns + first, size * sizeof(int));
-    FOR(k, pivots) memcpy(top + k * size, row_of(f, first + k) + first, size * sizeof(double));
     const double* below = row_of(f, first + pivots) + first;
-    FOR(k, pivots) FOR(i, rest) side[k * rest + i] = below[i * f->stride + k];
-    return DONE;
+    const long stride = f->stride;
+    FOR(k, pivots) for (long i = 0; i < rest; i += LANES) {
+        const double* entry = below + i * stride + k;
+        AT(side + k * rest + i) = (V){entry[0], entry[stride], entry[2 * stride], entry[3 * stride]};
+    }
+}
+
+static int has_room_for_panel(const Front* f, const Room* room) {
+    const long size = f->size - f->eliminated;
+    return room->numbers + 2 * MOST_PIVOTS * size + LANES <= room->numbers_end &&
+           room->indices + 2 * size <= room->indices_end;
 }
 
 /* Begin a front, with its own unknowns, those that its children have left, and its border. */
@@ -165,19 +234,43 @@ static int open_front(Front* f, const int* own, long owns, const int* border, lo
     return DONE;
 }
 
-static void add_child(const Front* f, const Front* child, const int* row_places,
-                      const int* column_places, int* restrict places) {
-    const long first = child->eliminated, size = child->size - first;
-    FOR(j, size) places[j] = column_places[child->columns[first + j]];
-    long i = first;
-    for (; i + 1 < child->size; i += 2) {
-        double* restrict to = row_of(f, row_places[child->rows[i]]);
-        double* restrict next = row_of(f, row_places[child->rows[i + 1]]);
-        const double* restrict from = row_of(child, i) + first;
-        FOR(j, size) to[places[j]] += from[j], next[places[j]] += from[child->stride + j];
+/* Put the matrix's own entries into a front. Their places ignore what its children have left. */
+STAGE void add_entries(const Front* f, long owns, long count, const int* entries, const int* rows,
+                       const int* columns, const double* restrict values) {
+    const long left = f->ready - owns, stride = f->stride;
+    double* restrict front = f->entries;
+    if (!left) FOR(e, count) front[rows[e] * stride + columns[e]] = values[entries[e]];
+    else FOR(e, count) {
+        const long i = rows[e] + (rows[e] < owns ? 0 : left);
+        const long j = columns[e] + (columns[e] < owns ? 0 : left);
+        front[i * stride + j] = values[entries[e]];
     }
-    if (i < child->size)
-        FOR(j, size) row_of(f, row_places[child->rows[i]])[places[j]] += row_of(child, i)[first + j];
+}
+
+/* Most of a child's columns lie side by side in its parent too, and are added as vectors. */
+STAGE void add_child(const Front* f, const Front* child, const int* row_places,
+                     const int* column_places, int* restrict moves) {
+    const long first = child->eliminated, size = child->size;
+    const int* columns = child->columns;
+    int *whole_end = moves, *const single_end = moves + 2 * size, *single = single_end;
+    for (long j = first; j < size;) {
+        const long place = column_places[columns[j]];
+        long run = 1;
+        while (run < LANES && j + run < size && column_places[columns[j + run]] == place + run) run++;
+        if (run == LANES) *whole_end++ = j, *whole_end++ = place;
+        else FOR(k, run) *--single = place + k, *--single = j + k;
+        j += run;
+    }
+    for (long i = first; i < size; i += 2) {
+        /* The row after a front's last is spare. */
+        double* restrict to = row_of(f, row_places[child->rows[i]]);
+        double* restrict next = row_of(f, i + 1 < size ? row_places[child->rows[i + 1]] : f->size);
+        const double *from = row_of(child, i), *below = from + child->stride;
+        for (const int* m = moves; m < whole_end; m += 2)
+            AT(to + m[1]) += AT(from + m[0]), AT(next + m[1]) += AT(below + m[0]);
+        for (const int* m = single; m < single_end; m += 2)
+            to[m[1]] += from[m[0]], next[m[1]] += below[m[0]];
+    }
 }
 
 /* Factor a matrix, whose tree and entries are as in tree.py.
@@ -209,18 +302,21 @@ void factor(long n, long fronts, const int* children, const int* depths, const i
         *outcome = open_front(&f, own + own_starts[t], owns, borders + border_starts[t], border,
                               waiting, children[t], stack);
         if (*outcome) return;
-        FOR(i, f.size) row_places[f.rows[i]] = column_places[f.columns[i]] = i;
-        for (long e = entry_starts[t]; e < entry_starts[t + 1]; e++)
-            row_of(&f, row_places[rows[e]])[column_places[columns[e]]] = values[entries[e]];
+        const long e = entry_starts[t];
+        add_entries(&f, owns, entry_starts[t + 1] - e, entries + e, rows + e, columns + e, values);
+        if (children[t]) FOR(i, f.size) row_places[f.rows[i]] = column_places[f.columns[i]] = i;
         FOR(c, children[t]) add_child(&f, waiting + c, row_places, column_places, places + 2 * n);
         if (children[t]) other->numbers = waiting->entries, other->indices = waiting->rows;
 
-        for (long candidates = f.ready, pivots; (pivots = gather_panel(&f, &candidates, reduced));) {
-            panels[outcome[1]++] = (Panel){factors->indices - start.indices,
-                                           factors->numbers - start.numbers, pivots,
-                                           f.size - f.eliminated};
-            if ((*outcome = store_panel(&f, pivots, factors))) return;
-            update_rest(&f, pivots);
+        for (long candidates = f.ready; f.eliminated < candidates;) {
+            if (!has_room_for_panel(&f, factors)) return (void)(*outcome = OUT_OF_ROOM);
+            double* top = factors->numbers;
+            const long pivots = gather_panel(&f, &candidates, reduced, top);
+            if (!pivots) break;
+            panels[outcome[1]++] = (Panel){factors->indices - start.indices, top - start.numbers,
+                                           pivots, f.size - f.eliminated};
+            finish_panel(&f, pivots, factors);
+            update_rest(&f, pivots, top);
             f.eliminated += pivots;
         }
         if (depths[t]) *waiting++ = f;

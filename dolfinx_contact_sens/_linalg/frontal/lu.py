@@ -8,6 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from ..._assembly.loops import routine
+from ..._compiler.libraries import address
 from .tree import Tree
 
 _SOURCES = tuple(
@@ -36,7 +37,7 @@ class FrontalLU:
         )
         self._waiting = np.empty((len(tree.children), _WORDS_OF_A_FRONT), np.int64)
         self._panels = np.empty((size, _WORDS_OF_A_PANEL), np.int64)
-        self._places = np.empty((3, size), np.int32)
+        self._places = np.empty((4, size), np.int32)
         self._row = np.empty(size + 2 * _LANES)
         self._count = 0
         self._is_regular = False
@@ -48,7 +49,7 @@ class FrontalLU:
         """Make more room for the two stacks and the panels. Memory that stays unused costs none."""
         self._lengths *= _SLACK
         self._rooms = [(np.zeros(n), np.empty(n, np.int32)) for n in self._lengths.astype(int)]
-        self._addresses = np.array([(a.ctypes.data, len(a)) for room in self._rooms for a in room])
+        self._addresses = np.array([(address(a), len(a)) for room in self._rooms for a in room])
 
     def factor(self, values: np.ndarray) -> bool:
         """Factor the matrix with some values. Returns whether it is regular."""

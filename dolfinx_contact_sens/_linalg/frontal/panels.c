@@ -13,7 +13,12 @@
 #define MOST_PIVOTS 12 /* Of a panel. */
 
 typedef double V __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef long Mask __attribute__((vector_size(8 * LANES)));
 #define AT(address) (*(V*)(address))
+
+INLINE V where(Mask mask, V x) { return (V)(mask & (Mask)x); }
+INLINE V magnitude(V x) { return where(~(Mask)(V){-0.0, -0.0, -0.0, -0.0}, x); }
+INLINE int any(Mask mask) { return (mask[0] | mask[1] | mask[2] | mask[3]) != 0; }
 
 /* Where its indices and its numbers begin, its pivots, and its rows. */
 typedef struct {

@@ -91,3 +91,15 @@ void list_borders(long n, const int* starts, const int* earlier, const int* fron
             }
     }
 }
+
+/* Replace the row and the column of each front's entries by their places in it. */
+void place_entries(long fronts, const int* own_starts, const int* own, const int* border_starts,
+                   const int* borders, const int* entry_starts, int* rows, int* columns, int* places) {
+    FOR(f, fronts) {
+        int place = 0;
+        for (long i = own_starts[f]; i < own_starts[f + 1]; i++) places[own[i]] = place++;
+        for (long i = border_starts[f]; i < border_starts[f + 1]; i++) places[borders[i]] = place++;
+        for (long e = entry_starts[f]; e < entry_starts[f + 1]; e++)
+            rows[e] = places[rows[e]], columns[e] = places[columns[e]];
+    }
+}

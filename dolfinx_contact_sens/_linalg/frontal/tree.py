@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ..._assembly.loops import routine
+from ..._assembly.loops import indices, routine
 
 _SOURCES = (Path(__file__).with_name("tree.c"),)
 _NONE = -1
@@ -17,15 +17,11 @@ def _run(name: str, *arguments: Any) -> None:
     routine(MPI.COMM_SELF, name, _SOURCES)(*arguments)
 
 
-def _indices(values: Any) -> np.ndarray:
-    return np.ascontiguousarray(values, np.int32)
-
-
 def _sorted_by(keys: np.ndarray, kinds: int) -> tuple[np.ndarray, np.ndarray]:
     """Where the items of each key start, and the items in the order of their keys."""
     starts = np.empty(kinds + 2, np.int32)
     items = np.empty(len(keys), np.int32)
-    _run("sort_by", len(keys), kinds, _indices(keys), starts, items)
+    _run("sort_by", len(keys), kinds, indices(keys), starts, items)
     return starts[:-1], items
 
 
@@ -38,7 +34,7 @@ class Tree(NamedTuple):
         own: The unknowns that it eliminates.
         borders: Those on which it leaves a Schur complement.
         entries: The places among the matrix's values of those that it takes.
-        rows: The row of each of these.
+        rows: The row of each of these in the front: its own unknowns come first, then its border.
         columns: Its column.
     """
 
@@ -72,7 +68,7 @@ class Tree(NamedTuple):
 def tree_of(row_starts: np.ndarray, columns: np.ndarray, order: np.ndarray) -> Tree:
     """That of a square matrix in compressed rows, given the order of elimination."""
     size = len(order)
-    order = _indices(order)
+    order = indices(order)
     turn = np.empty(size, np.int32)
     turn[order] = np.arange(size)
     rows = np.repeat(np.arange(size, dtype=np.int32), np.diff(row_starts))
@@ -94,26 +90,19 @@ def tree_of(row_starts: np.ndarray, columns: np.ndarray, order: np.ndarray) -> T
     tops = tops[by_number]
     parents = _parents(front_of, parent[tops])
 
-    border_starts = _indices(np.append(0, np.cumsum(border[tops])))
+    border_starts = indices(np.append(0, np.cumsum(border[tops])))
     borders = np.empty(border_starts[-1], np.int32)
     work[:] = _NONE
     _run("list_borders", size, *neighbours, front_of, parents, border_starts.copy(), borders, work)
     own_starts, own = _sorted_by(front_of, count)
     entry_starts, entries = _sorted_by(front_of.take(first), count)
-    return Tree(
-        _indices(np.bincount(parents[parents != _NONE], minlength=count)),
-        depths[by_number],
-        own_starts,
-        order[own],
-        border_starts,
-        order[borders],
-        entry_starts,
-        entries,
-        rows.take(entries),
-        _indices(columns.take(entries)),
-    )
+    members = own_starts, order[own], border_starts, order[borders]
+    places = rows.take(entries), indices(columns.take(entries))
+    _run("place_entries", count, *members, entry_starts, *places, work)
+    children = indices(np.bincount(parents[parents != _NONE], minlength=count))
+    return Tree(children, depths[by_number], *members, entry_starts, entries, *places)
 
 
 def _parents(front_of: np.ndarray, next_unknowns: np.ndarray) -> np.ndarray:
     """That of each front, given the first unknown of its border."""
-    return _indices(np.where(next_unknowns == _NONE, _NONE, front_of[next_unknowns]))
+    return indices(np.where(next_unknowns == _NONE, _NONE, front_of[next_unknowns]))
