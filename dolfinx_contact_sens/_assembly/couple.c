@@ -5,6 +5,7 @@
 #include <string.h>
 
 #define INLINE static inline __attribute__((always_inline))
+#define STAGE __attribute__((noinline)) static /* Apart, the loops keep to the registers. */
 #define FOR(i, n) for (long i = 0; i < (n); i++)
 #define PARTS(count, size) (((count) + (size) - 1) / (size))
 
@@ -48,7 +49,7 @@ INLINE void times_b(const double* d, long outputs, const double* b, double* rest
 }
 
 /* The outer products of some terms, as the element's matrix or added to it. */
-static void sum_terms(const Term* terms, long count, int adds, double matrix[HEIGHT][LENGTH]) {
+STAGE void sum_terms(const Term* terms, long count, int adds, double matrix[HEIGHT][LENGTH]) {
 #pragma GCC unroll 1
     for (long first = 0; first < HEIGHT; first += TILE)
 #pragma GCC unroll 1
@@ -62,7 +63,7 @@ static void sum_terms(const Term* terms, long count, int adds, double matrix[HEI
         }
 }
 
-static void scatter(double matrix[HEIGHT][LENGTH], const int* slots, double* restrict values) {
+STAGE void scatter(double matrix[HEIGHT][LENGTH], const int* slots, double* restrict values) {
 #pragma GCC unroll 1
     FOR(I, FUNCTIONS_A)
 #pragma GCC unroll 1

@@ -11,9 +11,11 @@
 
 #define LANES 4
 #define MOST_FUNCTIONS 27
+#define MOST_TERMS 9
 #define BATCH 3000 /* Numbers. */
 
 typedef double V __attribute__((vector_size(8 * LANES)));
+typedef double Loose __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 typedef struct {
     long first, n, per, rows, functions;
     const double* table;
@@ -99,17 +101,20 @@ typedef struct {
     const int *kind, *owner, *dofs;
 } Field;
 
-#define NARROW(name, w, r)                                                                \
-    if (f->width == w && f->rows == r && f->functions <= MOST_FUNCTIONS && name##_narrow(w, r, s)) \
-        return;
-#define TRANSFER(name, back)                                                              \
-    void name(const Field* f, long first, long n, double* at, long stride) {              \
-        const Transfer s = {first, n, f->per, f->rows, f->functions, f->table, f->kind,   \
+/* The widths and the rows that have loops of their own. Apart, these keep to the registers. */
+#define USUAL(DO, name)                                                                  \
+    DO(name, 1, 1) DO(name, 2, 1) DO(name, 3, 1) DO(name, 4, 1) DO(name, 1, 2) DO(name, 2, 2) \
+    DO(name, 2, 3) DO(name, 1, 3) DO(name, 3, 3) DO(name, 3, 4)
+#define DEFINE(name, w, r) \
+    __attribute__((noinline)) static int name##w##r(const Transfer* s) { return name##_narrow(w, r, *s); }
+#define TRY(name, w, r) if (f->width == w && f->rows == r && name##w##r(&s)) return;
+#define TRANSFER(name, back)                                                             \
+    USUAL(DEFINE, name)                                                                  \
+    void name(const Field* f, long first, long n, double* at, long stride) {             \
+        const Transfer s = {first, n, f->per, f->rows, f->functions, f->table, f->kind,  \
                             f->owner, f->dofs, f->nodal, at + f->column, f->node_stride, stride}; \
-        NARROW(name, 1, 1) NARROW(name, 2, 1) NARROW(name, 3, 1) NARROW(name, 4, 1)       \
-        NARROW(name, 1, 2) NARROW(name, 2, 2) NARROW(name, 2, 3)                          \
-        NARROW(name, 1, 3) NARROW(name, 3, 3) NARROW(name, 3, 4)                          \
-        carefully(back, f->width, s);                                                     \
+        if (f->functions <= MOST_FUNCTIONS) { USUAL(TRY, name) }                         \
+        carefully(back, f->width, s);                                                    \
     }
 
 /* at[point, row] = table . nodal, and its transpose, which adds to nodal. */
@@ -129,6 +134,27 @@ void sample_all(const Field* fields, long count, long points, double* at, long s
     }
 }
 
+/* At each point, the polynomials of its facet, which are at most quadratic along each of that one's
+   axes. Their factors are (facets, terms, whole vectors). The last vector may pass the table's end. */
+void tabulate(long n, long dim, const double* points, const long* facets, const long* axes, long terms,
+              const long* powers, const double* factors, long width, double* table) {
+    const long vectors = (width + LANES - 1) / LANES;
+    FOR(p, n) {
+        const long* own = axes + facets[p] * (dim - 1);
+        const double a = points[p * dim + own[0]], b = points[p * dim + own[dim - 2]];
+        const double of_a[] = {1, a, a * a}, of_b[] = {1, b, b * b};
+        double monomials[MOST_TERMS];
+        FOR(t, terms)
+            monomials[t] = dim == 2 ? of_a[powers[t]] : of_a[powers[2 * t]] * of_b[powers[2 * t + 1]];
+        const Loose* factor = (const Loose*)factors + facets[p] * terms * vectors;
+        FOR(v, vectors) {
+            V sum = {0};
+            FOR(t, terms) sum += monomials[t] * factor[t * vectors + v];
+            ((Loose*)(table + p * width))[v] = sum;
+        }
+    }
+}
+
 /* For each point, the index of the nearest among the places (kinds, count, dim) of its kind. */
 void nearest(long n, long dim, long count, const double* points, const long* kinds,
              const double* places, long* restrict result) {
@@ -141,22 +167,6 @@ void nearest(long n, long dim, long count, const double* points, const long* kin
             if (!k || square < least) least = square, result[p] = k;
         }
     }
-}
-
-/* Append the non-zero values (pairs, height, width) to a list of entries that has *size of them.
-   The nodes of each pair have the rows row_of[node, :] and the columns column_of[node, :]. */
-void nonzeros(long pairs, long height, long width, const double* values, const long* tests,
-              const long* trials, const long* row_of, const long* column_of, long* size,
-              long* restrict rows, long* restrict columns, double* restrict entries) {
-    long k = *size;
-    FOR(p, pairs) FOR(i, height) FOR(j, width) {
-        const double value = values[(p * height + i) * width + j];
-        if (value == 0) continue;
-        rows[k] = row_of[tests[p] * height + i];
-        columns[k] = column_of[trials[p] * width + j];
-        entries[k++] = value;
-    }
-    *size = k;
 }
 
 /* result[p, o, :] += jacobian[p, i, o] * seeds[p, i, :]. A seed of zero hides any NaN. */

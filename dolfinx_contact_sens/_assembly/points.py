@@ -177,12 +177,14 @@ class Placement:
 
     Attributes:
         elements: The place of each point's facet among those of the fixed points.
+        local_facets: Which of its cell's facets that is.
         points: (points, dim): the coordinates in the reference cell.
         weights: The weights there.
         tables: The shape functions that have been tabulated here.
     """
 
     elements: np.ndarray
+    local_facets: np.ndarray
     points: np.ndarray
     weights: np.ndarray
     tables: dict[Any, Any] = field(default_factory=dict)
@@ -196,19 +198,23 @@ class MovingPoints(Points):
     Attributes:
         fixed: The fixed points.
         placement: Where these are now.
+        tabulators: Those of the shape functions that follow them.
     """
 
     def __init__(self, fixed: Points) -> None:
         super().__init__(fixed.mesh, fixed.groups)
         self.fixed = fixed
-        self._local_facets = fixed.local_facets()
+        self.tabulators: dict[Any, Any] = {}
+        self._local_facets = fixed.local_facets().astype(np.int64)
+        self._normals = basix.cell.facet_outward_normals(fixed.mesh.basix_cell())
         self._fixed_places = np.array([group.points for group in fixed.groups])
         self._nearest = routine(fixed.mesh.comm, "nearest")
         self.place(np.zeros(0, int), np.zeros((0, self.mesh.topology.dim)), np.zeros(0))
 
     def place(self, elements: np.ndarray, points: np.ndarray, weights: np.ndarray) -> None:
         """Take the entries of a new placement."""
-        self.return_to(Placement(elements, np.ascontiguousarray(points), weights))
+        facets = self._local_facets.take(elements)
+        self.return_to(Placement(elements, facets, np.ascontiguousarray(points), weights))
 
     def return_to(self, placement: Placement) -> None:
         """Take an earlier one."""
@@ -223,7 +229,7 @@ class MovingPoints(Points):
     def nearest_fixed(self) -> np.ndarray:
         """The index of the nearest fixed point on each one's facet."""
         elements = self.placement.elements
-        kinds = self._local_facets[elements].astype(np.int64)
+        kinds = self.placement.local_facets
         _, count, dim = self._fixed_places.shape
         nearest = np.empty(self.size, dtype=np.int64)
         self._nearest(
@@ -239,6 +245,9 @@ class MovingPoints(Points):
 
     def weights(self) -> np.ndarray:
         return self.placement.weights[:, None]
+
+    def reference_normals(self) -> np.ndarray:
+        return self._normals.take(self.placement.local_facets, axis=0)
 
 
 def normal_direction(mesh: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -11,11 +12,17 @@ import numpy as np
 from .._compiler.libraries import address
 from .loops import DOUBLE, indices, routine
 from .points import MovingPoints, Points
-from .tabulation import tabulator
+from .tabulation import FacetTabulator
 
 # The key of an element holds its own cell above so many bits, and any facet opposite in them.
 KEY_BITS = 32
 LOW_BITS = 2**KEY_BITS - 1
+_ALL = slice(None)
+
+
+@functools.cache  # Fields of one element then share their tables at moving points.
+def _tabulator(element: Any) -> Callable[[int, np.ndarray], np.ndarray]:
+    return lambda order, x: element.tabulate(order, x)[..., 0]
 
 
 @dataclass(frozen=True)
@@ -41,7 +48,7 @@ class Basis:
     def of(cls, element: Any, dofs: np.ndarray) -> Basis:
         """The shape functions of a Basix Lagrange element."""
         closures = None if element.discontinuous else element.entity_closure_dofs[-2]
-        return cls(dofs, tabulator(element), closures)
+        return cls(dofs, _tabulator(element), closures)
 
     @classmethod
     def constant(cls, nodes: int | np.ndarray) -> Basis:
@@ -53,6 +60,15 @@ class Basis:
     def listed(cls, nodes: np.ndarray) -> Basis:
         """For a set of single points, the one node that each of them reads."""
         return replace(cls.constant(nodes), by_points=True)
+
+    def kept_on(self, facet: int | None, slope: bool) -> Any:
+        """The functions that matter at points of a local facet, or of a whole cell."""
+        return self.on_facet[facet] if facet is not None and self.on_facet and not slope else _ALL
+
+    def table(self, value: bool, slope: bool, facet: int | None, x: np.ndarray) -> np.ndarray:
+        """(points, rows, functions): those functions' values, or derivatives, or both."""
+        table = self.tabulate(int(slope), x)[0 if value else 1 :]
+        return table[:, :, self.kept_on(facet, slope)].transpose(1, 0, 2)
 
 
 def geometry_basis(mesh: Any) -> Basis:
@@ -94,18 +110,14 @@ class Sampler:
         tables = []
         dofs: list[np.ndarray] = []
         for group in points.groups:
-            table = basis.tabulate(int(slope), group.points)[0 if value else 1 :]
-            keep: Any = slice(None)
-            if group.facet is not None and basis.on_facet and not slope:
-                keep = basis.on_facet[group.facet]
-            tables.append(table[:, :, keep].transpose(1, 0, 2))
+            tables.append(basis.table(value, slope, group.facet, group.points))
             if basis.by_points:
                 first = sum(len(earlier) for earlier in dofs)
                 dofs.append(basis.dofs[first : first + len(group.cells)])
             elif basis.facet_dofs and group.facet is not None:
                 dofs.append(basis.facet_dofs(group.cells, group.facet))
             else:
-                dofs.append(basis.dofs[group.cells][:, keep])
+                dofs.append(basis.dofs[group.cells][:, basis.kept_on(group.facet, slope)])
         self._prepare(points, points.per_cell, tables[0].shape[1])
         self.dofs = indices(np.concatenate(dofs))
         kinds = np.repeat(np.arange(len(dofs)), [len(d) for d in dofs])
@@ -175,26 +187,18 @@ class FollowingSampler(Sampler):
         self._points = points
         self.dofs = fixed.dofs
         self._kind = basis.tabulate, value, slope
-        self._kept = np.array(basis.on_facet) if basis.on_facet and not slope else None
+        if self._kind not in points.tabulators:
+            table = functools.partial(basis.table, value, slope)
+            points.tabulators[self._kind] = FacetTabulator(points.mesh, table)
 
     def follow(self) -> None:
         """Go to where the points are now."""
         placement = self._points.placement
-        if self._kind not in placement.tables:
-            placement.tables[self._kind] = _Tables.by_points(self._tabulated(), placement.elements)
-        self._tables = placement.tables[self._kind]
-
-    def _tabulated(self) -> np.ndarray:
-        tabulate, value, slope = self._kind
-        placement = self._points.placement
-        if not self._points.size:
-            return np.zeros((0, self.rows, self.dofs.shape[1]))
-        table = tabulate(int(slope), placement.points)[0 if value else 1 :]
-        if self._kept is None:
-            return np.ascontiguousarray(table.transpose(1, 0, 2))
-        kept = self._kept[self._points.local_facets()].take(placement.elements, axis=0)
-        kept += table.shape[2] * np.arange(len(kept))[:, None]
-        return table[0].take(kept)[:, None]
+        tables = placement.tables.get(self._kind)
+        if tables is None:
+            table = self._points.tabulators[self._kind](placement.local_facets, placement.points)
+            tables = placement.tables[self._kind] = _Tables.by_points(table, placement.elements)
+        self._tables = tables
 
 
 class PairedSampler(Sampler):

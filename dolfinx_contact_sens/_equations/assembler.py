@@ -7,8 +7,8 @@ from petsc4py import PETSc
 
 from .._assembly.fields import nodal
 from .._assembly.form import Block
-from .._assembly.loops import routine
 from .._common.parallel import anywhere, offset
+from .._linalg.compressed import Tiles
 from .._linalg.matrix import Matrix
 from .unknowns import Unknowns
 
@@ -25,10 +25,8 @@ class Assembler:
         self._unknowns = unknowns
         self._order = order
         start = offset(unknowns.comm, unknowns.size)
-        self._diagonal = start + np.arange(unknowns.size, dtype=PETSc.IntType)
-        self._columns = unknowns.to_fields(self._diagonal[:, None])
+        self._columns = unknowns.to_fields(start + np.arange(unknowns.size)[:, None])
         self._rows = unknowns.to_fields(start + order[:, None])
-        self._nonzeros = routine(unknowns.comm, "nonzeros")
         self._kept: Matrix | None = None
         self._blocks: Sequence[Block] = ()
         self._scales = self._present_scales()
@@ -64,34 +62,23 @@ class Assembler:
         if self._kept is None or not self._has_pattern_of(blocks):
             rows, columns = zip(*map(self._places, blocks), strict=True)
             self._kept = Matrix(unknowns.comm, unknowns.size, _flat(rows), _flat(columns))
+            self._room = np.empty(sum(block.values.size for block in blocks))
         elif not self._kept.is_shifted and self._has_values_of(blocks):
             return self._kept
         self._blocks = blocks
         self._scales = self._present_scales()
-        self._kept.assemble(_flat([block.values for block in blocks]), self._scales)
+        self._kept.assemble(_flat([block.values for block in blocks], self._room), self._scales)
         return self._kept
 
     def without_zeros(self, blocks: Sequence[Block]) -> Matrix:
         """A new matrix of their non-zero entries, and the diagonal."""
-        diagonal = len(self._diagonal)
-        size = np.array([diagonal], np.int64)
-        room = diagonal + sum(block.values.size for block in blocks)
-        rows, columns, values = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
-        rows[:diagonal] = columns[:diagonal] = self._diagonal
-        values[:diagonal] = 0
+        tiles = []
         for block in blocks:
-            places = nodal(self._rows, block.test), nodal(self._columns, block.trial)
-            indices = [
-                np.ascontiguousarray(a, np.int64) for a in (block.rows, block.columns, *places)
-            ]
-            numbers = np.ascontiguousarray(block.values, float)
-            self._nonzeros(*numbers.shape, numbers, *indices, size, rows, columns, values)
-        entries = [array[: size[0]].astype(PETSc.IntType) for array in (rows, columns)]
-        entries.append(values[: size[0]])
+            rows, columns = nodal(self._rows, block.test), nodal(self._columns, block.trial)
+            tiles.append(Tiles(block.values, block.rows, block.columns, rows, columns[:, 0]))
         unknowns = self._unknowns
-        return Matrix.once(unknowns.comm, unknowns.size, entries, self._present_scales())
+        return Matrix.once(unknowns.comm, unknowns.size, tiles, self._present_scales())
 
 
-def _flat(arrays: Sequence[np.ndarray]) -> np.ndarray:
-    flat = [array.ravel() for array in arrays]
-    return flat[0] if len(flat) == 1 else np.concatenate(flat)
+def _flat(arrays: Sequence[np.ndarray], room: np.ndarray | None = None) -> np.ndarray:
+    return arrays[0].ravel() if len(arrays) == 1 else np.concatenate(arrays, axis=None, out=room)

@@ -3,6 +3,7 @@
 That is where the tangent changes most between iterations, and where it is a saddle point.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -20,10 +21,15 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _ALIKE = 0.03  # Of the largest force: how far another matrix may differ, and keep the factors.
 
 
+@functools.lru_cache(maxsize=1)
+def _uneven(count: int) -> np.ndarray:
+    return 1 + np.arange(count) * _GOLDEN_RATIO % 1
+
+
 def _forces(matrix: Any, mask: np.ndarray) -> np.ndarray:
     """Those of some unknowns, which are uneven so that their forces on a node do not cancel."""
     unknowns, forces = matrix.createVecs()
-    unknowns.array[:] = mask * (1 + np.arange(len(mask)) * _GOLDEN_RATIO % 1)
+    unknowns.array[:] = mask * _uneven(len(mask))
     matrix.mult(unknowns, forces)
     return forces.array_r.copy()
 

@@ -10,25 +10,39 @@ import numpy as np
 import scipy.sparse
 from petsc4py import PETSc
 
-from .._assembly.loops import routine
+from .._assembly.loops import indices, routine
 from .communicators import lasting
+from .compressed import Rows, Tiles, rows_of, summed
 
-Entries = Sequence[np.ndarray]  # Global rows, global columns, and values.
 _PRODUCT = (Path(__file__).with_name("product.c"),)
 _LANES = 4  # As in that file.
 
 
-def _at_owners(comm: MPI.Comm, starts: np.ndarray, entries: Entries) -> Entries:
-    """All ranks' entries in this one's rows, given each rank's first row."""
+def _at_owners(comm: MPI.Comm, starts: np.ndarray, numbers: np.ndarray, rows: Rows) -> Rows:
+    """The sum of all ranks' entries in this one's rows.
+
+    Args:
+        comm: The ranks.
+        starts: The first row of each.
+        numbers: Those of the rows that this rank has entries in, which include its own.
+        rows: Those rows.
+    """
     if comm.size == 1:
-        return entries
-    owners = np.searchsorted(starts, entries[0], side="right") - 1
-    parcels: list[Entries | None] = [None] * comm.size
-    for rank in np.flatnonzero(np.bincount(owners, minlength=comm.size)):
-        parcels[rank] = [array[owners == rank] for array in entries]
-    own, parcels[comm.rank] = parcels[comm.rank], None
-    received = [own or [array[:0] for array in entries], *filter(None, comm.alltoall(parcels))]
-    return [np.concatenate(arrays) for arrays in zip(*received, strict=True)]
+        return rows
+    listed = scipy.sparse.csr_array(rows[::-1], (len(numbers), starts[-1]))
+    bounds = np.searchsorted(numbers, starts)
+    parcels: list[Any] = [None] * comm.size
+    for rank in np.flatnonzero(np.diff(bounds)):
+        own = slice(bounds[rank], bounds[rank + 1])
+        if rank != comm.rank:
+            parcels[rank] = numbers[own] - starts[rank], listed[own]
+    total = listed[bounds[comm.rank] : bounds[comm.rank + 1]].tocoo()
+    entries = [(total.data, total.row, total.col)]
+    for places, part in filter(None, comm.alltoall(parcels)):
+        entries.append((part.data, np.repeat(places, np.diff(part.indptr)), part.indices))
+    values, *places = map(np.concatenate, zip(*entries, strict=True))
+    total = scipy.sparse.csr_array((values, places), total.shape)
+    return Rows(total.indptr, total.indices, total.data)
 
 
 class Blocks:
@@ -56,8 +70,8 @@ class Blocks:
 
 def _product_by_rows(matrix: Any, values: np.ndarray) -> np.ndarray:
     """That of a matrix on one rank with a block whose rows are contiguous, unlike PETSc's."""
-    *pattern, entries = matrix.getValuesCSR()
-    starts, columns = (indices.astype(np.int32, copy=False) for indices in pattern)
+    *pattern, entries = rows_of(matrix)
+    starts, columns = map(indices, pattern)
     product = np.empty(values.shape)
     block = values.shape[1], values, values.strides[0] // values.itemsize
     routine(MPI.COMM_SELF, "product", _PRODUCT)(
@@ -117,18 +131,16 @@ class Matrix:
 
     @classmethod
     def once(
-        cls, comm: MPI.Comm, owned: int, entries: Entries, scales: tuple[np.ndarray, ...]
+        cls, comm: MPI.Comm, owned: int, tiles: Sequence[Tiles], scales: tuple[np.ndarray, ...]
     ) -> "Matrix":
-        """A matrix that is never assembled again. SciPy sorts it in a third of PETSc's time."""
+        """A matrix of the non-zero entries and the diagonal, which is never assembled again."""
         matrix = cls.__new__(cls)
         matrix.comm = lasting(comm, matrix)
         starts = np.cumsum([0, *comm.allgather(owned)])
-        rows, columns, values = _at_owners(comm, starts, entries)
-        places = rows - int(starts[comm.rank]), columns
-        own = scipy.sparse.csr_array((values, places), (owned, starts[-1]))
-        pointers, indices = (a.astype(PETSc.IntType, copy=False) for a in (own.indptr, own.indices))
+        rows = range(*starts[comm.rank : comm.rank + 2])
+        *pattern, values = _at_owners(comm, starts, *summed(tiles, rows, int(starts[-1])))
+        arrays = *(a.astype(PETSc.IntType, copy=False) for a in pattern), values
         sizes = (owned, None), (owned, None)
-        arrays = pointers, indices, own.data
         matrix.petsc = PETSc.Mat().createAIJWithArrays(sizes, arrays, comm=matrix.comm)
         matrix._prepare()
         matrix._scale(scales)
@@ -162,8 +174,8 @@ class Matrix:
 
 def index_set(matrix: Any, owned: np.ndarray, block: int = 1) -> Any:
     """PETSc's list of some of this rank's rows or columns of a square matrix."""
-    indices = (matrix.getOwnershipRange()[0] + owned).astype(PETSc.IntType)
-    found = PETSc.IS().createGeneral(indices, matrix.comm)
+    numbers = (matrix.getOwnershipRange()[0] + owned).astype(PETSc.IntType)
+    found = PETSc.IS().createGeneral(numbers, matrix.comm)
     found.setBlockSize(block)
     return found
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from ..compressed import rows_of
 from .lu import FrontalLU
 from .tree import tree_of
 
@@ -32,17 +33,16 @@ class FrontalPreconditioner:
     lu: FrontalLU
 
     def __init__(self) -> None:
-        self._pattern: list[Any] = [None, None]
+        self._starts: np.ndarray | None = None  # They stand for a matrix, whose pattern stays.
 
     def setUp(self, pc: Any) -> None:
         """Factor the matrix."""
         matrix = pc.getOperators()[1]
-        starts, columns, values = matrix.getValuesCSR()
-        pattern = [starts, columns]
-        if not all(map(np.array_equal, pattern, self._pattern)):
+        starts, columns, values = rows_of(matrix)
+        if starts is not self._starts:
             order = matrix.getOrdering("metisnd")[0].getIndices()
             self.lu = FrontalLU(tree_of(starts, columns, order))
-            self._pattern = pattern
+            self._starts = starts
         if not self.lu.factor(values):
             pc.setFailedReason(PETSc.PC.FailedReason.FACTOR_NUMERIC_ZEROPIVOT)
 

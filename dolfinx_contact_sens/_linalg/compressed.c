@@ -1,0 +1,76 @@
+/* Sums the tiles of a sparse matrix into compressed rows, without its zeros. */
+
+#define FOR(i, n) for (long i = 0; i < (n); i++)
+
+/* The entries between two nodes, whose columns follow a first. */
+typedef struct {
+    const double* values;
+    const long* rows;
+    long column, height, width;
+} Tile;
+
+/* A row of the matrix, which is one of the rows of a range of the sorted tiles. */
+typedef struct {
+    long row, within, first, end;
+} Line;
+
+typedef struct {
+    long tiles, entries, lines;
+} Counts;
+
+/* Append the tiles that are not all zero, each with a key by which to sort them. */
+void list_tiles(long pairs, long height, long width, const double* values, const long* tests,
+                const long* trials, const long* rows, const long* columns, long all_columns,
+                Counts* restrict counts, Tile* restrict tiles, long* restrict keys) {
+    FOR(p, pairs) {
+        const Tile tile = {values + p * height * width, rows + tests[p] * height, columns[trials[p]],
+                           height, width};
+        long entries = 0;
+        FOR(k, height * width) entries += tile.values[k] != 0;
+        if (!entries) continue;
+        counts->entries += entries;
+        keys[counts->tiles] = tile.rows[0] * all_columns + tile.column;
+        tiles[counts->tiles++] = tile;
+    }
+}
+
+/* List the owned rows, and then the others that have tiles. */
+void list_rows(const Tile* tiles, const long* order, long first_owned, long owned,
+               Counts* restrict counts, Line* restrict lines) {
+    FOR(i, owned) lines[i] = (Line){first_owned + i};
+    counts->lines = owned;
+    for (long first = 0, end = 0; first < counts->tiles; first = end) {
+        const Tile* tile = tiles + order[first];
+        while (end < counts->tiles && tiles[order[end]].rows[0] == tile->rows[0]) end++;
+        FOR(i, tile->height) {
+            const long own = tile->rows[i] - first_owned;
+            lines[0 <= own && own < owned ? own : counts->lines++] = (Line){tile->rows[i], i, first, end};
+        }
+    }
+}
+
+/* Write the rows of some lines. Each has its diagonal, even if that is zero. */
+void fill_rows(const Tile* tiles, const long* order, long count, const Line* lines, long* starts,
+               long* restrict columns, double* restrict values) {
+    long k = starts[0] = 0;
+    FOR(i, count) {
+        const Line line = lines[i];
+        int lacks_diagonal = 1;
+        for (long first = line.first, end = first; first < line.end; first = end) {
+            const Tile* tile = tiles + order[first];
+            const long column = tile->column, width = tile->width, offset = line.within * width;
+            while (++end < line.end && tiles[order[end]].column == column) continue;
+            if (lacks_diagonal && column > line.row) columns[k] = line.row, values[k++] = 0;
+            lacks_diagonal &= column + width <= line.row;
+            FOR(j, width) {
+                double sum = tile->values[offset + j];
+                for (long t = first + 1; t < end; t++) sum += tiles[order[t]].values[offset + j];
+                columns[k] = column + j;
+                values[k] = sum;
+                k += (sum != 0) | (column + j == line.row);
+            }
+        }
+        if (lacks_diagonal) columns[k] = line.row, values[k++] = 0;
+        starts[i + 1] = k;
+    }
+}
