@@ -155,17 +155,23 @@ void tabulate(long n, long dim, const double* points, const long* facets, const 
     }
 }
 
+INLINE long nearest_of(const long dim, long count, const double* point, const double* places) {
+    double least = 0;
+    long best = 0;
+    FOR(k, count) {
+        double square = 0;
+        FOR(i, dim) square += (point[i] - places[k * dim + i]) * (point[i] - places[k * dim + i]);
+        if (!k || square < least) least = square, best = k;
+    }
+    return best;
+}
+
 /* For each point, the index of the nearest among the places (kinds, count, dim) of its kind. */
 void nearest(long n, long dim, long count, const double* points, const long* kinds,
              const double* places, long* restrict result) {
     FOR(p, n) {
-        double least = 0;
-        FOR(k, count) {
-            const double* place = places + (kinds[p] * count + k) * dim;
-            double square = 0;
-            FOR(i, dim) square += (points[p * dim + i] - place[i]) * (points[p * dim + i] - place[i]);
-            if (!k || square < least) least = square, result[p] = k;
-        }
+        const double *point = points + p * dim, *own = places + kinds[p] * count * dim;
+        result[p] = dim == 2 ? nearest_of(2, count, point, own) : nearest_of(3, count, point, own);
     }
 }
 

@@ -12,6 +12,8 @@ from ufl.classes import QuadratureWeight, ReferenceNormal
 
 from .loops import routine
 
+_NEAREST = "nearest fixed points"
+
 
 @dataclass(frozen=True)
 class Group:
@@ -180,7 +182,7 @@ class Placement:
         local_facets: Which of its cell's facets that is.
         points: (points, dim): the coordinates in the reference cell.
         weights: The weights there.
-        tables: The shape functions that have been tabulated here.
+        tables: What has been found for these places, above all the shape functions.
     """
 
     elements: np.ndarray
@@ -228,14 +230,14 @@ class MovingPoints(Points):
 
     def nearest_fixed(self) -> np.ndarray:
         """The index of the nearest fixed point on each one's facet."""
-        elements = self.placement.elements
-        kinds = self.placement.local_facets
-        _, count, dim = self._fixed_places.shape
-        nearest = np.empty(self.size, dtype=np.int64)
-        self._nearest(
-            self.size, dim, count, self.placement.points, kinds, self._fixed_places, nearest
-        )
-        return elements * self.fixed.per_cell + nearest
+        placement = self.placement
+        if _NEAREST not in placement.tables:
+            _, count, dim = self._fixed_places.shape
+            nearest = np.empty(self.size, dtype=np.int64)
+            given = placement.points, placement.local_facets, self._fixed_places
+            self._nearest(self.size, dim, count, *given, nearest)
+            placement.tables[_NEAREST] = placement.elements * self.fixed.per_cell + nearest
+        return placement.tables[_NEAREST]
 
     def elements(self) -> np.ndarray:
         return self.placement.elements

@@ -51,7 +51,7 @@ class _Block:
     def __init__(self, matrix: Any, mask: np.ndarray, solver: Callable[[Any], Any]) -> None:
         self._mask = mask
         own = index_set(matrix, np.flatnonzero(mask))
-        every = index_set(matrix, np.arange(len(mask)))
+        every = PETSc.IS().createStride(len(mask), matrix.owner_range[0], 1, matrix.comm)
         self._rows = [part.createSubMatrix(own, every) for part in parts_of(matrix)]
         block = submatrix(matrix, own, own)
         self._residual, self._correction = block.createVecs()

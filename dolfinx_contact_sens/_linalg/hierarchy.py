@@ -12,7 +12,7 @@ from petsc4py import PETSc
 from .layout import Coarsening, Layout
 
 # Those that begin "amg_" are for GAMG, and those with "degree_" for the level of degree 2.
-OPTIONS: dict[str, Any] = {
+_OPTIONS: dict[str, Any] = {
     "amg_pc_type": "gamg",
     "amg_pc_gamg_coarse_eq_limit": 600,
     "amg_mg_levels_ksp_max_it": 1,
@@ -21,6 +21,13 @@ OPTIONS: dict[str, Any] = {
     "degree_mg_levels_ksp_max_it": 2,
     "degree_mg_levels_pc_type": "pbjacobi",
 }
+# Below a level of degree 2, GAMG's levels are so small that more smoothing costs next to nothing.
+_AFTER_DEGREE = {"amg_mg_levels_ksp_max_it": 3}
+
+
+def options_for(layout: Layout) -> dict[str, Any]:
+    """PETSc's options for a model's cycle."""
+    return _OPTIONS | (_AFTER_DEGREE if layout.coarsening else {})
 
 
 def _near_null_space(matrix: Any, rigid: np.ndarray) -> Any:
@@ -72,7 +79,7 @@ def _interpolation(stiffness: Any, coarsening: Coarsening, dim: int) -> Any:
 
 
 def cycle_for(stiffness: Any, layout: Layout, prefix: str) -> Any:
-    """The cycle, as a PETSc preconditioner. The OPTIONS must be in the database. Collective."""
+    """The cycle, as a PETSc preconditioner. Its options must be in the database. Collective."""
     pc = PETSc.PC().create(stiffness.comm)
     coarsening = layout.coarsening
     if coarsening is None:

@@ -133,7 +133,8 @@ class MultigridSolver:
         options = self._options
         self.setups += 1
         self._inverse = None  # The new one needs its room.
-        with factors.naming_memory(self._matrix), options.lent(hierarchy.OPTIONS | options.given):
+        settings = hierarchy.options_for(self._layout) | options.given
+        with factors.naming_memory(self._matrix), options.lent(settings):
             self._inverse = _SpringInverse(self._matrix, self._layout, options.prefix)
         self._ageing = Ageing(_SETUP_COST[self._layout.coarsening is not None])
         self._is_current = True

@@ -33,7 +33,7 @@ def error_after_a_cycle():
     matrix = PETSc.Mat().createAIJ([(size // 2, size)] * 2, csr=arrays, comm=comm)
     layout = Layout(1, None, None, None, lambda: np.ones((size // 2, 1, 1)), None, 0)
     options = Options()
-    with options.lent(hierarchy.OPTIONS):
+    with options.lent(hierarchy.options_for(layout)):
         cycle = hierarchy.cycle_for(matrix, layout, options.prefix)
     wave = np.sin(np.pi * np.arange(1, SIDE + 1) / (SIDE + 1))
     exact, found = matrix.createVecs()

@@ -5,13 +5,6 @@
 #define SECANT_STEPS 6
 #define SETTLED 1e-7 /* A secant step after which the error is negligible. */
 
-typedef struct {
-    const double *table, *inside;
-    const long* beyond;
-    const char *creased, *open;
-    double fringe;
-} Primary;
-
 /* A number for a closest point that stays the same while the integrand stays smooth. */
 static inline long zone(const Primary* side, long facet, const double* place, char found) {
     long number = facet << EDGES;
@@ -29,12 +22,13 @@ static inline void levels_of(const Primary* side, long facet, const double* plac
 }
 
 /* The same at a place on a line, as seen from one facet. */
-static void levels_at(const Primary* side, long facet, long powers, const double* line, double s,
-                      double* levels) {
-    double x[DIM] = {0}, place[PLACE];
+static void levels_at(const Primary* side, Projections* lanes, long facet, long powers,
+                      const double* line, double s, double* levels) {
+    double x[DIM] = {0}, places[LANES][PLACE];
     for (long k = powers - 1; k >= 0; k--) FOR(i, DIM) x[i] = x[i] * s + line[k * DIM + i];
-    onto_facet(side->table + facet * TERMS * 2 * DIM, x, place);
-    levels_of(side, facet, place, levels);
+    set_lane(lanes, 0, side->table + facet * TERMS * 2 * DIM, x);
+    onto_facets(lanes, (Mask){-1}, places);
+    levels_of(side, facet, places[0], levels);
 }
 
 /* Where a line first leaves a facet on its way from one sample to another, or NaN. The first
@@ -43,8 +37,9 @@ static double exit_from(const Primary* side, long facet, const double* place, lo
                         const double* line, double near, double far) {
     double at_near[LEVELS], levels[LEVELS], share = INFINITY;
     int first = -1;
+    Projections lanes = {0};
     levels_of(side, facet, place, at_near);
-    levels_at(side, facet, powers, line, far, levels);
+    levels_at(side, &lanes, facet, powers, line, far, levels);
     FOR(k, LEVELS) {
         const double own = at_near[k] / (at_near[k] - levels[k]);
         if (at_near[k] * levels[k] <= 0 && own < share) share = own, first = k;
@@ -52,7 +47,7 @@ static double exit_from(const Primary* side, long facet, const double* place, lo
     if (first < 0) return NAN;
     double last = at_near[first], step = share * (far - near), s = near + step;
     FOR(iteration, SECANT_STEPS) {
-        levels_at(side, facet, powers, line, s, levels);
+        levels_at(side, &lanes, facet, powers, line, s, levels);
         const double onward = step * levels[first] / (last - levels[first]);
         if (!isfinite(onward)) break;
         step = fmin(fmax(s + onward, fmin(near, far)), fmax(near, far)) - s;

@@ -48,7 +48,7 @@ class FrontalLU:
     def _grow(self) -> None:
         """Make more room for the two stacks and the panels. Memory that stays unused costs none."""
         self._lengths *= _SLACK
-        self._rooms = [(np.zeros(n), np.empty(n, np.int32)) for n in self._lengths.astype(int)]
+        self._rooms = [(np.empty(n), np.empty(n, np.int32)) for n in self._lengths.astype(int)]
         self._addresses = np.array([(address(a), len(a)) for room in self._rooms for a in room])
 
     def factor(self, values: np.ndarray) -> bool:
