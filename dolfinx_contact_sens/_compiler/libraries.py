@@ -27,9 +27,9 @@ from . import cache
 
 _log = logging.getLogger("dolfinx_contact_sens")
 _LOADED: dict[str, ctypes.CDLL] = {}
-_SLOW = 3000  # Lines whose compilation takes a second, so that the user is told.
+_SLOW = 10_000  # Lines whose compilation takes a second, so that the user is told.
 # Part of every file's name. Raise it when the same request would give other code.
-_VERSION = 5
+_VERSION = 6
 
 
 @functools.cache
