@@ -273,7 +273,7 @@ class Analysis(Generic[Kind]):
         readings: dict[Reading, Evaluation] = {}
         if step.index is not None:
             with self._timed("analysis"):
-                readings = self.record.read()
+                readings = self.record.read(self.request.reads_all)
                 self._look_at(state)
         if self._checkpoint and self._stepper.reports[-1].reason != Reason.CHECKPOINT.value:
             self._checkpoint.write(self._stepper.memory())

@@ -48,6 +48,8 @@ class Request:
         wrt: The names of the single parameters, and ``fields`` those of the design's fields.
         histories: Whether the direct method is to differentiate at every listed time, and not only
             where the final gradients need it.
+        reads_all: Whether to take the readings at every listed time, and not only where the final
+            values need them.
         replay: The steps of an earlier run, to be taken again.
         evaluators: Those of earlier runs, to be used again.
         precedent: The load path of an earlier design or a coarser mesh, for guesses.
@@ -71,6 +73,7 @@ class Request:
     checkpoint: Any = None
     perturbation: float = 1e-6
     histories: bool = True
+    reads_all: bool = True
     replay: Sequence[Step] | None = None
     evaluators: Evaluators | None = None
     precedent: Forecast | None = None

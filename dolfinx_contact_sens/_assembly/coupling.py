@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._compiler.libraries import address
+from .channels import Channel
 from .elements import Elements
 from .loops import DOUBLE, indices, routine
-from .lowering import Channel
 from .points import Points
 from .samplers import KEY_BITS, LOW_BITS
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .channels import Channel
 from .loops import indices
-from .lowering import Channel
 from .points import MovingPoints, Points
 from .samplers import KEY_BITS, PairedSampler, Sampler
 

@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import ufl
 
+from .channels import Channel, PointVectors
 from .coupling import Coupling
 from .derivatives import Cotangent, Derivation, Derived, Seeds
 from .elements import Elements
 from .fields import DiscreteField
 from .loops import DOUBLE, routine
-from .lowering import Channel, Lowered, PointVectors
+from .lowering import Lowered
 from .points import MovingPoints, Points
 
 # The numbers in the jacobian of one batch of points, which then stays in the processor's cache.

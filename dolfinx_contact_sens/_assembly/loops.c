@@ -96,9 +96,11 @@ INLINE int gather_narrow(const long width, const long rows, Transfer s) {
    has a row for each point. */
 typedef struct {
     double* nodal;
-    long width, node_stride, column, per, rows, functions;
+    long width, node_stride, column;
+    long per, rows, functions;
+    const int* dofs;
     const double* table;
-    const int *kind, *owner, *dofs;
+    const int *kind, *owner;
 } Field;
 
 /* The widths and the rows that have loops of their own. Apart, these keep to the registers. */

@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import hashlib
+import struct
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,11 @@ from .._compiler.libraries import address, compiled
 _KEY_LENGTH = 32  # The hexadecimal digits of a hash that name a library.
 _LOOPS = (Path(__file__).with_name("loops.c"),)
 DOUBLE = 8  # Bytes.
+
+
+def words(*numbers: int) -> bytes:
+    """A part of a C structure of long integers and addresses."""
+    return struct.pack(f"{len(numbers)}n", *numbers)
 
 
 def indices(values: Any) -> np.ndarray:
@@ -33,7 +39,7 @@ def _source(files: tuple[Path, ...], definitions: str) -> tuple[str, str]:
 def routine(
     comm: MPI.Comm, name: str, files: Sequence[Path] = _LOOPS, **sizes: int
 ) -> Callable[..., None]:
-    """A routine that takes integers and arrays, compiled for some fixed sizes. Collective.
+    """A routine that takes integers, arrays and bytes, compiled for some fixed sizes. Collective.
 
     An integer may stand for an array: its address, which is quicker to pass.
     """
@@ -44,7 +50,10 @@ def routine(
 
     def call(*arguments: Any) -> None:
         if function.argtypes is None:
-            function.argtypes = [ctypes.c_ssize_t] * len(arguments)  # As wide as a pointer.
+            integer = ctypes.c_ssize_t  # As wide as a pointer.
+            function.argtypes = [
+                ctypes.c_char_p if type(a) is bytes else integer for a in arguments
+            ]
         function(*[address(a) if type(a) is np.ndarray else a for a in arguments])
 
     return call

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
 import weakref
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import ufl
@@ -15,96 +13,17 @@ from ufl.algorithms import expand_derivatives
 from ufl.classes import Grad, Jacobian, Label, QuadratureWeight, ReferenceNormal
 
 from .._compiler.kernel import Kernel
-from .._compiler.libraries import address
 from .._compiler.symbolic import rewrite
 from .._compiler.tape import Tape
 from .._compiler.translation import Translator
 from .._errors import InputError
-from .derivatives import Derivation, Source
+from .channels import Channel, InputReader
 from .fields import VARIABLE_FUNCTIONS, DiscreteField, Symbol
-from .loops import DOUBLE, routine
 from .points import MovingPoints, Placement, Points, normal_direction
 from .samplers import FollowingSampler, Sampler, geometry_basis
 
 # For a mesh that stands in for others of the same design, the numbers of their UFL domains.
 FORMER_DOMAINS: weakref.WeakKeyDictionary[Any, list[int]] = weakref.WeakKeyDictionary()
-_NO_TABLES = (0,) * 7  # For a Field of loops.c that has a row for each point.
-_FLOAT = np.dtype(float)
-
-
-class PointVectors(NamedTuple):
-    """For each point, a sparse vector on the nodes of a field.
-
-    Attributes:
-        nodes: (points, functions).
-        values: (points, functions, components).
-    """
-
-    field: DiscreteField
-    nodes: np.ndarray
-    values: np.ndarray
-
-    def dot(self, nodal: np.ndarray) -> np.ndarray:
-        """(points, ...): the products with an array (nodes, components, ...)."""
-        return np.einsum("pfc,pfc...->p...", self.values, nodal[self.nodes])
-
-
-@dataclass
-class Channel:
-    """The columns of a kernel's inputs or outputs that belong to one field."""
-
-    field: DiscreteField
-    sampler: Sampler | None
-    columns: slice
-    derivation: Derivation | None = None
-    size: int = 0
-
-    def pinned(self) -> Channel:
-        """The channel as it is now: its sampler, and its field's derivation and size, change."""
-        sampler = self.sampler and self.sampler.pinned()
-        field = self.field
-        return Channel(field, sampler, self.columns, field.derivation, len(field.array))
-
-    @property
-    def source(self) -> Source:
-        """What the derivatives of a pinned channel refer to."""
-        return self.derivation or self.field
-
-    @property
-    def width(self) -> int:
-        return self.columns.stop - self.columns.start
-
-    def sample(self, nodal: np.ndarray, out: np.ndarray, first: int = 0) -> np.ndarray:
-        """Map nodal values to values at the points from the first."""
-        if self.sampler:
-            return self.sampler.sample(nodal, out, first)
-        out[:] = nodal[first : first + len(out)]
-        return out
-
-    def gather(self, at: np.ndarray, out: np.ndarray, first: int = 0) -> None:
-        """The transpose of ``sample``, into an array that started as ``zeros``."""
-        if self.sampler:
-            self.sampler.gather(at, out, first)
-        else:
-            out[first : first + len(at)] = at
-
-    def zeros(self, *tail: int) -> np.ndarray:
-        """Nodal values of zero, for a pinned channel."""
-        return np.zeros((self.size, self.field.width, *tail))
-
-    def spread(self, at: np.ndarray) -> PointVectors:
-        """What ``gather`` would add for each point alone."""
-        assert self.sampler
-        points = np.arange(len(at))
-        rows = at.reshape(len(at), self.sampler.rows, self.field.width)
-        values = self.sampler.table[self.sampler.entries(points)].transpose(0, 2, 1) @ rows
-        return PointVectors(self.field, self.sampler.nodes_at(points), values)
-
-
-def _with_contiguous_rows(array: np.ndarray) -> np.ndarray:
-    if array.dtype == _FLOAT and array.strides[1:] == (DOUBLE,):
-        return array
-    return np.ascontiguousarray(array, _FLOAT).reshape(len(array), math.prod(array.shape[1:]))
 
 
 def _expand(node: Any) -> Any:
@@ -217,7 +136,7 @@ class Lowered:
             self.constants.append((constant, size))
             size += int(np.prod(constant.ufl_shape))
         self.width = size
-        self._sample_all = routine(mesh.comm, "sample_all")
+        self._reader = InputReader(mesh.comm, self.inputs, self.constants, size)
 
         tape = Tape()
         translate = Translator(tape)
@@ -251,24 +170,7 @@ class Lowered:
     def sample(self) -> np.ndarray:
         """(points, inputs), from the present fields and constants."""
         self.follow()
-        size = self._points.size
-        fields = []
-        arrays = []  # They must outlive the loop, which has only their addresses.
-        for channel in self.inputs:
-            array = _with_contiguous_rows(channel.field.array)
-            if not channel.sampler and len(array) < size:
-                array = np.broadcast_to(array, (size, channel.width))
-            if array.size:
-                arrays.append(array)
-                layout = array.shape[1], array.strides[0] // DOUBLE, channel.columns.start
-                tables = channel.sampler.tables() if channel.sampler else _NO_TABLES
-                fields.append((address(array), *layout, *tables))
-        if self.constants:
-            values = np.concatenate([constant.value for constant, _ in self.constants], axis=None)
-            fields.append((address(values), len(values), 0, self.constants[0][1], *_NO_TABLES))
-        inputs = np.empty((size, self.width))
-        self._sample_all(np.array(fields, np.int64), len(fields), size, inputs, self.width)
-        return inputs
+        return self._reader(self._points.size)
 
     def follow(self) -> None:
         """Go to where the points are now, if they move."""

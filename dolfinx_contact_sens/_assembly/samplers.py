@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compiler.libraries import address
-from .loops import DOUBLE, indices, routine
+from .loops import DOUBLE, indices, routine, words
 from .points import MovingPoints, Points
 from .tabulation import FacetTabulator
 
@@ -83,12 +83,12 @@ class _Tables(NamedTuple):
     table: np.ndarray
     kinds: np.ndarray
     owners: np.ndarray
-    addresses: tuple[int, ...]
+    addresses: bytes
 
     @classmethod
     def of(cls, table: np.ndarray, kinds: np.ndarray, owners: np.ndarray) -> _Tables:
         arrays = np.ascontiguousarray(table, dtype=float), indices(kinds), indices(owners)
-        return cls(*arrays, tuple(map(address, arrays)))
+        return cls(*arrays, words(*map(address, arrays)))
 
     @classmethod
     def by_points(cls, table: np.ndarray, owners: np.ndarray) -> _Tables:
@@ -118,14 +118,15 @@ class Sampler:
                 dofs.append(basis.facet_dofs(group.cells, group.facet))
             else:
                 dofs.append(basis.dofs[group.cells][:, basis.kept_on(group.facet, slope)])
-        self._prepare(points, points.per_cell, tables[0].shape[1])
-        self.dofs = indices(np.concatenate(dofs))
+        self._prepare(points, points.per_cell, tables[0].shape[1], np.concatenate(dofs))
         kinds = np.repeat(np.arange(len(dofs)), [len(d) for d in dofs])
         self._tables = _Tables.of(np.concatenate(tables), kinds, np.arange(len(self.dofs)))
 
-    def _prepare(self, points: Points, per_element: int, rows: int) -> None:
+    def _prepare(self, points: Points, per_element: int, rows: int, dofs: np.ndarray) -> None:
         self._per = per_element
         self.rows = rows
+        self.dofs = indices(dofs)
+        self._layout = words(per_element, rows, dofs.shape[1], address(self.dofs))
         self._sample, self._gather = (routine(points.mesh.comm, n) for n in ("sample", "gather"))
 
     @property
@@ -156,16 +157,15 @@ class Sampler:
         """(points, functions): the nodes that some points read."""
         return self.dofs[self._tables.owners[points // self._per]]
 
-    def tables(self) -> tuple[int, ...]:
-        """What a Field of loops.c holds of it."""
-        sizes = self._per, self.rows, self.dofs.shape[1]
-        return *sizes, *self._tables.addresses, address(self.dofs)
+    def tables(self) -> bytes:
+        """The end of a Field of loops.c."""
+        return self._layout + self._tables.addresses
 
     def _transfer(self, loop: Callable, nodal: np.ndarray, at: np.ndarray, first: int) -> None:
         if nodal.size and at.size:
             assert at[0].flags.c_contiguous and nodal.flags.c_contiguous
             width = nodal.size // len(nodal)
-            field = np.array([address(nodal), width, width, 0, *self.tables()], np.int64)
+            field = words(address(nodal), width, width, 0) + self.tables()
             loop(field, first, len(at), at, at.strides[0] // DOUBLE)
 
     def sample(self, nodal: np.ndarray, out: np.ndarray, first: int = 0) -> np.ndarray:
@@ -183,9 +183,8 @@ class FollowingSampler(Sampler):
 
     def __init__(self, points: MovingPoints, basis: Basis, value: bool, slope: bool) -> None:
         fixed = Sampler(points.fixed, basis, value, slope)
-        self._prepare(points, 1, fixed.rows)
+        self._prepare(points, 1, fixed.rows, fixed.dofs)
         self._points = points
-        self.dofs = fixed.dofs
         self._kind = basis.tabulate, value, slope
         if self._kind not in points.tabulators:
             table = functools.partial(basis.table, value, slope)
@@ -211,9 +210,8 @@ class PairedSampler(Sampler):
     """
 
     def __init__(self, points: Points, rows: int, nodes: np.ndarray) -> None:
-        self._prepare(points, 1, rows)
+        self._prepare(points, 1, rows, nodes)
         self._points = points
-        self.dofs = indices(nodes)
         self._facets = self._found = self._elements = np.zeros(0, dtype=int)
 
     def move(self, facets: np.ndarray, found: np.ndarray, table: np.ndarray) -> None:

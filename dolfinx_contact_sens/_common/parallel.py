@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import enum
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -122,8 +123,9 @@ def total(comm: MPI.Comm, value: Any) -> Any:
 
 def largest(comm: MPI.Comm, values: Any, initial: float = 0.0) -> float:
     """The largest entry on any rank; infinite if any is NaN."""
-    local = float(np.max(values, initial=initial))
-    return comm.allreduce(np.inf if np.isnan(local) else local, MPI.MAX)
+    local = float(np.maximum.reduce(values, axis=None, initial=initial))
+    local = np.inf if math.isnan(local) else local
+    return local if comm.size == 1 else comm.allreduce(local, MPI.MAX)
 
 
 def smallest(comm: MPI.Comm, values: Any) -> float:
@@ -143,4 +145,5 @@ def offset(comm: MPI.Comm, count: int) -> int:
 
 def anywhere(comm: MPI.Comm, flags: Any) -> bool:
     """Whether any flag is set on any rank."""
-    return comm.allreduce(bool(np.any(flags)), MPI.LOR)
+    local = bool(np.count_nonzero(flags))
+    return local if comm.size == 1 else comm.allreduce(local, MPI.LOR)

@@ -30,6 +30,8 @@ _LOADED: dict[str, ctypes.CDLL] = {}
 _SLOW = 10_000  # Lines whose compilation takes a second, so that the user is told.
 # Part of every file's name. Raise it when the same request would give other code.
 _VERSION = 6
+_OBJECT_HEAD = object.__basicsize__
+_word_at = ctypes.c_size_t.from_address
 
 
 @functools.cache
@@ -125,4 +127,4 @@ def address(array: np.ndarray) -> int:
 
     ``array.ctypes.data`` takes five times as long, which small models would feel.
     """
-    return ctypes.c_size_t.from_address(id(array) + object.__basicsize__).value
+    return _word_at(id(array) + _OBJECT_HEAD).value

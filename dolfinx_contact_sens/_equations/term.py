@@ -14,10 +14,10 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from .._assembly.channels import PointVectors
 from .._assembly.derivatives import Cotangent, Derived, Seeds
 from .._assembly.fields import DiscreteField, nodal
 from .._assembly.form import Block, FormState, PointForm
-from .._assembly.lowering import PointVectors
 from .._linalg.layout import Role
 
 Contributions = list[tuple[DiscreteField, np.ndarray]]

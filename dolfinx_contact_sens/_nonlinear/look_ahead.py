@@ -15,9 +15,9 @@ from mpi4py import MPI
 import numpy as np
 import scipy.sparse
 
+from .._assembly.channels import PointVectors
 from .._assembly.fields import nodal
 from .._assembly.loops import routine
-from .._assembly.lowering import PointVectors
 from .._equations.system import SystemState
 from .._equations.tangent import Tangent
 from .._equations.term import Contributions, Obstructs, TouchPoints

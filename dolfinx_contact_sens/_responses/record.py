@@ -126,12 +126,13 @@ class Record:
                 names.update(*(quantities.read for quantities in samples.quantities))
         return names & {*OF_CONTACT, "force"}
 
-    def read(self) -> dict[Reading, Evaluation]:
-        """Read the model at the next listed time."""
+    def read(self, everything: bool = True) -> dict[Reading, Evaluation]:
+        """Read the model at the next listed time: everything, or only what is needed there."""
         if len(self._listed) > len(self._times):
             self._grow()
+        wanted = self.evaluators if everything else self.needed(self.count)
         with np.errstate(all="ignore"):
-            evaluations = {reading: e.evaluate() for reading, e in self.evaluators.items()}
+            evaluations = {reading: self.evaluators[reading].evaluate() for reading in wanted}
         for reading, evaluation in evaluations.items():
             self._values[reading][self.count] = evaluation.value
         self.count += 1

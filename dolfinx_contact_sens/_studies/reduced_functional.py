@@ -130,10 +130,10 @@ class ReducedFunctional:
         return dataclasses.replace(run, by_variables=self._variables.gradients(run))
 
     def _warmed(self, request: Request, precedent: Precedent) -> Request:
-        """Without a history, only the times that the responses read need solving."""
-        request = dataclasses.replace(request, precedent=precedent)
+        """Only the times that the responses read need reading, and without a history solving."""
+        watched = request.output is not None or self._callback is not None
+        request = dataclasses.replace(request, precedent=precedent, reads_all=watched)
         model = self._runner.model
-        watched = request.output is not None or self._callback
         if watched or model.system.is_path_dependent or not model.suits(precedent.times):
             return request
         return dataclasses.replace(request, times=precedent.times, leaps=True)

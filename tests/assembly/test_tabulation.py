@@ -1,10 +1,11 @@
 """The fast tables of shape functions on facets, against Basix's."""
 
+from mpi4py import MPI
+
 import basix
 import numpy as np
 import pytest
 from dolfinx import mesh
-from mpi4py import MPI
 
 from dolfinx_contact_sens._assembly.tabulation import FacetTabulator
 

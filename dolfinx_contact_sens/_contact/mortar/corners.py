@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._assembly.channels import PointVectors
 from ..._assembly.derivatives import Cotangent, Derivation, Seeds
 from ..._assembly.fields import DiscreteField
 from ..._assembly.form import Block
-from ..._assembly.lowering import PointVectors
 from .probe import Probe, Sighting
 
 LEAST_TURN = 0.005  # A smaller change of the unit normal is no corner.

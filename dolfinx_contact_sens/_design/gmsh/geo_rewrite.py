@@ -117,6 +117,8 @@ class Script:
         # A size field's view may hold millions of numbers, and needs no rewriting.
         plain = _ONLY_VIEWS.fullmatch(self._text)
         self._statements = [] if plain else geo_syntax.statements(self._text)
+        self._words = [set(_words(statement)) for statement in self._statements]
+        self._last_edits: dict[int, tuple[object, list[Edit]]] = {}
         tokens = [token for statement in self._statements for token in statement]
         self.names = [name for statement in self._statements for name in _declared(statement)]
         self.moves_mesh = "TransformMesh" in _words(tokens)
@@ -133,11 +135,9 @@ class Script:
     def rewritten(self, parameters: Mapping[str, float], meshing: bool) -> str:
         """The text of the copy. Its own mesh commands remain only with ``meshing``."""
         edits = list(self._exit_edits())
-        for statement in self._statements:
-            words = set(_words(statement))
-            for name in (name for name in parameters if name in words):
-                edits += self._parameter_edits(statement, name, parameters[name])
-            edits += self._command_edits(statement, meshing)
+        for index, words in enumerate(self._words):
+            own = [(name, repr(float(parameters[name]))) for name in parameters if name in words]
+            edits += self._edits_of(index, own, meshing)
         parts = []
         position = 0
         for edit in sorted(edits, key=lambda edit: (edit.start, edit.end)):
@@ -147,6 +147,16 @@ class Script:
             parts += [self._text[position : edit.start], edit.text, lines]
             position = edit.end
         return "".join([*parts, self._text[position:], "\n"])
+
+    def _edits_of(self, index: int, numbers: list[tuple[str, str]], meshing: bool) -> list[Edit]:
+        """Those of a statement, given its parameters. Most are the same as in the last copy."""
+        given, edits = self._last_edits.get(index, (None, []))
+        if given != (numbers, meshing):
+            statement = self._statements[index]
+            edits = [edit for pair in numbers for edit in self._parameter_edits(statement, *pair)]
+            edits += self._command_edits(statement, meshing)
+            self._last_edits[index] = (numbers, meshing), edits
+        return edits
 
     def _exit_edits(self) -> Iterator[Edit]:
         """Skip what follows an ``Exit``, which itself would end Python."""
@@ -164,8 +174,8 @@ class Script:
         if closer:
             yield Edit(len(self._text), len(self._text), f"\n{closer}")
 
-    def _parameter_edits(self, statement: list[Token], name: str, value: float) -> Iterator[Edit]:
-        """Give a variable the value at each assignment up to its first use, and there ever after.
+    def _parameter_edits(self, statement: list[Token], name: str, number: str) -> Iterator[Edit]:
+        """Give a variable the number at each assignment up to its first use, and there ever after.
 
         So a default may be overridden, but a variable that serves twice is not taken for one.
         """
@@ -176,7 +186,6 @@ class Script:
             yield _before(statement, f"SetNumber({used}, 1); ")
         if name not in _declared(statement):
             return
-        number = repr(float(value))
         site = f"{self.number}.{statement[0].start}1"
         former = f"GetNumber({setter}, 0)"
         if head == "DefineConstant":  # It leaves a variable alone that exists already.

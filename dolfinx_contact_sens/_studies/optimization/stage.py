@@ -99,8 +99,8 @@ def optimize_on(
     try:
         functional.move(start.tolist())
         sizes = sizes_of(functional, settings.box)
-        study.start(start.tolist(), sizes, settings.limits)
         with functional.keeping_evaluators():
+            study.start(start.tolist(), sizes, settings.limits)
             options = settings.optimizer, settings.tolerance, settings.max_iterations
             verdict = Search(study, settings.box, sizes, *options).run()
             solved = (
