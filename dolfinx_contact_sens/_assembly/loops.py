@@ -50,10 +50,8 @@ def routine(
 
     def call(*arguments: Any) -> None:
         if function.argtypes is None:
-            integer = ctypes.c_ssize_t  # As wide as a pointer.
-            function.argtypes = [
-                ctypes.c_char_p if type(a) is bytes else integer for a in arguments
-            ]
+            word = ctypes.c_ssize_t  # As wide as a pointer.
+            function.argtypes = [ctypes.c_char_p if type(a) is bytes else word for a in arguments]
         function(*[address(a) if type(a) is np.ndarray else a for a in arguments])
 
     return call

@@ -79,10 +79,12 @@ void kernel(long n, long width, const double* restrict x, double* restrict y) {
     V in[width + 1], out[COUNT + 1], shared[SHARED + 1];
     for (long p = 0; p < n; p += LANES, x += LANES * width, y += LANES * COUNT) {
         const int whole = p + LANES <= n;
-        if (whole && width >= LANES) BLOCKS(width) transpose(x + i, width, (double*)(in + i), LANES);
+        if (whole && width >= LANES)
+            BLOCKS(width) transpose(x + i, width, (double*)(in + i), LANES);
         else EACH for (long i = 0; i < width; i++) in[i][l] = x[(p + l < n ? l : 0) * width + i];
         BODY
-        if (whole && COUNT >= LANES) BLOCKS(COUNT) transpose((double*)(out + i), LANES, y + i, COUNT);
+        if (whole && COUNT >= LANES)
+            BLOCKS(COUNT) transpose((double*)(out + i), LANES, y + i, COUNT);
         else EACH if (p + l < n) for (long i = 0; i < COUNT; i++) y[l * COUNT + i] = out[i][l];
     }
 }

@@ -155,7 +155,7 @@ class Tangent:
         """Whether the factorisation belongs to the branches of a state."""
         factored = self._factored_active_set
         same = factored is not None and np.array_equal(factored, state.active_set)
-        return self._comm.allreduce(same, MPI.LAND)
+        return not anywhere(self._comm, not same)
 
     def solve(self, block: np.ndarray, accuracy: float = FAIR) -> np.ndarray:
         """Solve with the last factorisation."""

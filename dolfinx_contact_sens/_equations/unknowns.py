@@ -78,15 +78,23 @@ class Unknowns:
         transposed: bool = False,
     ) -> np.ndarray:
         """The sum of all ranks' contributions to a residual, as a block with ``count`` columns."""
-        sums = {field: np.zeros((_halo(field).size, field.width, count)) for field in self.fields}
+        sums: Arrays = {}
         for field, share in contributions:
             if field.copy_of:
                 field, gather = field.copy_of
                 share = gather.vjp(share)
-            sums[field] += share.reshape(sums[field].shape)
-        owned = [_halo(f).accumulate(array)[: _halo(f).owned] for f, array in sums.items()]
-        block = np.concatenate([array.reshape(-1, count) for array in owned])
-        block /= (1 / self.scales if transposed else self.equation_scales)[:, None]
+            share = share.reshape(_halo(field).size, field.width, count)
+            if field in sums:
+                sums[field] += share
+            else:
+                sums[field] = share.astype(float, order="C")
+        block = np.empty((self.size, count))
+        scales = 1 / self.scales if transposed else self.equation_scales
+        for field, part in self.slices.items():
+            halo = _halo(field)
+            own = sums[field] if field in sums else np.zeros((halo.size, field.width, count))
+            own = halo.accumulate(own)[: halo.owned].reshape(-1, count)
+            np.divide(own, scales[part, None], out=block[part])
         return block
 
     def load_of(self, cotangent: Cotangent, count: int) -> np.ndarray:
@@ -101,8 +109,11 @@ class Unknowns:
 
     def set(self, z: np.ndarray) -> None:
         """Set the unknowns."""
-        for field, array in self.to_fields(z[:, None]).items():
-            field.array[:] = array[:, :, 0]
+        values = z * self.scales
+        for field, part in self.slices.items():
+            halo = _halo(field)
+            field.array[: halo.owned] = values[part].reshape(-1, field.width)
+            halo.broadcast(field.array)
 
     def norm(self, vector: np.ndarray) -> float:
         """The Euclidean norm; infinite if an entry is not finite."""

@@ -8,6 +8,7 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
+from .._common.parallel import anywhere
 from . import factors
 from .frontal import preconditioner as frontal
 from .matrix import Blocks
@@ -85,7 +86,7 @@ class LinearSolver:
                 pc.setUpOnBlocks()
             pc.setReusePreconditioner(True)
             self._fresh = False
-            if not self._comm.allreduce(pc.getFailedReason() != 0, MPI.LOR):
+            if not anywhere(self._comm, pc.getFailedReason()):
                 return
             # Pivoting can take more space than MUMPS estimated.
             slack = int(self._settings.get(_SLACK_OPTION, 0))
@@ -128,7 +129,7 @@ class LinearSolver:
         with factors.naming_memory(self._matrix):
             solution = self._solve(rhs, transposed)
         failed = self.ksp.getConvergedReason() < 0 or not np.isfinite(solution).all()
-        if self._comm.allreduce(failed, MPI.LOR):
+        if anywhere(self._comm, failed):
             raise self._failure()
         return solution
 

@@ -150,7 +150,7 @@ class Solid(
     def start_step(self) -> None:
         self._dt.value = float(self.space.bindings.time) - self._old_time.array[0, 0]
         for zone in self.zones:
-            zone.sizes()  # Checks constants that vary in time.
+            zone.check()  # Constants may vary in time.
 
     def evaluate(self) -> SolidState:
         return self._state({zone: zone.form.sample() for zone in self.zones})
@@ -242,7 +242,7 @@ class Solid(
 
     def yielding_cells(self, state: SolidState) -> np.ndarray:
         """This rank's cells that flow plastically in a step, once for each point that does."""
-        points = [zone.points for zone in self.zones if zone.old]
+        points = [zone.points for zone in self._with_history]
         cells = np.concatenate([np.repeat(rule.cells, rule.per_cell) for rule in points])
         return cells[state.flags[:, EXCESS] > 0]
 

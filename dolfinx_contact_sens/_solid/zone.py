@@ -116,8 +116,8 @@ class MaterialZone:
         dofs[self.cells] = np.arange(self.points.size).reshape(-1, len(known))
         return Basis(dofs, tabulate)
 
-    def sizes(self) -> CellSizes:
-        """Those at the present design and time. It raises if a constant or a cell is unsound."""
+    def check(self) -> tuple[np.ndarray, np.ndarray]:
+        """Raise if a constant or a cell is unsound. Returns each point's moduli and measures."""
         values = self._sizes.values()
         values = values.reshape(len(self.cells), self.points.per_cell, values.shape[1])
         moduli, measures, margins = np.split(values, [2, 4], axis=2)
@@ -131,6 +131,11 @@ class MaterialZone:
         signed = measures[..., 1]
         if anywhere(self.space.comm, ~(signed * signed[:, :1] > 0)):
             raise InputError("The mesh has a tangled or flat cell. Refine it where it is curved.")
+        return moduli, measures
+
+    def sizes(self) -> CellSizes:
+        """Those at the present design and time, which are checked."""
+        moduli, measures = self.check()
         return CellSizes(*moduli.mean(axis=1).T, *np.abs(measures).sum(axis=1).T)
 
     @property

@@ -56,6 +56,18 @@ def test_a_kink_is_refused(tmp_path):
         cs.Design.from_gmsh(path, {"p": 0})
 
 
+@pytest.fixture
+def builds(monkeypatch):
+    """The changes of the parameters for which velocities have built the CAD."""
+
+    def velocities(self, moved, values):
+        return original(self, lambda changes: made.append(changes) or moved(changes), values)
+
+    made, original = [], cad_differences.Velocities.__call__
+    monkeypatch.setattr(cad_differences.Velocities, "__call__", velocities)
+    return made
+
+
 @pytest.mark.parametrize(
     ("height", "rates", "is_linear"),
     [
@@ -67,18 +79,32 @@ def test_a_kink_is_refused(tmp_path):
         ("q + 1e-6 * p", (1e-6, 1), False),
     ],
 )
-def test_a_linear_motion_takes_fewer_builds(height, rates, is_linear, tmp_path, monkeypatch):
-    def velocities(moved, *arguments):
-        return original(lambda changes: builds.append(changes) or moved(changes), *arguments)
-
-    builds, original = [], cad_differences.velocities
-    monkeypatch.setattr(cad_differences, "velocities", velocities)
+def test_a_linear_motion_takes_fewer_builds(height, rates, is_linear, tmp_path, builds):
     path = write(tmp_path, {"m.geo": f"p = 1; q = 2; H = {height}; W = 2;\n{RECTANGLE}"})
     design = cs.Design.from_gmsh(path, {"p": 1, "q": 2})
     for name, rate in zip("pq", rates, strict=True):
         x, velocity = nodal_velocity(design, name)
         assert velocity == pytest.approx(rate * x * [0, 1] / x[:, 1].max(), rel=1e-7, abs=1e-11)
     assert (len(builds) == 3) == is_linear
+
+
+def test_linear_velocities_are_kept_only_while_they_hold(tmp_path, builds):
+    def rates(p):
+        builds.clear()
+        design.update({"p": p})
+        design.seeds(list("pqr"))
+        return [nodal_velocity(design, name)[1][:, 1].max() for name in "pqr"]
+
+    height = "H = Max(p, 3 * p - 4) + 2 * q + 4 * r"
+    path = write(tmp_path, {"m.geo": f"p = 1; q = 1; r = 1; {height}; W = 2;\n{RECTANGLE}"})
+    design = cs.Design.from_gmsh(path, dict.fromkeys("pqr", 1))
+    assert rates(1.5) == pytest.approx([1, 2, 4], rel=1e-8)
+    assert len(builds) == 2
+    with pytest.raises(cs.InputError, match="not smooth"):
+        rates(2)
+    assert rates(2.5) == pytest.approx([3, 2, 4], rel=1e-8)
+    with pytest.raises(cs.InputError, match="not smooth"):
+        rates(2)
 
 
 @pytest.mark.parametrize("kink", ["Max(p, q)", "Min(p, q)", "q + Min(p, 0)", "Fabs(p) - Fabs(q)"])

@@ -208,6 +208,7 @@ class Cad:
         self._initial = dict(parameters)
         self._dim = serial.layout.dim
         self._size = float(np.ptp(serial.x, axis=0).max())
+        self._velocities = cad_differences.Velocities(self._initial, self._size)
         self._axes = serial.axes
         self._signature = _signature()
         for (dim, _), (kind, _) in self._signature.items():
@@ -287,5 +288,4 @@ class Cad:
             return self._motion({**parameters, **changed}) - here
 
         values = {name: parameters[name] for name in names}
-        slopes = cad_differences.velocities(moved, values, self._initial, self._size)
-        return np.stack(slopes, axis=2)
+        return np.stack(self._velocities(moved, values), axis=2)

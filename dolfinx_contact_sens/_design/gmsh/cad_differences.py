@@ -7,7 +7,7 @@ judged by how far it moves the nodes, as a share of the model's size.
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -132,40 +132,65 @@ class _Differences:
         return (8 * (half.ahead - half.behind) - (probe.ahead - probe.behind)) / (6 * probe.step)
 
 
-def _if_linear(moved: Motion, values: Mapping[str, float], size: float) -> list[np.ndarray] | None:
-    """The velocities from a step ahead in each parameter, if they foretell one behind in all."""
-    slopes = []
-    behind = {}
-    least = np.inf
-    for k, (name, value) in enumerate(values.items()):
-        step = _RELATIVE_STEP * max(abs(value), min(size, 1.0))
-        ahead = moved({name: step})
-        least = min(least, np.abs(ahead).max() or np.inf)
-        if least < _LEAST_MOTION * size:
-            return None
-        slopes.append(ahead / ((value + step) - value))  # The values are rounded.
-        behind[name] = (value - step * (1 + k * _GOLDEN % 1)) - value
-    foretold = sum(slope * change for slope, change in zip(slopes, behind.values(), strict=True))
-    miss = np.abs(moved(behind) - foretold).max()
-    return slopes if miss <= _STRAIGHT * least < np.inf else None
+def _foretell(
+    slopes: Sequence[np.ndarray], moved: Motion, changes: Mapping[str, float], least: float
+) -> bool:
+    """Whether some velocities give the motion for changes of all parameters."""
+    foretold = sum(slope * change for slope, change in zip(slopes, changes.values(), strict=True))
+    return np.abs(moved(changes) - foretold).max() <= _STRAIGHT * least
 
 
-def velocities(
-    moved: Motion, values: Mapping[str, float], first_values: Mapping[str, float], size: float
-) -> list[np.ndarray]:
-    """The derivative by each parameter. A motion that is linear takes a quarter of the builds.
+class Velocities:
+    """Finds the derivatives of one CAD's motion by its parameters.
+
+    Where that is linear in several, this takes a quarter of the builds, and at the next design two.
 
     Args:
-        moved: The motion.
-        values: The present ones of those parameters.
-        first_values: Those at which the CAD was meshed.
+        first_values: The parameters at which the CAD was meshed.
         size: The size of the model.
     """
-    if len(values) > 1:
-        with contextlib.suppress(InputError):  # Shorter steps may mend it, or it comes again.
-            if slopes := _if_linear(moved, values, size):
-                return slopes
-    return [
-        _Differences(moved, name, value, size).derivative(first_values[name])
-        for name, value in values.items()
-    ]
+
+    def __init__(self, first_values: Mapping[str, float], size: float) -> None:
+        self._first_values = first_values
+        self._size = size
+        self._linear: dict[str, np.ndarray] = {}  # Those that were last found to be.
+
+    def _step(self, value: float, factor: float = 1.0) -> float:
+        """A change of a value, as it is after rounding."""
+        return (value + factor * _RELATIVE_STEP * max(abs(value), min(self._size, 1.0))) - value
+
+    def _hold(
+        self, slopes: list[np.ndarray], moved: Motion, values: Mapping[str, float], sign: int
+    ) -> bool:
+        """Whether some velocities foretell uneven steps in all parameters, ahead or behind."""
+        steps = map(self._step, values.values())
+        least = min(np.abs(v).max() * step or np.inf for v, step in zip(slopes, steps, strict=True))
+        if not _LEAST_MOTION * self._size <= least < np.inf:
+            return False
+        changes = {
+            name: self._step(value, sign * (1 + k * _GOLDEN % 1))
+            for k, (name, value) in enumerate(values.items())
+        }
+        return _foretell(slopes, moved, changes, least)
+
+    def _if_linear(self, moved: Motion, values: Mapping[str, float]) -> list[np.ndarray] | None:
+        if self._linear.keys() >= values.keys():
+            known = [self._linear[name] for name in values]
+            if self._hold(known, moved, values, 1) and self._hold(known, moved, values, -1):
+                return known
+        slopes = [moved({name: self._step(x)}) / self._step(x) for name, x in values.items()]
+        if not self._hold(slopes, moved, values, -1):
+            return None
+        self._linear = dict(zip(values, slopes, strict=True))
+        return slopes
+
+    def __call__(self, moved: Motion, values: Mapping[str, float]) -> list[np.ndarray]:
+        """That by each of some parameters, given their present values."""
+        if len(values) > 1:
+            with contextlib.suppress(InputError):  # Shorter steps may mend it, or it comes again.
+                if slopes := self._if_linear(moved, values):
+                    return slopes
+        return [
+            _Differences(moved, name, value, self._size).derivative(self._first_values[name])
+            for name, value in values.items()
+        ]
