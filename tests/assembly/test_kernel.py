@@ -1,14 +1,17 @@
 """The pointwise kernels and their derivatives, against DOLFINx's assembly of the same integrand."""
 
+from mpi4py import MPI
+
 import numpy as np
 import pytest
 import ufl
 from dolfinx import fem
+from dolfinx.mesh import create_unit_square
 from helpers import TOP, box, bulge
 
 import dolfinx_contact_sens as cs
 from dolfinx_contact_sens._assembly.fields import DiscreteField
-from dolfinx_contact_sens._assembly.form import PointForm
+from dolfinx_contact_sens._assembly.form import PointForm, Pointwise
 from dolfinx_contact_sens._assembly.points import Points
 from dolfinx_contact_sens._design_interface import core_of
 
@@ -90,3 +93,13 @@ def test_values_and_derivatives(integrand, on_facets):
     assert form.vjp(state, {field: nodal[::-1, :, None]}).along(seeds) == pytest.approx(
         forward, rel=1e-12
     )
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_a_constant_is_read_anew_in_any_precision(dtype):
+    mesh = create_unit_square(MPI.COMM_SELF, 2, 1)
+    constant = fem.Constant(mesh, np.array([1, 2], dtype))
+    values = Pointwise(Points.bare(mesh, 5), constant[0] + 10 * constant[1])
+    assert values.values() == pytest.approx(21)
+    constant.value = [3, 4]
+    assert values.values() == pytest.approx(43)

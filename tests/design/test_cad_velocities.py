@@ -9,6 +9,7 @@ from gmsh_program import RECTANGLE, nodal_velocity, write
 
 import dolfinx_contact_sens as cs
 from dolfinx_contact_sens._design.gmsh import cad_differences
+from dolfinx_contact_sens._design_interface import core_of
 
 PLATE = """SetFactory("OpenCASCADE"); u = UNIT; r = 0.3 * u; shift = 0; angle = 0; ratio = 1;
 h = u / 4; Mesh.MeshSizeMax = h;
@@ -92,7 +93,7 @@ def test_linear_velocities_are_kept_only_while_they_hold(tmp_path, builds):
     def rates(p):
         builds.clear()
         design.update({"p": p})
-        design.seeds(list("pqr"))
+        core_of(design).seeds(list("pqr"))
         return [nodal_velocity(design, name)[1][:, 1].max() for name in "pqr"]
 
     height = "H = Max(p, 3 * p - 4) + 2 * q + 4 * r"
