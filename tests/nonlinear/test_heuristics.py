@@ -76,18 +76,21 @@ def test_two_passes_share_the_load_only_if_touching_nodes_close():
 
 
 def test_two_parallel_plates_on_one_face_need_a_little_compliance():
-    def count():
+    """Without it, round-off decides. With it, the LU must cope with a nearly singular block."""
+
+    def count(cells):
         down = {"translation": (0, cs.Ramp({0: 0, 1: -0.1}))}
         tools = [cs.Plane((0, height), (0, -1), **down) for height in (1.02, 1)]
         contacts = [cs.Contact(TOP, tool) for tool in tools]
         supports = [cs.Displacement(BOTTOM, 0, 0)]
-        design = box("quadrilateral", (8, 4))
+        design = box("quadrilateral", (cells, 4))
         problem = cs.Problem(design, cs.NeoHookean(10, 0.3), supports=supports, contacts=contacts)
         return iterations(problem, [1])
 
-    assert count() < 6
+    meshes = range(8, 15)
+    assert max(map(count, meshes)) < 5
     with mock.patch.object(integrand, "_PERHAPS_TWICE", 0):
-        assert count() > 12
+        assert max(map(count, meshes)) > 12
 
 
 def test_an_open_contact_never_pulls():
@@ -102,13 +105,19 @@ def test_an_open_contact_never_pulls():
 
 
 def test_a_slender_beam_ends_at_a_tiny_step():
-    design = box("quadrilateral", (200, 2), high=(1000, 1))
-    clamp = cs.Displacement(LEFT, 0, 0)
-    load = cs.Traction(RIGHT, (0, -5e-7))
-    problem = cs.Problem(design, cs.NeoHookean(1e3, 0.4999), supports=[clamp], loads=[load])
-    count = iterations(problem, [1])
+    """Round-off decides how much that saves, so it takes several loads."""
+
+    def count(pull):
+        design = box("quadrilateral", (150, 2), high=(500, 1))
+        clamp = cs.Displacement(LEFT, 0, 0)
+        load = cs.Traction(RIGHT, (0, -pull))
+        problem = cs.Problem(design, cs.NeoHookean(1e3, 0.4999), supports=[clamp], loads=[load])
+        return iterations(problem, [1])
+
+    pulls = 1.2e-6, 2e-6, 4e-6
+    usual = sum(map(count, pulls))
     with mock.patch.multiple(convergence, _TINY_STEP=0, _TINY_ANYWAY=0):
-        assert iterations(problem, [1]) > count
+        assert sum(map(count, pulls)) > usual
 
 
 def test_a_part_far_from_the_origin_ends_at_round_off():

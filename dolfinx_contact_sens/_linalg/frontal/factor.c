@@ -4,6 +4,7 @@
    column, where it has room for that. */
 
 #define THRESHOLD 0.01 /* A pivot is at least this share of its row's largest entry. */
+#define CONDITION 1e3  /* A product with an inverse loses so much more than an elimination. */
 #define TILE 6         /* Rows that are updated together. */
 #define STRIP 2        /* Vectors of each. */
 #define VECTORS (MOST_PIVOTS / LANES)
@@ -85,7 +86,16 @@ INLINE int invert(long pivots, double block[MOST_PIVOTS][MOST_PIVOTS]) {
     return 1;
 }
 
-/* Store the rows of the next panel, if its diagonal gives pivots and no entry grows too much.
+INLINE double largest_of(long pivots, double block[MOST_PIVOTS][MOST_PIVOTS]) {
+    V lanes = {0};
+    FOR(i, pivots) FOR(v, VECTORS) {
+        const V entry = magnitude(AT(block[i] + v * LANES));
+        lanes = where(entry > lanes, entry) + where(~(entry > lanes), lanes);
+    }
+    return fmax(fmax(lanes[0], lanes[1]), fmax(lanes[2], lanes[3]));
+}
+
+/* Store the rows of the next panel, if its own block inverts well and no entry grows too much.
 
    That is the usual case, and twice as fast as a search for each pivot. */
 STAGE int take_diagonal(const Front* f, long pivots, double* top) {
@@ -93,7 +103,8 @@ STAGE int take_diagonal(const Front* f, long pivots, double* top) {
     const double* rows = row_of(f, f->eliminated) + f->eliminated;
     double block[MOST_PIVOTS][MOST_PIVOTS] = {0};
     FOR(i, pivots) FOR(j, pivots) block[i][j] = rows[i * stride + j];
-    if (!invert(pivots, block)) return 0;
+    const double norm = largest_of(pivots, block);
+    if (!invert(pivots, block) || !(norm * largest_of(pivots, block) < CONDITION)) return 0;
     Mask large = {0};
     const long last = size - STRIP * LANES; /* The last strip may overlap the one before it. */
     for (long start = pivots; start < size; start += STRIP * LANES)
