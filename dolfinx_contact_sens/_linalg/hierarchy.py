@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from .compact import compact
 from .layout import Coarsening, Layout
 
 # Those that begin "amg_" are for GAMG, and those with "degree_" for the level of degree 2.
@@ -43,25 +44,20 @@ def _near_null_space(matrix: Any, rigid: np.ndarray) -> Any:
     return PETSc.NullSpace().create(vectors=modes, comm=matrix.comm)
 
 
-def _half(stiffness: Any) -> Any:
-    """Products are bound by memory, and half the matrix in blocks takes a third of it.
-
-    The whole must not stay marked as symmetric. A contact couples some nodes one way only, and GAMG
-    fails on several ranks unless it knows that it has to complete its graph.
-    """
-    stiffness.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-    half = stiffness.convert("sbaij", PETSc.Mat())
-    stiffness.setOption(PETSc.Mat.Option.SYMMETRIC, False)
-    stiffness.setOption(PETSc.Mat.Option.STRUCTURALLY_SYMMETRIC, False)
-    return half
-
-
 def _algebraic(pc: Any, stiffness: Any, rigid: np.ndarray, prefix: str) -> None:
     stiffness.setNearNullSpace(_near_null_space(stiffness, rigid))
     pc.setOptionsPrefix(prefix + "amg_")
-    pc.setOperators(_half(stiffness), stiffness)
+    pc.setOperators(compact(stiffness, symmetric=True), stiffness)
     pc.setUseAmat(True)
     pc.setFromOptions()
+
+
+def _shrink_interpolation(pc: Any) -> None:
+    """GAMG's finest is half as large as the stiffness."""
+    if pc.getType() == "gamg" and (finest := pc.getMGLevels() - 1):
+        interpolation = compact(pc.getMGInterpolation(finest))
+        pc.setMGInterpolation(finest, interpolation)
+        pc.setMGRestriction(finest, interpolation)
 
 
 def _interpolation(stiffness: Any, coarsening: Coarsening, dim: int) -> Any:
@@ -85,17 +81,20 @@ def cycle_for(stiffness: Any, layout: Layout, prefix: str) -> Any:
     if coarsening is None:
         _algebraic(pc, stiffness, layout.rigid(), prefix)
         pc.setUp()
+        _shrink_interpolation(pc)
         return pc
     interpolation = _interpolation(stiffness, coarsening, layout.dim)
     pc.setOptionsPrefix(prefix + "degree_")
     pc.setType("mg")
     pc.setMGLevels(2)
     pc.setMGInterpolation(1, interpolation)
-    pc.setOperators(_half(stiffness), stiffness)
+    pc.setOperators(compact(stiffness, symmetric=True), stiffness)
     pc.setFromOptions()
     coarse = pc.getMGCoarseSolve().getPC()
     coarse.setType("gamg")
     rigid = layout.rigid()[coarsening.is_vertex]
     _algebraic(coarse, stiffness.ptap(interpolation), rigid, prefix)
     pc.setUp()
+    coarse.setUp()
+    _shrink_interpolation(coarse)
     return pc
