@@ -173,9 +173,10 @@ class PointForm:
         """The derivative by the unknowns, for the test fields with shape functions, but some."""
         group = _Group(state.unknowns, [])
         elements = self._elements_of(state)
+        trials = list(zip(group.channels, group.ranges, strict=False))
         work = []
         for test in (c for c in state.outputs if c.sampler and c.field not in without):
-            for trial, inputs in zip(group.channels, group.ranges, strict=False):
+            for trial, inputs in trials:
                 coupling = self._coupling(test, trial)
                 coupling.start(test.sampler, trial.sampler, elements)
                 work.append((coupling, inputs, test.columns))

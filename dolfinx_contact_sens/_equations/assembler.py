@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-from petsc4py import PETSc
 
 from .._assembly.fields import nodal
 from .._assembly.form import Block
 from .._common.parallel import anywhere, offset
 from .._linalg.compressed import Tiles
 from .._linalg.matrix import Matrix
+from .._linalg.tiled import OnOneRank, OnRanks, WithoutZeros
 from .unknowns import Unknowns
 
 
@@ -27,7 +27,7 @@ class Assembler:
         start = offset(unknowns.comm, unknowns.size)
         self._columns = unknowns.to_fields(start + np.arange(unknowns.size)[:, None])
         self._rows = unknowns.to_fields(start + order[:, None])
-        self._kept: Matrix | None = None
+        self._kept: OnOneRank | OnRanks | None = None
         self._blocks: Sequence[Block] = ()
         self._scales = self._present_scales()
 
@@ -35,12 +35,9 @@ class Assembler:
         """The factors of the rows, and of the columns."""
         return 1 / self._unknowns.equation_scales[self._order], self._unknowns.scales.copy()
 
-    def _places(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
-        """The global row and column of each number in a block, in the shape of its values."""
-        rows = nodal(self._rows, block.test).astype(PETSc.IntType)[block.rows]
-        columns = nodal(self._columns, block.trial).astype(PETSc.IntType)[block.columns]
-        shape = block.values.shape
-        return np.broadcast_to(rows, shape), np.broadcast_to(columns.transpose(0, 2, 1), shape)
+    def _tiles(self, block: Block) -> Tiles:
+        rows, columns = nodal(self._rows, block.test), nodal(self._columns, block.trial)
+        return Tiles(block.values, block.rows, block.columns, rows, columns[:, 0])
 
     def _has_pattern_of(self, blocks: Sequence[Block]) -> bool:
         same = len(blocks) == len(self._blocks) and all(
@@ -60,25 +57,16 @@ class Assembler:
         """Their matrix, zeros included. It is the same object while the pattern stays."""
         unknowns = self._unknowns
         if self._kept is None or not self._has_pattern_of(blocks):
-            rows, columns = zip(*map(self._places, blocks), strict=True)
-            self._kept = Matrix(unknowns.comm, unknowns.size, _flat(rows), _flat(columns))
-            self._room = np.empty(sum(block.values.size for block in blocks))
+            kind = OnOneRank if unknowns.comm.size == 1 else OnRanks
+            self._kept = kind(unknowns.comm, unknowns.size, list(map(self._tiles, blocks)))
         elif not self._kept.is_shifted and self._has_values_of(blocks):
             return self._kept
         self._blocks = blocks
         self._scales = self._present_scales()
-        self._kept.assemble(_flat([block.values for block in blocks], self._room), self._scales)
+        self._kept.fill([block.values for block in blocks], self._scales)
         return self._kept
 
     def without_zeros(self, blocks: Sequence[Block]) -> Matrix:
         """A new matrix of their non-zero entries, and the diagonal."""
-        tiles = []
-        for block in blocks:
-            rows, columns = nodal(self._rows, block.test), nodal(self._columns, block.trial)
-            tiles.append(Tiles(block.values, block.rows, block.columns, rows, columns[:, 0]))
-        unknowns = self._unknowns
-        return Matrix.once(unknowns.comm, unknowns.size, tiles, self._present_scales())
-
-
-def _flat(arrays: Sequence[np.ndarray], room: np.ndarray | None = None) -> np.ndarray:
-    return arrays[0].ravel() if len(arrays) == 1 else np.concatenate(arrays, axis=None, out=room)
+        tiles = list(map(self._tiles, blocks))
+        return WithoutZeros(self._unknowns.comm, self._unknowns.size, tiles, self._present_scales())

@@ -1,5 +1,6 @@
-/* Sums the tiles of a sparse matrix into compressed rows, without its zeros. */
+/* Sums the tiles of a sparse matrix into compressed rows. */
 
+#define INLINE static inline __attribute__((always_inline))
 #define FOR(i, n) for (long i = 0; i < (n); i++)
 
 /* The entries between two nodes, whose columns follow a first. */
@@ -73,4 +74,41 @@ void fill_rows(const Tile* tiles, const long* order, long count, const Line* lin
         if (lacks_diagonal) columns[k] = line.row, values[k++] = 0;
         starts[i + 1] = k;
     }
+}
+
+/* For each tile in a pattern that holds it: its first column, and each row with its first entry. */
+void locate(long pairs, long height, const long* tests, const long* trials, const long* rows,
+            const long* columns, const long* starts, const long* in_pattern, int* restrict places) {
+    FOR(p, pairs) {
+        const long column = *places++ = columns[trials[p]];
+        FOR(i, height) {
+            const long row = *places++ = rows[tests[p] * height + i];
+            long entry = starts[row];
+            for (long count = starts[row + 1] - entry; count > 1; count -= count / 2)
+                entry += in_pattern[entry + count / 2] <= column ? count / 2 : 0;
+            *places++ = entry;
+        }
+    }
+}
+
+INLINE void add_sized(long pairs, const long height, const long width, const double* tiles,
+                      const int* places, const double* of_rows, const double* of_columns,
+                      double* restrict values) {
+    FOR(p, pairs) {
+        const double* scales = of_columns + *places++;
+        FOR(i, height) {
+            const double scale = of_rows[*places++];
+            double* row = values + *places++;
+            FOR(j, width) row[j] += *tiles++ * scale * scales[j];
+        }
+    }
+}
+
+/* Add tiles at those places, times the scales of the rows and of the columns. */
+void add_tiles(long pairs, long height, long width, const double* tiles, const int* places,
+               const double* of_rows, const double* of_columns, double* values) {
+#define ADD(h, w) add_sized(pairs, h, w, tiles, places, of_rows, of_columns, values)
+    if (height == 2 && width == 2) ADD(2, 2);
+    else if (height == 3 && width == 3) ADD(3, 3);
+    else ADD(height, width);
 }

@@ -45,6 +45,12 @@ def _run(name: str, *arguments: Any) -> None:
     routine(MPI.COMM_SELF, name, _SOURCES)(*arguments)
 
 
+def _places(part: Tiles) -> list[np.ndarray]:
+    pairs, height, _ = part.values.shape
+    assert len(part.tests) == len(part.trials) == pairs and part.rows.shape[1] == height
+    return [np.ascontiguousarray(array, np.int64) for array in part[1:]]
+
+
 def summed(parts: Sequence[Tiles], owned: range, width: int) -> tuple[np.ndarray, Rows]:
     """The non-zero entries of some tiles and the diagonal: their rows in order, and those.
 
@@ -53,10 +59,7 @@ def summed(parts: Sequence[Tiles], owned: range, width: int) -> tuple[np.ndarray
         owned: Rows that are listed even without a tile.
         width: The number of the matrix's columns.
     """
-    arrays = [
-        [np.ascontiguousarray(values, float), *(np.ascontiguousarray(a, np.int64) for a in places)]
-        for values, *places in parts
-    ]
+    arrays = [[np.ascontiguousarray(part.values, float), *_places(part)] for part in parts]
     room = sum(len(part.values) for part in parts)
     tiles, keys = np.empty((room, _WORDS_OF_A_TILE), np.int64), np.empty(room, np.int64)
     counts = np.zeros(3, np.int64)  # Of the tiles, of their non-zero entries, and of the rows.
@@ -73,16 +76,50 @@ def summed(parts: Sequence[Tiles], owned: range, width: int) -> tuple[np.ndarray
     return lines[:, 0], Rows(starts, columns[: starts[-1]], values[: starts[-1]])
 
 
-def rows_of(matrix: Any) -> Rows:
-    """Those of a PETSc matrix on one rank, whose pattern stays. The next call overwrites them.
+class Pattern:
+    """That of some tiles and the diagonal, in a whole square matrix of some size.
 
-    PETSc hands them out row by row. It is ten times faster to copy it into a twin that shares them.
+    Attributes:
+        rows: Those of the last sum.
     """
-    rows, twin = matrix.getAttr(__name__) or (None, None)
-    if rows is None:
-        rows = Rows(*matrix.getValuesCSR())
-    else:
-        twin = twin or PETSc.Mat().createAIJWithArrays(matrix.size, rows, comm=matrix.comm)
-        matrix.copy(twin, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-    matrix.setAttr(__name__, (rows, twin))
-    return rows
+
+    def __init__(self, parts: Sequence[Tiles], size: int) -> None:
+        ones = [part._replace(values=np.ones(part.values.shape)) for part in parts]
+        _, rows = summed(ones, range(size), size)
+        self._shapes = [part.values.shape for part in parts]
+        self._places = []
+        for part in parts:
+            pairs, height, _ = part.values.shape
+            self._places.append(np.empty((pairs, 1 + 2 * height), np.int32))
+            _run("locate", pairs, height, *_places(part), *rows[:2], self._places[-1])
+        self.rows = _with_indices_for_petsc(rows)
+        self._add = routine(MPI.COMM_SELF, "add_tiles", _SOURCES)
+
+    def sum(self, values: Sequence[np.ndarray], scales: Sequence[np.ndarray]) -> None:
+        """Take other values for the tiles, times the scales of the rows and of the columns."""
+        self.rows.values[:] = 0
+        assert [own.shape for own in values] == self._shapes
+        for own, places in zip(values, self._places, strict=True):
+            tiles = np.ascontiguousarray(own, float)
+            self._add(*tiles.shape, tiles, places, *scales, self.rows.values)
+
+
+def _with_indices_for_petsc(rows: Rows) -> Rows:
+    """The same rows."""
+    starts, columns = (array.astype(PETSc.IntType, copy=False) for array in rows[:2])
+    return Rows(starts, columns, rows.values)
+
+
+def matrix_of(comm: MPI.Comm, rows: Rows) -> Any:
+    """The square PETSc matrix with each rank's rows. On one rank, it shares their values."""
+    owned = len(rows.starts) - 1, None
+    rows = _with_indices_for_petsc(rows)
+    matrix = PETSc.Mat().createAIJWithArrays((owned, owned), rows, comm=comm)
+    if comm.size == 1:
+        matrix.setAttr(__name__, rows)
+    return matrix
+
+
+def rows_of(matrix: Any) -> Rows:
+    """Those of a PETSc matrix on one rank. They are not copied if it was made from them."""
+    return matrix.getAttr(__name__) or Rows(*matrix.getValuesCSR())

@@ -1,4 +1,4 @@
-"""A sparse matrix of fixed pattern, and its products with blocks of vectors."""
+"""A sparse matrix, and its products with blocks of vectors."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,42 +7,14 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
-import scipy.sparse
 from petsc4py import PETSc
 
 from .._assembly.loops import indices, routine
 from .communicators import lasting
-from .compressed import Rows, Tiles, rows_of, summed
+from .compressed import rows_of
 
 _PRODUCT = (Path(__file__).with_name("product.c"),)
 _LANES = 4  # As in that file.
-
-
-def _at_owners(comm: MPI.Comm, starts: np.ndarray, numbers: np.ndarray, rows: Rows) -> Rows:
-    """The sum of all ranks' entries in this one's rows.
-
-    Args:
-        comm: The ranks.
-        starts: The first row of each.
-        numbers: Those of the rows that this rank has entries in, which include its own.
-        rows: Those rows.
-    """
-    if comm.size == 1:
-        return rows
-    listed = scipy.sparse.csr_array(rows[::-1], (len(numbers), starts[-1]))
-    bounds = np.searchsorted(numbers, starts)
-    parcels: list[Any] = [None] * comm.size
-    for rank in np.flatnonzero(np.diff(bounds)):
-        own = slice(bounds[rank], bounds[rank + 1])
-        if rank != comm.rank:
-            parcels[rank] = numbers[own] - starts[rank], listed[own]
-    total = listed[bounds[comm.rank] : bounds[comm.rank + 1]].tocoo()
-    entries = [(total.data, total.row, total.col)]
-    for places, part in filter(None, comm.alltoall(parcels)):
-        entries.append((part.data, np.repeat(places, np.diff(part.indptr)), part.indices))
-    values, *places = map(np.concatenate, zip(*entries, strict=True))
-    total = scipy.sparse.csr_array((values, places), total.shape)
-    return Rows(total.indptr, total.indices, total.data)
 
 
 class Blocks:
@@ -110,56 +82,25 @@ class Products:
 
 
 class Matrix:
-    """A square matrix that is given as a sum of entries (rows, columns, values).
+    """A square matrix.
 
     Attributes:
+        comm: The ranks.
         petsc: The PETSc matrix.
         is_shifted: Whether a diagonal has been added since it was assembled.
     """
 
     is_shifted = False
+    comm: MPI.Comm
 
-    def __init__(self, comm: MPI.Comm, owned: int, rows: np.ndarray, columns: np.ndarray) -> None:
-        self.comm = lasting(comm, self)
-        self.petsc = PETSc.Mat().create(self.comm)
-        self.petsc.setSizes(((owned, None), (owned, None)))
-        self.petsc.setType("aij")
-        self.petsc.setPreallocationCOO(
-            np.asarray(rows, PETSc.IntType), np.asarray(columns, PETSc.IntType)
-        )
-        self._prepare()
+    def _hold(self, petsc: Any) -> None:
+        self.petsc = petsc
+        self._x, self._b = petsc.createVecs()
+        self._products = Products(petsc)
 
-    @classmethod
-    def once(
-        cls, comm: MPI.Comm, owned: int, tiles: Sequence[Tiles], scales: tuple[np.ndarray, ...]
-    ) -> "Matrix":
-        """A matrix of the non-zero entries and the diagonal, which is never assembled again."""
-        matrix = cls.__new__(cls)
-        matrix.comm = lasting(comm, matrix)
-        starts = np.cumsum([0, *comm.allgather(owned)])
-        rows = range(*starts[comm.rank : comm.rank + 2])
-        *pattern, values = _at_owners(comm, starts, *summed(tiles, rows, int(starts[-1])))
-        arrays = *(a.astype(PETSc.IntType, copy=False) for a in pattern), values
-        sizes = (owned, None), (owned, None)
-        matrix.petsc = PETSc.Mat().createAIJWithArrays(sizes, arrays, comm=matrix.comm)
-        matrix._prepare()
-        matrix._scale(scales)
-        return matrix
-
-    def _prepare(self) -> None:
-        self._x, self._b = self.petsc.createVecs()
-        self._products = Products(self.petsc)
-
-    def _scale(self, scales: tuple[np.ndarray, ...]) -> None:
+    def _scale(self, scales: Sequence[np.ndarray]) -> None:
         self._b.array[:], self._x.array[:] = scales
         self.petsc.diagonalScale(self._b, self._x)
-
-    def assemble(self, values: np.ndarray, scales: tuple[np.ndarray, ...] | None = None) -> None:
-        """Set the matrix, and multiply its owned rows and columns by ``scales``."""
-        self.is_shifted = False
-        self.petsc.setValuesCOO(values, PETSc.InsertMode.INSERT_VALUES)
-        if scales is not None:
-            self._scale(scales)
 
     def add_diagonal(self, values: np.ndarray) -> None:
         """Add to the owned entries of the diagonal, which must be in the pattern."""
@@ -170,6 +111,25 @@ class Matrix:
     def multiply(self, values: np.ndarray, transposed: bool = False) -> np.ndarray:
         """The product with a block of owned rows."""
         return self._products(self.petsc, values, transposed)
+
+
+class ListedMatrix(Matrix):
+    """One that is given as a sum of entries, whose rows and columns stay."""
+
+    def __init__(self, comm: MPI.Comm, owned: int, rows: np.ndarray, columns: np.ndarray) -> None:
+        self.comm = lasting(comm, self)
+        petsc = PETSc.Mat().create(self.comm)
+        petsc.setSizes(((owned, None), (owned, None)))
+        petsc.setType("aij")
+        petsc.setPreallocationCOO(
+            np.asarray(rows, PETSc.IntType), np.asarray(columns, PETSc.IntType)
+        )
+        self._hold(petsc)
+
+    def assemble(self, values: np.ndarray) -> None:
+        """Take the entries' values."""
+        self.is_shifted = False
+        self.petsc.setValuesCOO(values, PETSc.InsertMode.INSERT_VALUES)
 
 
 def index_set(matrix: Any, owned: np.ndarray, block: int = 1) -> Any:

@@ -9,7 +9,7 @@ from petsc4py import PETSc
 
 from dolfinx_contact_sens._linalg.compact import compact
 from dolfinx_contact_sens._linalg.compressed import Tiles, rows_of
-from dolfinx_contact_sens._linalg.matrix import Matrix
+from dolfinx_contact_sens._linalg.tiled import OnOneRank, OnRanks, WithoutZeros
 
 
 @pytest.mark.parametrize("unit", [1, 1e-60, 1e60])
@@ -34,7 +34,7 @@ def test_products_of_a_compact_copy(block, unit):
     assert x.array / unit == pytest.approx(expected / unit, abs=1e-6)
 
 
-def test_tiles_add_up_without_zeros_but_with_the_diagonal():
+def test_tiles_add_up_in_each_kind_of_matrix():
     rng = np.random.default_rng(1)
     columns = {3: np.arange(30).reshape(10, 3), 2: np.arange(30, 44).reshape(7, 2)}
     order = rng.permutation(46)  # Equations may have changed places, and two have no entry.
@@ -45,10 +45,16 @@ def test_tiles_add_up_without_zeros_but_with_the_diagonal():
         values = rng.normal(size=(25, height, width)) * (rng.random((25, height, width)) < 0.4)
         np.add.at(dense, (rows[tests][:, :, None], columns[width][trials][:, None]), values)
         parts.append(Tiles(values, tests, trials, rows, columns[width][:, 0]))
-    matrix = Matrix.once(MPI.COMM_SELF, 46, parts, (np.ones(46), np.full(46, 2.0))).petsc
-    for factor in (2, 6, 18):  # PETSc's own copy, the making of a twin, and its use.
-        found = sparse.csr_array(rows_of(matrix)[::-1], dense.shape)
-        assert found.toarray() == pytest.approx(factor * dense, abs=1e-12)
-        matrix.scale(3)
-    assert found.has_canonical_format
-    assert found.nnz == np.count_nonzero(np.abs(dense) + np.eye(46))
+    scales = rng.uniform(1, 2, (2, 46))
+    matrices = [WithoutZeros(MPI.COMM_SELF, 46, parts, scales)]
+    for kind in (OnOneRank, OnRanks):
+        matrices.append(kind(MPI.COMM_SELF, 46, parts))
+        for factor in (3, 1):
+            matrices[-1].fill([factor * part.values for part in parts], scales)
+    expected = scales[0][:, None] * dense * scales[1]
+    for matrix in matrices:
+        found = sparse.csr_array(rows_of(matrix.petsc)[::-1], dense.shape)
+        assert found.has_canonical_format
+        assert found.toarray() == pytest.approx(expected, abs=1e-12)
+        assert matrix.multiply(np.ones((46, 1)))[:, 0] == pytest.approx(expected.sum(axis=1))
+    assert len(rows_of(matrices[0].petsc).values) == np.count_nonzero(np.abs(dense) + np.eye(46))

@@ -10,7 +10,7 @@ from ..._common.halo import Halo
 from ..._common.parallel import anywhere, together
 from ..._errors import InputError, unknown
 from ..._linalg.ksp import LinearSolver
-from ..._linalg.matrix import Matrix
+from ..._linalg.matrix import ListedMatrix, Matrix
 from ..._linalg.options import Options
 
 _KINDS = ("harmonic", "elastic", "boundary_layer")
@@ -101,7 +101,7 @@ def _sliding_springs(
 def _assembled(comm: Any, owned: int, entries: list[_Entries]) -> Matrix:
     flat = [[a.ravel() for a in np.broadcast_arrays(*entry)] for entry in entries]
     rows, columns, values = (np.concatenate(parts) for parts in zip(*flat, strict=True))
-    matrix = Matrix(comm, owned, rows, columns)
+    matrix = ListedMatrix(comm, owned, rows, columns)
     matrix.assemble(values)
     return matrix
 

@@ -33,16 +33,17 @@ class FrontalPreconditioner:
     lu: FrontalLU
 
     def __init__(self) -> None:
-        self._starts: np.ndarray | None = None  # They stand for a matrix, whose pattern stays.
+        self._pattern: list[Any] = [None, None]
 
     def setUp(self, pc: Any) -> None:
         """Factor the matrix."""
         matrix = pc.getOperators()[1]
         starts, columns, values = rows_of(matrix)
-        if starts is not self._starts:
+        pattern = [starts, columns]
+        if starts is not self._pattern[0] and not all(map(np.array_equal, pattern, self._pattern)):
             order = matrix.getOrdering("metisnd")[0].getIndices()
             self.lu = FrontalLU(tree_of(starts, columns, order))
-            self._starts = starts
+            self._pattern = pattern
         if not self.lu.factor(values):
             pc.setFailedReason(PETSc.PC.FailedReason.FACTOR_NUMERIC_ZEROPIVOT)
 
