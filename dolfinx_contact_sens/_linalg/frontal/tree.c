@@ -11,8 +11,8 @@
 /* The times of a factorisation and its substitutions, in cycles. */
 #define PER_FRONT 600.0
 #define PER_PRODUCT 0.15
-#define PER_FACTOR_ENTRY 3.0
-#define PER_PASSED_ENTRY 1.6
+#define PER_FACTOR_ENTRY 5.0
+#define PER_PASSED_ENTRY 0.8
 
 /* A stable sort of the items by their keys: those of key k stand from starts[k] on. */
 void sort_by(long items, long kinds, const int* keys, int* starts, int* sorted) {
