@@ -16,12 +16,27 @@ from statistics import median
 
 ROOT = Path(__file__).parent.parent
 sys.path[:0] = [str(ROOT / "benchmarks" / "peers"), str(ROOT / "tests")]
-# The functions in which compiled code runs, by what they do. The rest is Python and NumPy.
+# The functions in which compiled code runs, by what they do; the first match counts. The rest is
+# Python and NumPy.
 KINDS = {
-    "factorisation or set-up": r"ksp.py.*'factor|hierarchy.py|exact_precond|'submatrix",
-    "linear solves": r"'_solve_one|krylov.py.*'solve|'mult|'_plain|'_transposed|'correct",
-    "assembly": r"loops.py.*'call'|kernel.py.*'_run'|assembler.py|matrix.py.*'(ass|__init|once)",
+    "factorisation or set-up": r"(ksp|lu).py.*'factor|tree.py|'setUp|hierarchy.py|exact_precond"
+    r"|'submatrix|compact.py.*'__init",
+    "linear solves": r"'_solve_one|(krylov|lu).py.*'solve|'mult|'_plain|'_transposed|'correct",
+    "assembly": r"^routine|kernel.py.*'_run'|assembler.py|tiled.py|compressed.py",
 }
+
+
+def _shares(table: dict, seconds: float) -> dict:
+    """That of each kind in a profile. The package's routines in C count as their callers do."""
+    times = {str(key): row[2] for key, row in table.items() if not key[0].endswith("loops.py")}
+    for key, row in table.items():
+        if key[0].endswith("loops.py") and key[2] == "call":
+            times |= {f"routine of {caller}": own[2] for caller, own in row[4].items()}
+    shares = dict.fromkeys(KINDS, 0.0)
+    for name, own in times.items():
+        if kinds := [kind for kind, pattern in KINDS.items() if re.search(pattern, name)]:
+            shares[kinds[0]] += own / seconds
+    return shares
 
 
 def _profiled(problem: object, *arguments: object, **options: object) -> dict:
@@ -32,10 +47,7 @@ def _profiled(problem: object, *arguments: object, **options: object) -> dict:
     result = profile.runcall(problem.solve, *arguments, **options)
     table = pstats.Stats(profile).stats
     seconds = result.stats.analysis_seconds + result.stats.sensitivity_seconds
-    shares = {
-        kind: sum(row[2] for key, row in table.items() if re.search(pattern, str(key))) / seconds
-        for kind, pattern in KINDS.items()
-    }
+    shares = _shares(table, seconds)
     search = sum(row[3] for key, row in table.items() if key[2] in ("_walk", "nearest"))
     peak = MPI.COMM_WORLD.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) / 2**20
     report = {"seconds": seconds, "GB": peak, "shares": shares, "search": search}

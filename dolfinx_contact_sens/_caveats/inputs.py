@@ -92,11 +92,15 @@ class Parameters(Check):
             # The package itself holds a control point on the axis.
             idle = [name for name in idle if name not in space.design.motions]
         if idle:
-            message = (
-                f"nothing in the model depends on {', '.join(map(repr, idle))}, so the derivatives "
-                "are zero. Pass the parameter itself as a value: float(p) and p.value are plain "
-                "numbers."
-            )
+            message = f"nothing in the model depends on {', '.join(map(repr, idle))}, so the "
+            message += "derivatives are zero."
+            shapes = [name for name in idle if name in space.design.motions]
+            if shapes:
+                message += " A shape parameter that moves no node here may do so at other values."
+            if len(shapes) < len(idle):
+                message += (
+                    " Pass the parameter itself as a value: float(p) and p.value are plain numbers."
+                )
             yield None, Caveat("idle parameter", moment.time, message)
 
     def _random_weights(self) -> np.ndarray:

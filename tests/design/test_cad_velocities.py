@@ -108,6 +108,17 @@ def test_linear_velocities_are_kept_only_while_they_hold(tmp_path, builds):
         rates(2)
 
 
+def test_a_parameter_on_the_flat_side_of_a_kink_gets_fitting_advice(tmp_path):
+    path = write(tmp_path, {"m.geo": f"p = 1; H = Max(p, 2); W = 2;\n{RECTANGLE}"})
+    supports = [cs.Displacement(lambda x: x[1] < 1e-9, 0, 0)]
+    problem = cs.Problem(
+        cs.Design.from_gmsh(path, {"p": 1}), cs.LinearElastic(1, 0.3), supports=supports
+    )
+    [caveat] = problem.solve([1], {"area": cs.Integral(lambda s: 1)}, wrt=["p"]).warnings
+    assert "at other values" in str(caveat)
+    assert "float(p)" not in str(caveat)
+
+
 @pytest.mark.parametrize("kink", ["Max(p, q)", "Min(p, q)", "q + Min(p, 0)", "Fabs(p) - Fabs(q)"])
 def test_a_kink_among_several_parameters_is_refused(kink, tmp_path):
     path = write(tmp_path, {"m.geo": f"p = 0; q = 0; H = 1 + {kink}; W = 2;\n{RECTANGLE}"})

@@ -77,6 +77,12 @@ class Pieces(NamedTuple):
         """The places on the lines, for rows of coordinates between -1 and 1 on each piece."""
         return self.starts[:, None] + self.lengths[:, None] * (s + 1) / 2
 
+    def with_rule(self, rule: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """A row of places and one of weights for each, from a rule between 0 and 1."""
+        points, weights = rule
+        lengths = self.lengths[:, None]
+        return self.starts[:, None] + lengths * points, lengths * weights
+
     def split(self, rows: np.ndarray, s: np.ndarray) -> tuple[Pieces, np.ndarray, np.ndarray]:
         """Cut some at coordinates s. Also gives each part's piece, and its ends' coordinates."""
         count = len(self.lines)
@@ -157,9 +163,7 @@ class Lines:
 
     def place_rule(self, pieces: Pieces, rule: tuple[np.ndarray, np.ndarray]) -> None:
         """Put the points of a rule between 0 and 1 on each of some pieces."""
-        points, weights = rule
-        lengths = pieces.lengths[:, None]
-        self.place(pieces.lines, pieces.starts[:, None] + lengths * points, lengths * weights)
+        self.place(pieces.lines, *pieces.with_rule(rule))
 
     def place_at_vertices(self) -> int:
         """Put points at the vertices of each facet. Returns their number on one."""

@@ -27,10 +27,8 @@ def _rest(lines: np.ndarray, closed: Pieces) -> Pieces:
 
 def _spread(pieces: Pieces, rule: tuple[np.ndarray, np.ndarray]) -> list[np.ndarray]:
     """The line, the place and the weight of each point of a rule on some pieces."""
-    places, weights = rule
-    lengths = pieces.lengths[:, None]
-    rows = pieces.starts[:, None] + lengths * places, lengths * weights
-    return [np.repeat(pieces.lines, len(places)), *(array.ravel() for array in rows)]
+    places, weights = pieces.with_rule(rule)
+    return [np.repeat(pieces.lines, places.shape[1]), places.ravel(), weights.ravel()]
 
 
 class TouchSampler:

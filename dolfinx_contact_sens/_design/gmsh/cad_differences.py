@@ -119,7 +119,8 @@ class _Differences:
                 return probe
         raise InputError(
             f"The CAD is not smooth in {self._name!r} at {self._value:g}: its motions "
-            "for a larger and a smaller value differ. Start from a slightly different value."
+            "for a larger and a smaller value differ. Start from a slightly different value, "
+            "and keep the bounds of an optimisation off this one."
         )
 
     def derivative(self, first_value: float) -> np.ndarray:
