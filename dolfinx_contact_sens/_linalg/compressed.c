@@ -1,5 +1,7 @@
 /* Sums the tiles of a sparse matrix into compressed rows. */
 
+#include <limits.h>
+
 #define INLINE static inline __attribute__((always_inline))
 #define FOR(i, n) for (long i = 0; i < (n); i++)
 
@@ -72,6 +74,23 @@ void fill_rows(const Tile* tiles, const long* order, long count, const Line* lin
             }
         }
         if (lacks_diagonal) columns[k] = line.row, values[k++] = 0;
+        starts[i + 1] = k;
+    }
+}
+
+/* The sum of two matrices whose rows are sorted, with all entries of both. */
+void add_rows(long count, const long* a_starts, const long* a_columns, const double* a_values,
+              const long* b_starts, const long* b_columns, const double* b_values, long* starts,
+              long* restrict columns, double* restrict values) {
+    long k = starts[0] = 0;
+    FOR(i, count) {
+        long a = a_starts[i], b = b_starts[i];
+        while (a < a_starts[i + 1] || b < b_starts[i + 1]) {
+            const long in_a = a < a_starts[i + 1] ? a_columns[a] : LONG_MAX;
+            const long in_b = b < b_starts[i + 1] ? b_columns[b] : LONG_MAX;
+            columns[k] = in_a < in_b ? in_a : in_b;
+            values[k++] = (in_a <= in_b ? a_values[a++] : 0) + (in_b <= in_a ? b_values[b++] : 0);
+        }
         starts[i + 1] = k;
     }
 }

@@ -22,6 +22,12 @@ class Rows(NamedTuple):
     columns: np.ndarray
     values: np.ndarray
 
+    def between(self, first: int, end: int) -> "Rows":
+        """A range of the rows, not copied."""
+        entries = slice(self.starts[first], self.starts[end])
+        starts = self.starts[first : end + 1] - entries.start
+        return Rows(starts, self.columns[entries], self.values[entries])
+
 
 class Tiles(NamedTuple):
     """The entries between pairs of nodes. Nodes that share a row or a column share all of them.
@@ -74,6 +80,16 @@ def summed(parts: Sequence[Tiles], owned: range, width: int) -> tuple[np.ndarray
     values = np.empty(room)
     _run("fill_rows", tiles, order, len(lines), lines, starts, columns, values)
     return lines[:, 0], Rows(starts, columns[: starts[-1]], values[: starts[-1]])
+
+
+def added(whole: Rows, numbers: np.ndarray, part: Rows) -> Rows:
+    """The sum of some rows and others, of which the numbers rise. Unlike SciPy's, it keeps zeros."""
+    count = len(whole.starts) - 1
+    spread = part.starts[np.searchsorted(numbers, np.arange(count + 1))]
+    room = len(whole.values) + len(part.values)
+    starts, columns, values = np.empty_like(spread), np.empty(room, np.int64), np.empty(room)
+    _run("add_rows", count, *whole, spread, *part[1:], starts, columns, values)
+    return Rows(starts, columns[: starts[-1]], values[: starts[-1]])
 
 
 class Pattern:

@@ -9,11 +9,10 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
-import scipy.sparse
 from petsc4py import PETSc
 
 from .communicators import lasting
-from .compressed import Pattern, Rows, Tiles, matrix_of, summed
+from .compressed import Pattern, Rows, Tiles, added, matrix_of, summed
 from .matrix import ListedMatrix, Matrix
 
 Scales = Sequence[np.ndarray]
@@ -30,20 +29,16 @@ def _at_owners(comm: MPI.Comm, starts: np.ndarray, numbers: np.ndarray, rows: Ro
     """
     if comm.size == 1:
         return rows
-    listed = scipy.sparse.csr_array(rows[::-1], (len(numbers), starts[-1]))
     bounds = np.searchsorted(numbers, starts)
     parcels: list[Any] = [None] * comm.size
     for rank in np.flatnonzero(np.diff(bounds)):
-        own = slice(bounds[rank], bounds[rank + 1])
+        first, end = bounds[rank : rank + 2]
         if rank != comm.rank:
-            parcels[rank] = numbers[own] - starts[rank], listed[own]
-    total = listed[bounds[comm.rank] : bounds[comm.rank + 1]].tocoo()
-    entries = [(total.data, total.row, total.col)]
+            parcels[rank] = numbers[first:end] - starts[rank], rows.between(first, end)
+    total = rows.between(*bounds[comm.rank : comm.rank + 2])
     for places, part in filter(None, comm.alltoall(parcels)):
-        entries.append((part.data, np.repeat(places, np.diff(part.indptr)), part.indices))
-    values, *places = map(np.concatenate, zip(*entries, strict=True))
-    total = scipy.sparse.csr_array((values, places), total.shape)
-    return Rows(total.indptr, total.indices, total.data)
+        total = added(total, places, part)
+    return total
 
 
 class WithoutZeros(Matrix):
