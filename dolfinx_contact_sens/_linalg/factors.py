@@ -9,8 +9,6 @@ import scipy.sparse
 import scipy.sparse.linalg
 from petsc4py import PETSc
 
-from .frontal import preconditioner as frontal
-
 # Those that run in parallel and that pivot, the best first. PETSc's own LU does neither.
 _PACKAGES = ("mumps", "superlu_dist")
 # SuperLU_DIST answers a transposed solve with the plain one, so each must be known to do better.
@@ -103,10 +101,7 @@ def exact_preconditioner(matrix: Any) -> Any:
     """A factorisation that also solves with the transpose, whatever the user's options."""
     pc = PETSc.PC().create(matrix.comm)
     pc.setOperators(matrix)
-    if frontal.suits(matrix):
-        pc.setType("python")
-        pc.setPythonContext(frontal.FrontalPreconditioner())
-    elif best_package() == "mumps":
+    if best_package() == "mumps":  # For one use, the frontal LU's ordering costs too much.
         pc.setType("lu")
         pc.setFactorSolverType("mumps")
         pc.setFactorSetUpSolverType()
