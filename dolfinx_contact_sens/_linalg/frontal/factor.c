@@ -30,22 +30,21 @@ typedef struct {
 
 INLINE double* row_of(const Front* f, long i) { return f->entries + i * f->stride; }
 
-/* The sums less A B, for a tile. */
-INLINE void subtract_product(const int strip, long pivots, const double* a, long a_stride,
-                             const double* b, long b_stride, V sums[TILE][STRIP]) {
-    FOR(k, pivots) {
-        V row[STRIP];
-        FOR(j, strip) row[j] = AT(b + k * b_stride + j * LANES);
-        FOR(i, TILE) FOR(j, strip) sums[i][j] -= a[i * a_stride + k] * row[j];
-    }
-}
+/* The processor's widest vector. Its width changes no result. */
+#ifdef __AVX512F__
+#define WIDE_LANES (2 * LANES)
+#else
+#define WIDE_LANES LANES
+#endif
+typedef double Wide __attribute__((vector_size(8 * WIDE_LANES), aligned(8), may_alias));
 
-INLINE void update_tile(const int strip, long pivots, long stride, const double* a, const double* b,
-                        long b_stride, double* c) {
-    V sums[TILE][STRIP];
-    FOR(i, TILE) FOR(j, strip) sums[i][j] = AT(c + i * stride + j * LANES);
-    subtract_product(strip, pivots, a, stride, b, b_stride, sums);
-    FOR(i, TILE) FOR(j, strip) AT(c + i * stride + j * LANES) = sums[i][j];
+/* C less A B, for a tile with so many vectors of a type in each row. */
+#define UPDATE_TILE(Vector, count, a, b, b_stride, c) {                                \
+    Vector sums[TILE][count];                                                          \
+    FOR(r, TILE) FOR(v, count) sums[r][v] = ((Vector*)(c + r * stride))[v];            \
+    FOR(k, pivots) FOR(r, TILE) FOR(v, count)                                          \
+        sums[r][v] -= a[r * stride + k] * ((Vector*)(b + k * b_stride))[v];            \
+    FOR(r, TILE) FOR(v, count) ((Vector*)(c + r * stride))[v] = sums[r][v];            \
 }
 
 /* The Schur complement of a panel, given its stored rows. */
@@ -54,9 +53,11 @@ STAGE void update_rest(const Front* f, long pivots, const double* top) {
     for (long i = pivots; i < size; i += TILE) {
         double* row = row_of(f, f->eliminated + i) + f->eliminated;
         long j = pivots;
-        for (; j + LANES < size; j += STRIP * LANES)
-            update_tile(STRIP, pivots, stride, row, top + j, size, row + j);
-        if (j < size) update_tile(1, pivots, stride, row, top + j, size, row + j);
+        for (; j + STRIP * WIDE_LANES - LANES < size; j += STRIP * WIDE_LANES)
+            UPDATE_TILE(Wide, STRIP, row, top + j, size, row + j)
+        for (; j + WIDE_LANES - LANES < size; j += WIDE_LANES)
+            UPDATE_TILE(Wide, 1, row, top + j, size, row + j)
+        if (j < size) UPDATE_TILE(V, 1, row, top + j, size, row + j)
     }
 }
 
@@ -111,7 +112,8 @@ STAGE int take_diagonal(const Front* f, long pivots, double* top) {
         for (long i = 0; i < pivots; i += TILE) {
             const long j = start < last ? start : last;
             V sums[TILE][STRIP] = {0};
-            subtract_product(STRIP, pivots, block[i], MOST_PIVOTS, rows + j, stride, sums);
+            FOR(k, pivots) FOR(r, TILE) FOR(v, STRIP)
+                sums[r][v] -= block[i + r][k] * AT(rows + k * stride + j + v * LANES);
             FOR(r, TILE) FOR(v, STRIP) {
                 large |= magnitude(sums[r][v]) > 1 / THRESHOLD;
                 if (i + r < pivots) AT(top + (i + r) * size + j + v * LANES) = -sums[r][v];
