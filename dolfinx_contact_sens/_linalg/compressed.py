@@ -83,7 +83,7 @@ def summed(parts: Sequence[Tiles], owned: range, width: int) -> tuple[np.ndarray
 
 
 def added(whole: Rows, numbers: np.ndarray, part: Rows) -> Rows:
-    """The sum of some rows and others, of which the numbers rise. Unlike SciPy's, it keeps zeros."""
+    """The sum of all rows and some with rising numbers. Unlike SciPy's, it keeps zeros."""
     count = len(whole.starts) - 1
     spread = part.starts[np.searchsorted(numbers, np.arange(count + 1))]
     room = len(whole.values) + len(part.values)

@@ -8,7 +8,7 @@ import scipy.sparse as sparse
 from petsc4py import PETSc
 
 from dolfinx_contact_sens._linalg.compact import compact
-from dolfinx_contact_sens._linalg.compressed import Tiles, rows_of
+from dolfinx_contact_sens._linalg.compressed import Rows, Tiles, added, rows_of
 from dolfinx_contact_sens._linalg.tiled import OnOneRank, OnRanks, WithoutZeros
 
 
@@ -58,3 +58,12 @@ def test_tiles_add_up_in_each_kind_of_matrix():
         assert found.toarray() == pytest.approx(expected, abs=1e-12)
         assert matrix.multiply(np.ones((46, 1)))[:, 0] == pytest.approx(expected.sum(axis=1))
     assert len(rows_of(matrices[0].petsc).values) == np.count_nonzero(np.abs(dense) + np.eye(46))
+
+
+def test_rows_from_another_rank_are_merged_in_order_and_keep_their_zeros():
+    own = Rows(np.array([0, 2, 3, 5]), np.array([0, 7, 1, 2, 4]), np.array([0.0, 1, 2, 3, 4]))
+    sent = Rows(np.array([0, 1, 4, 5]), np.array([9, 3, 7, 8, 4]), np.array([9.0, 5, 6, 7, -4]))
+    total = added(own, np.array([0, 2]), sent.between(1, 3))
+    assert total.starts.tolist() == [0, 4, 5, 7]
+    assert total.columns.tolist() == [0, 3, 7, 8, 1, 2, 4]
+    assert total.values.tolist() == [0, 5, 7, 7, 2, 3, 0]
