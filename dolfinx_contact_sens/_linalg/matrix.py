@@ -93,12 +93,14 @@ class Matrix:
     is_shifted = False
     comm: MPI.Comm
 
-    def _hold(self, petsc: Any) -> None:
+    def hold(self, petsc: Any) -> None:
+        """Take the PETSc matrix. Each kind's constructor does so once."""
         self.petsc = petsc
         self._x, self._b = petsc.createVecs()
         self._products = Products(petsc)
 
-    def _scale(self, scales: Sequence[np.ndarray]) -> None:
+    def scale(self, scales: Sequence[np.ndarray]) -> None:
+        """Multiply the owned rows and the owned columns."""
         self._b.array[:], self._x.array[:] = scales
         self.petsc.diagonalScale(self._b, self._x)
 
@@ -124,7 +126,7 @@ class ListedMatrix(Matrix):
         petsc.setPreallocationCOO(
             np.asarray(rows, PETSc.IntType), np.asarray(columns, PETSc.IntType)
         )
-        self._hold(petsc)
+        self.hold(petsc)
 
     def assemble(self, values: np.ndarray) -> None:
         """Take the entries' values."""

@@ -48,8 +48,8 @@ class WithoutZeros(Matrix):
         self.comm = lasting(comm, self)
         starts = np.cumsum([0, *comm.allgather(owned)])
         listed = summed(tiles, range(*starts[comm.rank : comm.rank + 2]), int(starts[-1]))
-        self._hold(matrix_of(self.comm, _at_owners(comm, starts, *listed)))
-        self._scale(scales)
+        self.hold(matrix_of(self.comm, _at_owners(comm, starts, *listed)))
+        self.scale(scales)
 
 
 class OnOneRank(Matrix):
@@ -58,7 +58,7 @@ class OnOneRank(Matrix):
     def __init__(self, comm: MPI.Comm, owned: int, tiles: Sequence[Tiles]) -> None:
         self.comm = lasting(comm, self)
         self._pattern = Pattern(tiles, owned)
-        self._hold(matrix_of(self.comm, self._pattern.rows))
+        self.hold(matrix_of(self.comm, self._pattern.rows))
 
     def fill(self, values: Sequence[np.ndarray], scales: Scales) -> None:
         """Take the tiles' values."""
@@ -90,4 +90,4 @@ class OnRanks(ListedMatrix):
     def fill(self, values: Sequence[np.ndarray], scales: Scales) -> None:
         """Take the tiles' values."""
         self.assemble(_flat(values))
-        self._scale(scales)
+        self.scale(scales)

@@ -10,6 +10,7 @@ from petsc4py import PETSc
 
 import dolfinx_contact_sens as cs
 from dolfinx_contact_sens._linalg import factors
+from dolfinx_contact_sens._linalg.contact_zone import ContactZone
 from dolfinx_contact_sens._linalg.frontal import preconditioner
 from dolfinx_contact_sens._linalg.frontal.lu import FrontalLU
 
@@ -86,12 +87,19 @@ def test_the_ksp_solves_with_the_last_tangent():
         assert x.array == pytest.approx(1, rel=1e-9)
 
 
-@pytest.mark.parametrize("solver", ["auto", "iterative"])
-@pytest.mark.parametrize("method", ["factor", "solve"])
-def test_ctrl_c_in_the_linear_solver_leaves_the_problem_usable(solver, method, monkeypatch):
+@pytest.mark.parametrize(
+    "solver, part, method",
+    [
+        ("auto", FrontalLU, "factor"),
+        ("auto", FrontalLU, "solve"),
+        ("iterative", ContactZone, "__init__"),
+        ("iterative", ContactZone, "correct"),
+    ],
+)
+def test_ctrl_c_in_the_linear_solver_leaves_the_problem_usable(solver, part, method, monkeypatch):
     problem, times, responses, _ = spline_under_a_circle(solver=solver)
     expected = problem.solve(times, responses).value
-    work = getattr(FrontalLU, method)
+    work = getattr(part, method)
 
     def interrupted(*arguments):
         signal.raise_signal(signal.SIGINT)
@@ -100,7 +108,7 @@ def test_ctrl_c_in_the_linear_solver_leaves_the_problem_usable(solver, method, m
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(FrontalLU, method, interrupted)
+            patch.setattr(part, method, interrupted)
             problem.solve(times, responses)
     finally:
         signal.signal(signal.SIGINT, before)
