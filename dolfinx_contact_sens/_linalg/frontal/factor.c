@@ -30,14 +30,6 @@ typedef struct {
 
 INLINE double* row_of(const Front* f, long i) { return f->entries + i * f->stride; }
 
-/* The processor's widest vector. Its width changes no result. */
-#ifdef __AVX512F__
-#define WIDE_LANES (2 * LANES)
-#else
-#define WIDE_LANES LANES
-#endif
-typedef double Wide __attribute__((vector_size(8 * WIDE_LANES), aligned(8), may_alias));
-
 /* C less A B, for a tile with so many vectors of a type in each row. */
 #define UPDATE_TILE(Vector, count, a, b, b_stride, c) {                                \
     Vector sums[TILE][count];                                                          \

@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ..._assembly.loops import routine
+from ..._assembly.loops import DOUBLE, routine
 from ..._compiler.libraries import address
 from .tree import Tree
 
@@ -15,6 +15,7 @@ _SOURCES = tuple(
     Path(__file__).with_name(f"{name}.c") for name in ("panels", "factor", "substitute")
 )
 _LANES = 4
+_LINE = 8  # The numbers in a line of the cache, and in the widest vector.
 _WORDS_OF_A_FRONT, _WORDS_OF_A_PANEL = 7, 4
 _SLACK = 1.5  # The room for delayed pivots, and its growth where that is too little.
 _WAITING = 3  # The room for each stack of fronts, in the largest front.
@@ -24,6 +25,13 @@ class _Status(enum.IntEnum):
     DONE = 0
     SINGULAR = 1
     OUT_OF_ROOM = 2
+
+
+def _aligned_zeros(rows: int, width: int) -> np.ndarray:
+    """A block that begins with a line of the cache. A vector across two lines is slow to store."""
+    room = np.zeros(rows * width + _LINE)
+    first = -address(room) // DOUBLE % _LINE
+    return room[first : first + rows * width].reshape(rows, width)
 
 
 class FrontalLU:
@@ -72,10 +80,9 @@ class FrontalLU:
         if not self._is_regular:
             return np.full(rhs.shape, np.nan)
         count = rhs.shape[1]
-        width = 1 if count == 1 else -(-count // _LANES) * _LANES
-        b, x = np.empty((self._size, width)), np.zeros((self._size, width))
+        width = 1 if count == 1 else -(-count // _LINE) * _LINE
+        b, x = _aligned_zeros(self._size, width), _aligned_zeros(self._size, width)
         b[:, :count] = rhs
-        b[:, count:] = 0
         numbers, indices = self._rooms[-1]
         panels = self._count, self._panels, indices, numbers
         self._substitute(*panels, int(transposed), width, b, x, self._row)

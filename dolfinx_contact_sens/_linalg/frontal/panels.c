@@ -16,6 +16,14 @@ typedef double V __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 typedef long Mask __attribute__((vector_size(8 * LANES)));
 #define AT(address) (*(V*)(address))
 
+/* The processor's widest vector. Its width changes no result. */
+#ifdef __AVX512F__
+#define WIDE_LANES (2 * LANES)
+#else
+#define WIDE_LANES LANES
+#endif
+typedef double Wide __attribute__((vector_size(8 * WIDE_LANES), aligned(8), may_alias));
+
 INLINE V where(Mask mask, V x) { return (V)(mask & (Mask)x); }
 INLINE V magnitude(V x) { return where(~(Mask)(V){-0.0, -0.0, -0.0, -0.0}, x); }
 INLINE int any(Mask mask) { return (mask[0] | mask[1] | mask[2] | mask[3]) != 0; }

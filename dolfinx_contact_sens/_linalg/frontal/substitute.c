@@ -2,7 +2,7 @@
 
    A block of right-hand sides has contiguous rows, of one number or of whole vectors. */
 
-#define MOST_VECTORS 7 /* Of a row, that stay in registers. */
+#define MOST_VECTORS (WIDE_LANES > LANES ? 4 : 3) /* Of each of four rows, that fit into registers. */
 
 typedef struct {
     const double* numbers;
@@ -18,27 +18,28 @@ typedef struct {
     long count;
 } Rows;
 
-/* to += sign m from, for a few vectors of each row. Two rows at a time share what they read. */
-INLINE void add_strip(const int vectors, long width, long first, double sign, Dense m, Rows from,
-                      Rows to) {
-    for (long i = 0; i < to.count; i += 2) {
-        const long next = i + 1 < to.count ? i + 1 : i;
-        const double *a = m.numbers + i * m.row_stride, *b = m.numbers + next * m.row_stride;
-        V upper[MOST_VECTORS] = {0}, lower[MOST_VECTORS] = {0};
-        FOR(j, from.count) {
-            const double* x = from.numbers + from.indices[j] * width + first;
-            const double above = a[j * m.column_stride], below = b[j * m.column_stride];
-            FOR(v, vectors) {
-                V entry = AT(x + v * LANES);
-                upper[v] += above * entry;
-                lower[v] += below * entry;
-            }
-        }
-        double* y = to.numbers + to.indices[i] * width + first;
-        FOR(v, vectors) AT(y + v * LANES) += sign * upper[v];
-        y = to.numbers + to.indices[next] * width + first;
-        if (next > i) FOR(v, vectors) AT(y + v * LANES) += sign * lower[v];
+/* to += sign m from, for a few vectors of a few rows, whose sums stay in registers. */
+INLINE void add_tile(const int rows, const int vectors, long first_row, long width, double sign,
+                     Dense m, Rows from, Rows to) {
+    const double* factors = m.numbers + first_row * m.row_stride;
+    Wide sums[rows][vectors];
+    FOR(i, rows) FOR(v, vectors) sums[i][v] = (Wide){0};
+    FOR(j, from.count) {
+        const Wide* x = (const Wide*)(from.numbers + from.indices[j] * width);
+        FOR(i, rows) FOR(v, vectors) sums[i][v] += factors[i * m.row_stride] * x[v];
+        factors += m.column_stride;
     }
+    FOR(i, rows) {
+        Wide* y = (Wide*)(to.numbers + to.indices[first_row + i] * width);
+        FOR(v, vectors) y[v] += sign * sums[i][v];
+    }
+}
+
+INLINE void add_strip(const int vectors, long width, double sign, Dense m, Rows from, Rows to) {
+    long i = 0;
+    for (; i + 4 <= to.count; i += 4) add_tile(4, vectors, i, width, sign, m, from, to);
+    for (; i + 2 <= to.count; i += 2) add_tile(2, vectors, i, width, sign, m, from, to);
+    if (i < to.count) add_tile(1, vectors, i, width, sign, m, from, to);
 }
 
 /* The same for one right-hand side, by products along the rows of m. */
@@ -72,12 +73,13 @@ static void add_product(long width, double sign, Dense m, Rows from, Rows to, do
         (m.column_stride == 1 ? add_by_rows : add_by_columns)(sign, m, from, to, work);
         return;
     }
-    for (long first = 0; first < width; first += MOST_VECTORS * LANES) {
-#define CASE(vectors) case vectors: add_strip(vectors, width, first, sign, m, from, to); break;
-        switch ((width - first) / LANES) {
-            CASE(1) CASE(2) CASE(3) CASE(4) CASE(5) CASE(6)
-            default: add_strip(MOST_VECTORS, width, first, sign, m, from, to);
-        }
+    for (long left = width / WIDE_LANES; left > 0; left -= MOST_VECTORS) {
+        if (left >= MOST_VECTORS) add_strip(MOST_VECTORS, width, sign, m, from, to);
+        else if (left == 3) add_strip(3, width, sign, m, from, to);
+        else if (left == 2) add_strip(2, width, sign, m, from, to);
+        else add_strip(1, width, sign, m, from, to);
+        from.numbers += MOST_VECTORS * WIDE_LANES;
+        to.numbers += MOST_VECTORS * WIDE_LANES;
     }
 }
 
