@@ -24,9 +24,14 @@ _PREFIXES = {"frozen": "", "neg": "-", "?": "SELECT", "fabs": "FABS"}
 _WIDE = ("log", "exp", "pow")
 # Each number is a vector, with one lane for each of a few points.
 _HEAD = """#include <math.h>
-#ifdef __AVX2__
+#if defined __AVX512DQ__
+#define LANES 8
+#define ALL(c) (V){c, c, c, c, c, c, c, c}
+#define IN_GLIBC "_ZGVeN8"
+#elif defined __AVX2__
 #define LANES 4
 #define ALL(c) (V){c, c, c, c}
+#define IN_GLIBC "_ZGVdN4"
 #else
 #define LANES 2
 #define ALL(c) (V){c, c}
@@ -40,17 +45,12 @@ typedef long long M __attribute__((vector_size(8 * LANES)));
 #define PART(f) \\
     __attribute__((noinline)) static void f(const V* restrict x, V* restrict y, V* restrict shared)
 #define EACH for (int l = 0; l < LANES; l++)
-#ifdef __clang__
-#define MIX __builtin_shufflevector
-#else
-#define MIX(a, b, ...) __builtin_shuffle(a, b, (M){__VA_ARGS__})
-#endif
 #define UNARY(f) __attribute__((noinline)) static V v##f(V a) { EACH a[l] = f(a[l]); return a; }
 #define BINARY(f) \\
     __attribute__((noinline)) static V v##f(V a, V b) { EACH a[l] = f(a[l], b[l]); return a; }
-#if LANES == 4 && __GLIBC__ * 100 + __GLIBC_MINOR__ >= 222 /* It has them for all lanes at once. */
-#define WIDE_UNARY(f) V v##f(V) __asm__("_ZGVdN4v_" #f);
-#define WIDE_BINARY(f) V v##f(V, V) __asm__("_ZGVdN4vv_" #f);
+#if LANES > 2 && __GLIBC__ * 100 + __GLIBC_MINOR__ >= 222 /* It has them for all lanes at once. */
+#define WIDE_UNARY(f) V v##f(V) __asm__(IN_GLIBC "v_" #f);
+#define WIDE_BINARY(f) V v##f(V, V) __asm__(IN_GLIBC "vv_" #f);
 #else
 #define WIDE_UNARY UNARY
 #define WIDE_BINARY BINARY
@@ -59,32 +59,40 @@ typedef long long M __attribute__((vector_size(8 * LANES)));
 # The rows of a few points go to the lanes and back in square blocks, which may overlap.
 _TAIL = """
 #pragma GCC optimize("O2", "peel-loops", "fp-contract=off")
-typedef double Loose __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
-#define BLOCKS(count) \\
-    for (long j = 0, i; i = j + LANES > count ? count - LANES : j, j < count; j += LANES)
-static inline void transpose(const double* from, long step, double* to, long stride) {
-    V a[LANES];
-    EACH a[l] = *(const Loose*)(from + l * step);
-#if LANES == 4
-    V b[] = {MIX(a[0], a[1], 0, 4, 2, 6), MIX(a[0], a[1], 1, 5, 3, 7),
-             MIX(a[2], a[3], 0, 4, 2, 6), MIX(a[2], a[3], 1, 5, 3, 7)};
-    V c[] = {MIX(b[0], b[2], 0, 1, 4, 5), MIX(b[1], b[3], 0, 1, 4, 5),
-             MIX(b[0], b[2], 2, 3, 6, 7), MIX(b[1], b[3], 2, 3, 6, 7)};
+#define SIDE (LANES > 2 ? 4 : 2)
+typedef double Side __attribute__((vector_size(8 * SIDE), aligned(8), may_alias));
+typedef long long Picks __attribute__((vector_size(8 * SIDE)));
+#ifdef __clang__
+#define MIX __builtin_shufflevector
 #else
-    V c[] = {MIX(a[0], a[1], 0, 2), MIX(a[0], a[1], 1, 3)};
+#define MIX(a, b, ...) __builtin_shuffle(a, b, (Picks){__VA_ARGS__})
 #endif
-    EACH *(Loose*)(to + l * stride) = c[l];
+#define BLOCKS(count) \\
+    for (long j = 0, i; i = j + SIDE > count ? count - SIDE : j, j < count; j += SIDE) \\
+        for (int l = 0; l < LANES; l += SIDE)
+static inline void transpose(const double* from, long step, double* to, long stride) {
+    Side a[SIDE];
+    for (int k = 0; k < SIDE; k++) a[k] = *(const Side*)(from + k * step);
+#if SIDE == 4
+    Side b[] = {MIX(a[0], a[1], 0, 4, 2, 6), MIX(a[0], a[1], 1, 5, 3, 7),
+                MIX(a[2], a[3], 0, 4, 2, 6), MIX(a[2], a[3], 1, 5, 3, 7)};
+    Side c[] = {MIX(b[0], b[2], 0, 1, 4, 5), MIX(b[1], b[3], 0, 1, 4, 5),
+                MIX(b[0], b[2], 2, 3, 6, 7), MIX(b[1], b[3], 2, 3, 6, 7)};
+#else
+    Side c[] = {MIX(a[0], a[1], 0, 2), MIX(a[0], a[1], 1, 3)};
+#endif
+    for (int k = 0; k < SIDE; k++) *(Side*)(to + k * stride) = c[k];
 }
 void kernel(long n, long width, const double* restrict x, double* restrict y) {
     V in[width + 1], out[COUNT + 1], shared[SHARED + 1];
     for (long p = 0; p < n; p += LANES, x += LANES * width, y += LANES * COUNT) {
         const int whole = p + LANES <= n;
-        if (whole && width >= LANES)
-            BLOCKS(width) transpose(x + i, width, (double*)(in + i), LANES);
+        if (whole && width >= SIDE)
+            BLOCKS(width) transpose(x + l * width + i, width, (double*)(in + i) + l, LANES);
         else EACH for (long i = 0; i < width; i++) in[i][l] = x[(p + l < n ? l : 0) * width + i];
         BODY
-        if (whole && COUNT >= LANES)
-            BLOCKS(COUNT) transpose((double*)(out + i), LANES, y + i, COUNT);
+        if (whole && COUNT >= SIDE)
+            BLOCKS(COUNT) transpose((double*)(out + i) + l, LANES, y + l * COUNT + i, COUNT);
         else EACH if (p + l < n) for (long i = 0; i < COUNT; i++) y[l * COUNT + i] = out[i][l];
     }
 }
