@@ -22,15 +22,16 @@ KINDS = {
     "factorisation or set-up": r"(ksp|lu).py.*'factor|tree.py|'setUp|hierarchy.py|exact_precond"
     r"|'submatrix|compact.py.*'__init",
     "linear solves": r"'_solve_one|(krylov|lu).py.*'solve|'mult|'_plain|'_transposed|'correct",
-    "assembly": r"^routine|kernel.py.*'_run'|assembler.py|tiled.py|compressed.py",
+    "assembly": r"^routine|assembler.py|tiled.py|compressed.py",
 }
+ROUTINE = "<built-in method routine>"  # Any of the package's own.
 
 
 def _shares(table: dict, seconds: float) -> dict:
     """That of each kind in a profile. The package's routines in C count as their callers do."""
-    times = {str(key): row[2] for key, row in table.items() if not key[0].endswith("loops.py")}
+    times = {str(key): row[2] for key, row in table.items() if key[2] != ROUTINE}
     for key, row in table.items():
-        if key[0].endswith("loops.py") and key[2] == "call":
+        if key[2] == ROUTINE:
             times |= {f"routine of {caller}": own[2] for caller, own in row[4].items()}
     shares = dict.fromkeys(KINDS, 0.0)
     for name, own in times.items():

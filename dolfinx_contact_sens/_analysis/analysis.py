@@ -105,7 +105,8 @@ class Analysis(Generic[Kind]):
         self._design = model.space.design.state()
         self._snapshot = Snapshot(model, self._design, None)
         with self._timed("analysis"):
-            self._diagnostics = self._new_diagnostics(request.wrt if self._differentiates else None)
+            wrt = request.wrt if self._differentiates else None
+            self._diagnostics = self._new_diagnostics(wrt) if request.is_checked else Diagnostics()
         self._checkpoint = self._new_checkpoint()
         self._writer: Writer | None = None
         self._seeds: Seeds | None = None

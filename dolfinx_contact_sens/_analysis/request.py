@@ -50,6 +50,7 @@ class Request:
             where the final gradients need it.
         reads_all: Whether to take the readings at every listed time, and not only where the final
             values need them.
+        is_checked: Whether to look for caveats.
         replay: The steps of an earlier run, to be taken again.
         evaluators: Those of earlier runs, to be used again.
         precedent: The load path of an earlier design or a coarser mesh, for guesses.
@@ -74,6 +75,7 @@ class Request:
     perturbation: float = 1e-6
     histories: bool = True
     reads_all: bool = True
+    is_checked: bool = True
     replay: Sequence[Step] | None = None
     evaluators: Evaluators | None = None
     precedent: Forecast | None = None

@@ -14,7 +14,7 @@ import numpy as np
 from .._compiler.libraries import address
 from .derivatives import Derivation, Source
 from .fields import DiscreteField
-from .loops import DOUBLE, routine, words
+from .loops import DOUBLE, field_head, routine, words
 from .samplers import Sampler
 
 _NO_TABLES = words(*[0] * 7)  # The end of a Field of loops.c that has a row for each point.
@@ -89,14 +89,9 @@ class Channel:
         return PointVectors(self.field, self.sampler.nodes_at(points), values)
 
 
-def _field(array: np.ndarray, column: int) -> bytes:
-    """The beginning of a Field of loops.c."""
-    return words(address(array), array.shape[1], array.strides[0] // DOUBLE, column)
-
-
 def _constant(value: np.ndarray, column: int) -> bytes:
     """A Field whose points all have the same row."""
-    return words(address(value), value.size, 0, column) + _NO_TABLES
+    return field_head(address(value), value.size, 0, column) + _NO_TABLES
 
 
 class InputReader:
@@ -142,7 +137,8 @@ class InputReader:
             if array.size:
                 arrays.append(array)
                 tables = sampler.tables() if sampler else _NO_TABLES
-                fields.append(_field(array, channel.columns.start) + tables)
+                layout = array.shape[1], array.strides[0] // DOUBLE, channel.columns.start
+                fields.append(field_head(address(array), *layout) + tables)
         inputs = np.empty((points, self._width))
         self._loop(b"".join(fields), len(fields), points, inputs, self._width)
         return inputs

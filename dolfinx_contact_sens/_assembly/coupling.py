@@ -1,11 +1,11 @@
 """The matrices that two samplers span."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._compiler.libraries import address
 from .channels import Channel
 from .elements import Elements
 from .loops import DOUBLE, indices, routine
@@ -13,6 +13,8 @@ from .points import Points
 from .samplers import KEY_BITS, LOW_BITS
 
 _SOURCES = (Path(__file__).with_name("couple.c"),)
+
+Add = Callable[[slice, np.ndarray], None]
 
 
 class Coupling:
@@ -41,8 +43,11 @@ class Coupling:
             sizes[f"FUNCTIONS_{side}"] = channel.sampler.dofs.shape[1]
         self._couple = routine(points.mesh.comm, "couple", _SOURCES, **sizes)
 
-    def start(self, test: Any, trial: Any, elements: Elements) -> None:
-        """Begin a sum over some elements, with the samplers of the state that is linearised."""
+    def start(self, test: Any, trial: Any, elements: Elements) -> Add:
+        """Begin a sum over some elements, with the samplers of the state that is linearised.
+
+        Returns what adds a batch of their points, whose jacobian is (points, inputs, outputs).
+        """
         keys = elements.keys(self._is_paired)
         if self._keys is None or not (keys is self._keys or np.array_equal(keys, self._keys)):
             rows, columns = (s.nodes_of(keys).astype(np.int64) for s in (test, trial))
@@ -55,13 +60,13 @@ class Coupling:
         self.values = np.zeros((len(self.rows), *self._widths))
         own = elements.of_points(self._is_paired)
         tables = [array for s in (test, trial) for array in (s.table, elements.entries(s))]
-        self._count = len(own)
-        self._addresses = [address(array) for array in (own, *tables, self._slots, self.values)]
+        arrays = own, *tables, self._slots, self.values
 
-    def add(self, batch: slice, jacobian: np.ndarray) -> None:
-        """Add a batch of the elements' points, whose jacobian is (points, inputs, outputs)."""
-        end = min(batch.stop, self._count)
-        if end > batch.start:
-            of_point, of_input, _ = jacobian.strides
-            strides = of_point // DOUBLE, of_input // DOUBLE
-            self._couple(batch.start, end, jacobian, *strides, *self._addresses)
+        def add(batch: slice, jacobian: np.ndarray) -> None:
+            end = min(batch.stop, len(own))
+            if end > batch.start:
+                of_point, of_input, _ = jacobian.strides
+                strides = of_point // DOUBLE, of_input // DOUBLE
+                self._couple(batch.start, end, jacobian, *strides, *arrays)
+
+        return add

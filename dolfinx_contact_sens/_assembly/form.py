@@ -177,16 +177,15 @@ class PointForm:
         work = []
         for test in (c for c in state.outputs if c.sampler and c.field not in without):
             for trial, inputs in trials:
-                coupling = self._coupling(test, trial)
-                coupling.start(test.sampler, trial.sampler, elements)
-                work.append((coupling, inputs, test.columns))
+                add = self._coupling(test, trial).start(test.sampler, trial.sampler, elements)
+                work.append((add, inputs, test.columns))
         kernel = self.lowered.kernel
         columns = group.columns
         for batch in self._batches(state, len(columns) * kernel.count):
             points = elements.order[batch] if elements.reordered else batch
             jacobian = kernel.jacobian(state.inputs[points], columns)
-            for coupling, inputs, outputs in work:
-                coupling.add(batch, jacobian[:, inputs, outputs])
+            for add, inputs, outputs in work:
+                add(batch, jacobian[:, inputs, outputs])
         return [Block(*key, c.rows, c.columns, c.values) for key, c in self._couplings.items()]
 
     def _elements_of(self, state: FormState) -> Elements:

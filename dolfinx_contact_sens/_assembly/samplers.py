@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compiler.libraries import address
-from .loops import DOUBLE, indices, routine, words
+from .loops import DOUBLE, field_head, indices, routine, words
 from .points import MovingPoints, Points
 from .tabulation import FacetTabulator
 
@@ -165,7 +165,7 @@ class Sampler:
         if nodal.size and at.size:
             assert at[0].flags.c_contiguous and nodal.flags.c_contiguous
             width = nodal.size // len(nodal)
-            field = words(address(nodal), width, width, 0) + self.tables()
+            field = field_head(address(nodal), width, width, 0) + self.tables()
             loop(field, first, len(at), at, at.strides[0] // DOUBLE)
 
     def sample(self, nodal: np.ndarray, out: np.ndarray, first: int = 0) -> np.ndarray:

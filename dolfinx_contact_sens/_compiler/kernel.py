@@ -1,7 +1,5 @@
 """A function of the numbers at one point, and its derivatives, for many points at once."""
 
-import ctypes
-import hashlib
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,7 +8,8 @@ from mpi4py import MPI
 
 import numpy as np
 
-from .libraries import address, compiled
+from .calls import Routine, function_of
+from .libraries import compiled, key_of
 from .tape import COMPARISONS, Tape
 
 # Higher levels take far longer on such long functions, and gain little. Fused products would
@@ -18,7 +17,6 @@ from .tape import COMPARISONS, Tape
 _FLAGS = ["-O1", "-ffp-contract=off"]
 _PART = 1000  # Statements in one function. A compiler's time grows with the square of their number.
 _LEAVES = ("input", "number")
-_KEY_LENGTH = 32  # The hexadecimal digits of a hash that name a library.
 # What stands before the operands' brackets in C, for the operations that call no function.
 _PREFIXES = {"frozen": "", "neg": "-", "?": "SELECT", "fabs": "FABS"}
 _WIDE = ("log", "exp", "pow")
@@ -186,8 +184,8 @@ class Kernel:
         self._comm = comm
         self._tape, self._outputs = tape.extract(outputs)
         self.count = len(outputs)
-        self._digest = hashlib.sha256(repr((self._tape.nodes, self._outputs)).encode()).hexdigest()
-        self._functions: dict[tuple | None, Any] = {}
+        self._digest = key_of(repr((self._tape.nodes, self._outputs)))
+        self._functions: dict[tuple | None, Routine] = {}
 
     def columns_read(self) -> list[int]:
         """The inputs on which the outputs depend."""
@@ -201,14 +199,11 @@ class Kernel:
         self, variant: tuple | None, source: Callable[[], str], x: np.ndarray, count: int
     ) -> np.ndarray:
         if variant not in self._functions:
-            digest = hashlib.sha256(repr((self._digest, variant)).encode()).hexdigest()
-            function = compiled(self._comm, digest[:_KEY_LENGTH], source, _FLAGS).kernel
-            function.argtypes = [ctypes.c_long, ctypes.c_long, ctypes.c_void_p, ctypes.c_void_p]
-            function.restype = None
-            self._functions[variant] = function
+            library = compiled(self._comm, key_of(repr((self._digest, variant))), source, _FLAGS)
+            self._functions[variant] = function_of(library, "kernel")
         assert x.flags.c_contiguous and x.dtype == np.float64
         outputs = np.empty((len(x), count))
-        self._functions[variant](*x.shape, address(x), address(outputs))
+        self._functions[variant](*x.shape, x, outputs)
         return outputs
 
     def values(self, inputs: np.ndarray) -> np.ndarray:

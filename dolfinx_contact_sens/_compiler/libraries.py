@@ -22,7 +22,7 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
-from .._common.parallel import together
+from .._common.parallel import anywhere, together
 from . import cache
 
 _log = logging.getLogger("dolfinx_contact_sens")
@@ -30,6 +30,7 @@ _LOADED: dict[str, ctypes.CDLL] = {}
 _SLOW = 10_000  # Lines whose compilation takes a second, so that the user is told.
 # Part of every file's name. Raise it when the same request would give other code.
 _VERSION = 7
+_KEY_LENGTH = 32  # The hexadecimal digits of a hash that name a library.
 _OBJECT_HEAD = object.__basicsize__
 _word_at = ctypes.c_size_t.from_address
 
@@ -100,6 +101,11 @@ def _load(path: Path, source: Callable[[], str], flags: Sequence[str]) -> ctypes
     return loaded
 
 
+def key_of(description: str) -> str:
+    """A name for the source that a text identifies."""
+    return hashlib.sha256(description.encode()).hexdigest()[:_KEY_LENGTH]
+
+
 def compiled(
     comm: MPI.Comm, key: str, source: Callable[[], str], flags: Sequence[str]
 ) -> ctypes.CDLL:
@@ -111,7 +117,7 @@ def compiled(
         source: Gives the C source. It is called only if nothing is cached.
         flags: For the compiler.
     """
-    if not comm.allreduce(key in _LOADED, MPI.LAND):
+    if anywhere(comm, key not in _LOADED):
         name = f"{key}-{_target()[0]}-{_VERSION}.so"
         path = dolfinx.jit.get_options()["cache_dir"] / "dolfinx_contact_sens" / name
         # Rank 0 goes first, so that the ranks that share its file system compile nothing.

@@ -6,23 +6,25 @@ linearised, but the choice between open and closed is not. Each point that chang
 load, to which the tangent's factors give the answer.
 """
 
+import itertools
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mpi4py import MPI
 
 import numpy as np
-import scipy.sparse
 
 from .._assembly.channels import PointVectors
-from .._assembly.fields import nodal
-from .._assembly.loops import routine
+from .._assembly.fields import DiscreteField, nodal
+from .._assembly.loops import indices, routine
+from .._common.parallel import total
 from .._equations.system import SystemState
 from .._equations.tangent import Tangent
-from .._equations.term import Contributions, Obstructs, TouchPoints
+from .._equations.term import Arrays, Obstructs, TouchPoints
 
 _LEMKE = (Path(__file__).with_name("lemke.c"),)
+_VECTORS = (Path(__file__).with_name("look_ahead.c"),)
 _ROUNDS = 6  # In each, more points may change their branch.
 _FACETS_TO_CLOSE = 4  # Of one contact in one round, the deepest first.
 _MOST_POINTS = 300  # That may change their branch. Each costs a substitution.
@@ -42,13 +44,22 @@ class Step(NamedTuple):
     left: np.ndarray | None = None
 
 
-def _by_rows(vectors: PointVectors) -> scipy.sparse.csr_array:
-    """(points, the numbers of the vectors' field)."""
-    count, functions, width = vectors.values.shape
-    columns = vectors.nodes[:, :, None] * width + np.arange(width)
-    starts = np.arange(count + 1) * functions * width
-    arrays = vectors.values.ravel(), columns.ravel(), starts
-    return scipy.sparse.csr_array(arrays, (count, len(vectors.field.array) * width))
+class _Vectors(NamedTuple):
+    """Those of one contact's points on one field, and how look_ahead.c takes them."""
+
+    points: slice
+    field: DiscreteField
+    arguments: tuple[Any, ...]
+
+    @classmethod
+    def of(cls, points: slice, vectors: PointVectors) -> "_Vectors":
+        values = np.ascontiguousarray(vectors.values)
+        return cls(points, vectors.field, (*values.shape, indices(vectors.nodes), values))
+
+
+def _ranges(counts: Sequence[int]) -> list[slice]:
+    """Those of some numbers of items, one after the other."""
+    return [slice(*ends) for ends in itertools.pairwise([0, *itertools.accumulate(counts)])]
 
 
 class _Points:
@@ -60,53 +71,55 @@ class _Points:
     """
 
     def __init__(self, tangent: Tangent, contacts: Sequence[TouchPoints]) -> None:
-        self.comm = tangent.system.comm
+        self.comm = comm = tangent.system.comm
         self._tangent = tangent
         self._unknowns = tangent.system.unknowns
-        self._contacts = contacts
-        self._slopes = [[(v.field, _by_rows(v)) for v in points.slopes] for points in contacts]
-        self._ends = np.cumsum([len(points.depths) for points in contacts])[:-1]
-        self.signs = np.concatenate([np.where(points.closed, 1.0, -1.0) for points in contacts])
-        self.depths = np.concatenate([points.depths for points in contacts])
+        self._add_products = routine(comm, "add_products", _VECTORS)
+        self._add_loads = routine(comm, "add_loads", _VECTORS)
+        self._closed = np.concatenate([contact.closed for contact in contacts])
+        self.signs = np.where(self._closed, 1.0, -1.0)
+        self.depths = np.concatenate([contact.depths for contact in contacts])
+
+        pairs = list(zip(contacts, _ranges([len(c.depths) for c in contacts]), strict=True))
+        self._slopes = [_Vectors.of(own, v) for contact, own in pairs for v in contact.slopes]
+        self._unit_loads = [_Vectors.of(own, v) for contact, own in pairs for v in contact.loads]
+        self._of_contacts = _ranges([contact.facets.max(initial=-1) + 1 for contact in contacts])
+        self._facets = np.concatenate(
+            [c.facets + own.start for c, own in zip(contacts, self._of_contacts, strict=True)]
+        )
 
     def deepening(self, steps: np.ndarray) -> np.ndarray:
         """(points, columns): the change of the depths by a block of steps."""
         fields = self._unknowns.to_fields(steps)
-        shape = -1, steps.shape[1]
-        return np.vstack(
-            [
-                sum(matrix @ nodal(fields, field).reshape(shape) for field, matrix in slopes)
-                for slopes in self._slopes
-            ]
-        )
+        count = steps.shape[1]
+        changes = np.zeros((len(self.depths), count))
+        for points, field, vectors in self._slopes:
+            block = np.ascontiguousarray(nodal(fields, field))
+            self._add_products(*vectors, count, block, changes[points])
+        return changes
 
-    def _loads(
-        self, points: np.ndarray, depths: np.ndarray, columns: np.ndarray, count: int
-    ) -> np.ndarray:
-        """A block of residuals, to a column of which each of some points adds that of a depth."""
-        shares: Contributions = []
-        for contact, first in zip(self._contacts, [0, *self._ends], strict=True):
-            own = (first <= points) & (points < first + len(contact.depths))
-            rows = points[own] - first
-            for field, nodes, values in contact.loads:
-                share = np.zeros((len(field.array), field.width, count))
-                places = nodes[rows, :, None], np.arange(field.width), columns[own, None, None]
-                np.add.at(share, places, depths[own, None, None] * values[rows])
-                shares.append((field, share))
-        return self._unknowns.collect(shares, count)
+    def _loads(self, depths: np.ndarray, columns: np.ndarray, count: int) -> np.ndarray:
+        """A block of residuals, to a column of which each point adds that of its depth."""
+        shares: Arrays = {}
+        for points, field, vectors in self._unit_loads:
+            if field not in shares:
+                shares[field] = np.zeros((len(field.array), field.width, count))
+            self._add_loads(*vectors, count, depths[points], columns[points], shares[field])
+        return self._unknowns.collect(shares.items(), count)
 
     def load(self, depths: np.ndarray) -> np.ndarray:
         """(equations, 1): the residual of a depth at each point."""
-        points = np.flatnonzero(depths)
-        return self._loads(points, depths[points], np.zeros_like(points), 1)
+        return self._loads(np.ascontiguousarray(depths, float), np.zeros(len(depths), np.int64), 1)
 
     def answers(self, points: np.ndarray, columns: np.ndarray, count: int) -> np.ndarray:
         """(points, count): how all depths change with a unit depth's load at each of some."""
+        places = np.full(len(self.depths), -1, np.int64)
+        places[points] = columns
         blocks = []
         for first in range(0, count, _BLOCK):
             width = min(_BLOCK, count - first)
-            own = (first <= columns) & (columns < first + width)
-            loads = self._loads(points[own], np.ones(own.sum()), columns[own] - first, width)
+            in_block = (first <= places) & (places < first + width)
+            loads = self._loads(in_block.astype(float), places - first, width)
             blocks.append(-self.deepening(self._tangent.solve(loads)))
         return np.hstack(blocks)
 
@@ -115,16 +128,15 @@ class _Points:
 
         A part that misses its support runs into the tool along a length, but needs few points.
         """
-        masks = []
-        for contact, own in zip(self._contacts, np.split(margins, self._ends), strict=True):
-            count = contact.facets.max(initial=-1) + 1
-            overlaps = np.zeros(count)
-            np.maximum.at(overlaps, contact.facets, -own * ~contact.closed)
-            least = np.sort(overlaps)[-_FACETS_TO_CLOSE:].min(initial=np.inf)
-            closes = (overlaps > 0) & (overlaps >= least)
-            opens = np.bincount(contact.facets, (own < 0) & contact.closed, count) > 0
-            masks.append(np.where(contact.closed, opens[contact.facets], closes[contact.facets]))
-        return np.concatenate(masks)
+        facets, closed = self._facets, self._closed
+        overlaps = np.zeros(self._of_contacts[-1].stop)
+        np.maximum.at(overlaps, facets, -margins * ~closed)
+        closes = overlaps > 0
+        for own in self._of_contacts:
+            if np.count_nonzero(closes[own]) > _FACETS_TO_CLOSE:
+                closes[own] = overlaps[own] >= np.sort(overlaps[own])[-_FACETS_TO_CLOSE]
+        opens = np.bincount(facets, (margins < 0) & closed, len(overlaps)) > 0
+        return np.where(closed, opens[facets], closes[facets])
 
 
 def look_ahead(tangent: Tangent, state: SystemState, step: np.ndarray) -> Step:
@@ -180,9 +192,10 @@ def _excesses(points: _Points, step: np.ndarray) -> np.ndarray | None:
 def _complementary(comm: MPI.Comm, places: np.ndarray, rows: np.ndarray) -> np.ndarray | None:
     """The excesses of all free points, from each rank's rows of the table that lemke.c takes."""
     count = rows.shape[1] - 2
-    table = np.eye(count, count + 2)
-    for own_places, own_rows in comm.allgather((places, rows)):
-        table[own_places] += own_rows
+    table = np.zeros((count, count + 2))
+    table[places] = rows
+    table = total(comm, table) + np.eye(count, count + 2)
     excesses, solved = np.zeros(count), np.zeros(1, dtype=np.int64)
     routine(comm, "lemke", _LEMKE)(count, table, _PIVOTS_PER_POINT * count, excesses, solved)
-    return comm.bcast(excesses if solved[0] and np.isfinite(excesses).all() else None)
+    found = excesses if solved[0] and np.isfinite(excesses).all() else None
+    return comm.bcast(found) if comm.size > 1 else found

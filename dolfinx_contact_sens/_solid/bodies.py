@@ -22,10 +22,15 @@ def connected(space: DisplacementSpace, cells: Any = slice(None)) -> tuple[np.nd
 
 def _motions(inside: np.ndarray, arm: np.ndarray) -> np.ndarray:
     """(nodes, dim, motions): the translations of some nodes, and their turns with given arms."""
-    axes = np.eye(arm.shape[1])
-    pairs = itertools.combinations(range(len(axes)), 2)
-    turns = [arm[:, [i]] * axes[j] - arm[:, [j]] * axes[i] for i, j in pairs]
-    return np.stack([*(inside * axis for axis in axes), *turns], axis=2)
+    nodes, dim = arm.shape
+    planes = list(itertools.combinations(range(dim), 2))
+    motions = np.zeros((nodes, dim, dim + len(planes)))
+    for i in range(dim):
+        motions[:, i, i] = inside[:, 0]
+    for turn, (i, j) in enumerate(planes, dim):
+        motions[:, j, turn] = arm[:, i]
+        motions[:, i, turn] = -arm[:, j]
+    return motions
 
 
 class Bodies:

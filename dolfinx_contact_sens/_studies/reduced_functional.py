@@ -45,6 +45,7 @@ class ReducedFunctional:
     Attributes:
         names: Those of the variables, in the order of a vector x.
         origins: For each, its index in ``wrt``.
+        checks_warm_runs: Whether those look for caveats even if nothing watches them.
     """
 
     def __init__(
@@ -72,6 +73,7 @@ class ReducedFunctional:
         self._request = Request.on(self._design, self.times, responses, wrt, **options)
         self._warm_start = bool(warm_start)
         self._precedent: Precedent | None = None
+        self.checks_warm_runs = True
 
     @property
     def runner(self) -> Runner:
@@ -132,7 +134,10 @@ class ReducedFunctional:
     def _warmed(self, request: Request, precedent: Precedent) -> Request:
         """Only the times that the responses read need reading, and without a history solving."""
         watched = request.output is not None or self._callback is not None
-        request = dataclasses.replace(request, precedent=precedent, reads_all=watched)
+        is_checked = watched or self.checks_warm_runs
+        request = dataclasses.replace(
+            request, precedent=precedent, reads_all=watched, is_checked=is_checked
+        )
         model = self._runner.model
         if watched or model.system.is_path_dependent or not model.suits(precedent.times):
             return request

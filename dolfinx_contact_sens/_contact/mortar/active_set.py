@@ -26,6 +26,7 @@ class ActiveSetStrategy:
 
     def __init__(self, surface: Surface, facets: np.ndarray) -> None:
         self._surface = surface
+        self._tilt = surface.tilt()[surface.facet_nodes].mean(axis=1)
         self._of_lines = facets
         self._count = len(surface.facets)
         self._closed = np.zeros(self._count, dtype=bool)
@@ -151,10 +152,9 @@ class ActiveSetStrategy:
         A slender body that is closed along a length comes off again by one facet in each iteration.
         A zone that is closed already may spread to the next facets.
         """
-        surface = self._surface
         depths = self._largest(segments, segments.depth)
         adjoins = self._around(depths * ~were_open) > 0
-        depths *= were_open * surface.tilt()[surface.facet_nodes].mean(axis=1)
+        depths *= were_open * self._tilt
         return self._opened(segments, were_open & ~adjoins & (depths < self._around(depths)))
 
     def _noted(self, segments: Segments) -> Segments:

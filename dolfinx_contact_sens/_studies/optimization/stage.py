@@ -95,6 +95,7 @@ def optimize_on(
     The optimum's result takes the errors of ``estimated``, the run for which the mesh was refined.
     """
     study = Study(functional, journal, settings.callback)
+    functional.checks_warm_runs = False  # The best design is solved again, from cold.
     final = functional.x
     try:
         functional.move(start.tolist())
