@@ -8,8 +8,11 @@
 
 #define INLINE static inline __attribute__((always_inline))
 #define FOR(i, n) for (long i = 0; i < (n); i++)
+#define LEAST(a, b) ((a) < (b) ? (a) : (b))
 
 #define LANES 4
+#define STRIP 6 /* Vectors. */
+#define GROUP 9 /* Points. */
 #define MOST_FUNCTIONS 27
 #define MOST_TERMS 9
 #define BATCH 3000 /* Numbers. */
@@ -24,24 +27,70 @@ typedef struct {
     long node_stride, stride;
 } Transfer;
 
+/* A row of numbers, and its factor in a sum. */
+typedef struct {
+    double factor;
+    const double* row;
+} Summand;
+
+INLINE void sum_strip(const int vectors, const int adds, const Summand* first, const Summand* end,
+                      long column, double* restrict result) {
+    V sums[STRIP];
+    Loose* own = (Loose*)(result + column);
+    FOR(v, vectors) sums[v] = adds ? own[v] : (Loose){0};
+    for (const Summand* s = first; s < end; s++)
+        FOR(v, vectors) sums[v] += s->factor * ((const Loose*)(s->row + column))[v];
+    FOR(v, vectors) own[v] = sums[v];
+}
+
+/* Store or add the sum of some rows, in strips that stay in registers. */
+INLINE void sum_rows(const int adds, const Summand* first, const Summand* end, long width,
+                     double* restrict result) {
+    long w = 0;
+    for (; w + STRIP * LANES <= width; w += STRIP * LANES) sum_strip(STRIP, adds, first, end, w, result);
+    for (; w + LANES <= width; w += LANES) sum_strip(1, adds, first, end, w, result);
+    for (; w < width; w++) {
+        double sum = adds ? result[w] : 0;
+        for (const Summand* s = first; s < end; s++) sum += s->factor * s->row[w];
+        result[w] = sum;
+    }
+}
+
 /* For any width. A shape function that is zero hides any NaN. */
-INLINE void carefully(const int back, long width, Transfer s) {
+static void sample_any(long width, Transfer s) {
+    Summand summands[s.functions + 1];
     long e = s.first / s.per, q = s.first % s.per;
     FOR(p, s.n) {
         const double* t = s.table + (s.kind[e] * s.per + q) * s.rows * s.functions;
         const int* nodes = s.dofs + s.owner[e] * s.functions;
         FOR(r, s.rows) {
-            double* restrict row = s.at + p * s.stride + r * width;
-            if (!back) FOR(w, width) row[w] = 0;
+            Summand* end = summands;
             FOR(f, s.functions) {
-                const double weight = t[r * s.functions + f];
-                double* restrict node = s.nodal + nodes[f] * s.node_stride;
-                if (weight == 0) continue;
-                if (back) FOR(w, width) node[w] += weight * row[w];
-                else FOR(w, width) row[w] += weight * node[w];
+                *end = (Summand){*t++, s.nodal + nodes[f] * s.node_stride};
+                end += end->factor != 0;
             }
+            sum_rows(0, summands, end, width, s.at + p * s.stride + r * width);
         }
         if (++q == s.per) q = 0, e++;
+    }
+}
+
+/* Its transpose, for a few points of an element at a time. */
+static void gather_any(long width, Transfer s) {
+    Summand summands[GROUP * s.rows + 1];
+    for (long p = 0, count; p < s.n; p += count) {
+        const long e = (s.first + p) / s.per, q = (s.first + p) % s.per;
+        const double* t = s.table + (s.kind[e] * s.per + q) * s.rows * s.functions;
+        const int* nodes = s.dofs + s.owner[e] * s.functions;
+        count = LEAST(GROUP, LEAST(s.per - q, s.n - p));
+        FOR(f, s.functions) {
+            Summand* end = summands;
+            FOR(k, count) FOR(r, s.rows) {
+                *end = (Summand){t[(k * s.rows + r) * s.functions + f], s.at + (p + k) * s.stride + r * width};
+                end += end->factor != 0;
+            }
+            sum_rows(1, summands, end, width, s.nodal + nodes[f] * s.node_stride);
+        }
     }
 }
 
@@ -110,24 +159,24 @@ typedef struct {
 #define DEFINE(name, w, r) \
     __attribute__((noinline)) static int name##w##r(const Transfer* s) { return name##_narrow(w, r, *s); }
 #define TRY(name, w, r) if (f->width == w && f->rows == r && name##w##r(&s)) return;
-#define TRANSFER(name, back)                                                             \
+#define TRANSFER(name)                                                                   \
     USUAL(DEFINE, name)                                                                  \
     void name(const Field* f, long first, long n, double* at, long stride) {             \
         const Transfer s = {first, n, f->per, f->rows, f->functions, f->table, f->kind,  \
                             f->owner, f->dofs, f->nodal, at + f->column, f->node_stride, stride}; \
         if (f->functions <= MOST_FUNCTIONS) { USUAL(TRY, name) }                         \
-        carefully(back, f->width, s);                                                    \
+        name##_any(f->width, s);                                                         \
     }
 
 /* at[point, row] = table . nodal, and its transpose, which adds to nodal. */
-TRANSFER(sample, 0)
-TRANSFER(gather, 1)
+TRANSFER(sample)
+TRANSFER(gather)
 
 /* Sample some fields at all points, in batches whose rows stay in the processor's cache. */
 void sample_all(const Field* fields, long count, long points, double* at, long stride) {
     const long batch = 1 + BATCH / (stride + 1);
     for (long first = 0; first < points; first += batch, at += batch * stride) {
-        const long n = points - first < batch ? points - first : batch;
+        const long n = LEAST(points - first, batch);
         for (const Field* f = fields; f < fields + count; f++) {
             if (f->functions) sample(f, first, n, at, stride);
             else FOR(p, n) FOR(w, f->width)

@@ -172,7 +172,7 @@ def _excesses(points: _Points, step: np.ndarray) -> np.ndarray | None:
     for _ in range(_ROUNDS):
         is_held = np.bincount(free, minlength=len(plain)) == 0
         new = np.flatnonzero(is_held & points.on_wrong_facets(margins * is_held))
-        counts = comm.allgather(len(new))
+        counts = comm.allgather(len(new)) if comm.size > 1 else [len(new)]
         known, count = slopes.shape[1], sum(counts)
         if not count or known + count > _MOST_POINTS:
             break

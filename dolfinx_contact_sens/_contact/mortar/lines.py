@@ -154,12 +154,12 @@ class Lines:
 
     def place(self, lines: np.ndarray, t: np.ndarray, weights: np.ndarray | float = 1.0) -> None:
         """Put a row of points on each of some lines, with weights along these."""
-        points = self._origins[lines, None] + t[:, :, None] * self._directions[lines, None]
-        self.points.place(
-            np.repeat(self.facets[lines], t.shape[1]),
-            points.reshape(t.size, points.shape[2]),
-            (self.weights[lines, None] * weights * np.ones(t.shape)).ravel(),
-        )
+        of_points = lines.repeat(t.shape[1])
+        points = self._directions.take(of_points, axis=0)
+        points *= t.reshape(-1, 1)
+        points += self._origins.take(of_points, axis=0)
+        weighted = self.weights.take(of_points).reshape(t.shape) * weights
+        self.points.place(self.facets.take(of_points), points, weighted.ravel())
 
     def place_rule(self, pieces: Pieces, rule: tuple[np.ndarray, np.ndarray]) -> None:
         """Put the points of a rule between 0 and 1 on each of some pieces."""
