@@ -20,7 +20,7 @@ sys.path[:0] = [str(ROOT / "benchmarks" / "peers"), str(ROOT / "tests")]
 # Python and NumPy.
 KINDS = {
     "factorisation or set-up": r"(ksp|lu).py.*'factor|tree.py|'setUp|hierarchy.py|exact_precond"
-    r"|'submatrix|compact.py.*'__init",
+    r"|'submatrix|'blocks_of|'sum_of|compact.py.*'__init",
     "linear solves": r"'_solve_one|(krylov|lu).py.*'solve|'mult|'_plain|'_transposed|'correct",
     "assembly": r"^routine|assembler.py|tiled.py|compressed.py",
 }

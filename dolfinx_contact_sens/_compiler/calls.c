@@ -4,7 +4,6 @@
    Every argument of a routine is one word: an integer, or the address of an array's or of some
    bytes' contents. A routine ignores the words that it does not take. */
 
-#define Py_LIMITED_API 0x030C0000
 #include <Python.h>
 
 #define MOST_WORDS 24

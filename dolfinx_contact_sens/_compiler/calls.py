@@ -6,30 +6,40 @@ import sys
 import sysconfig
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 
-from .libraries import compiled, key_of
+from .libraries import address, compiled, key_of
 
 Routine = Callable[..., None]
 
 
 @functools.cache
-def _function_at() -> Callable[[int | None, type], Routine]:
+def _function_at() -> Callable[[int | None, type], Routine] | None:
+    """That of calls.c; None without Python's headers, or where it would have to be linked."""
+    headers = Path(sysconfig.get_path("include"))
+    if sys.platform != "linux" or not (headers / "Python.h").exists():
+        return None
     text = Path(__file__).with_name("calls.c").read_text()
-    flags = ["-O2", f"-I{sysconfig.get_path('include')}"]
-    if sys.platform == "darwin":  # Python's own functions are found when the library is loaded.
-        flags += ["-undefined", "dynamic_lookup"]
-    library = compiled(MPI.COMM_SELF, key_of(text + sys.version), lambda: text, flags)
+    key = key_of(text + sys.version)
+    library = compiled(MPI.COMM_SELF, key, lambda: text, ["-O2", f"-I{headers}"])
     return ctypes.PYFUNCTYPE(*[ctypes.py_object] * 3)(("function_at", library))
+
+
+def _word(argument: Any) -> Any:
+    if type(argument) is bytes:
+        return argument
+    return ctypes.c_ssize_t(address(argument) if type(argument) is np.ndarray else argument)
 
 
 @functools.cache
 def function_of(library: ctypes.CDLL, name: str) -> Routine:
-    """A routine that takes integers, arrays and bytes.
-
-    An integer may stand for an array: its address.
-    """
-    return _function_at()(ctypes.cast(library[name], ctypes.c_void_p).value, np.ndarray)
+    """A routine that takes integers, arrays and bytes. An integer may be an array's address."""
+    routine = library[name]
+    if function_at := _function_at():
+        return function_at(ctypes.cast(routine, ctypes.c_void_p).value, np.ndarray)
+    routine.restype = None
+    return lambda *arguments: routine(*map(_word, arguments))

@@ -67,9 +67,18 @@ def parts_of(matrix: Any) -> list[Any]:
     return [parts.small, parts.large]
 
 
+def blocks_of(matrix: Any, rows: Any, columns: Any) -> list[Any]:
+    """The same for a block of it."""
+    return [part.createSubMatrix(rows, columns) for part in parts_of(matrix)]
+
+
+def sum_of(parts: list[Any]) -> Any:
+    """That of some PETSc matrices, in the first. The others leave the list, and free their room."""
+    while len(parts) > 1:
+        parts[0].axpy(1.0, parts.pop(), _ANY_PATTERN)
+    return parts[0]
+
+
 def submatrix(matrix: Any, rows: Any, columns: Any) -> Any:
     """A block of a PETSc matrix or of a sum."""
-    block, *others = (part.createSubMatrix(rows, columns) for part in parts_of(matrix))
-    for other in others:
-        block.axpy(1.0, other, _ANY_PATTERN)
-    return block
+    return sum_of(blocks_of(matrix, rows, columns))

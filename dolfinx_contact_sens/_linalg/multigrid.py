@@ -6,6 +6,8 @@ multigrid sees the stiffness K - C D^-1 B. A mortar contact needs none, as its c
 Dilatations are split off, with a diagonal for their Schur complement.
 """
 
+import functools
+import operator
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ from .factors import DivergedError
 from .krylov import FAIR, Ageing, Gmres
 from .layout import Layout, Role
 from .matrix import index_set
-from .matrix_sum import submatrix
+from .matrix_sum import blocks_of, submatrix, sum_of
 from .options import Options
 
 # In the system's units, in which the stiffness of a node is about one.
@@ -25,10 +27,10 @@ _SETUP_COST = {False: 100, True: 20}  # In iterations: without and with coarseni
 _FEWEST_DIGITS = 4  # A rougher solve still gets the iterations of so many.
 
 
-def _schur_diagonal(K: Any, C: Any, B: Any) -> np.ndarray:
-    """The diagonal of B diag(K)^-1 C."""
+def _schur_diagonal(parts: list[Any], C: Any, B: Any) -> np.ndarray:
+    """The diagonal of B diag(K)^-1 C, given the parts of K."""
     scaled = C.copy()
-    flexibility = K.getDiagonal()
+    flexibility = functools.reduce(operator.add, (part.getDiagonal() for part in parts))
     flexibility.reciprocal()
     scaled.diagonalScale(flexibility)
     return B.matMult(scaled).getDiagonal().array.copy()
@@ -46,11 +48,11 @@ class _SpringInverse:
         self._rest_rows = layout.order[self._rest]
         u, u_rows = (index_set(matrix, i, layout.dim) for i in (np.arange(count), self._u_rows))
         rest, rest_rows = (index_set(matrix, i) for i in (self._rest, self._rest_rows))
-        K = submatrix(matrix, u_rows, u)
+        parts = blocks_of(matrix, u_rows, u)  # Of K, the smallest first.
         self._C = submatrix(matrix, u_rows, rest)
         self._B = submatrix(matrix, rest_rows, u)
-        self._invert_pivots(K, submatrix(matrix, rest_rows, rest), layout.roles[self._rest])
-        self._u, self._force = K.createVecs()
+        self._invert_pivots(parts, submatrix(matrix, rest_rows, rest), layout.roles[self._rest])
+        self._u, self._force = parts[0].createVecs()
         self._other = self._B.createVecLeft()
 
         # Only the springs' own rows enter the product, or it would widen the stencil everywhere.
@@ -60,19 +62,20 @@ class _SpringInverse:
         stiffnesses = right.createVecLeft()
         stiffnesses.array[:] = self._spring_stiffness[springs]
         right.diagonalScale(stiffnesses)
-        K.axpy(-1.0, left.matMult(right), PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        parts[0].axpy(-1.0, left.matMult(right), PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        K = sum_of(parts)
         self._force.array[:] = self._units
         K.diagonalScale(self._force)  # Symmetric again.
         self._cycle = hierarchy.cycle_for(K, layout, prefix)
 
-    def _invert_pivots(self, K: Any, D: Any, roles: np.ndarray) -> None:
+    def _invert_pivots(self, parts: list[Any], D: Any, roles: np.ndarray) -> None:
         """Set the diagonal that stands for the inverse of D, or of its Schur complement."""
         split = roles == Role.DILATATION
         compliance = np.select([roles == role for role in _COMPLIANCE], list(_COMPLIANCE.values()))
         diagonal = D.getDiagonal()
         pivots = diagonal.array + compliance
-        if K.comm.tompi4py().allreduce(split.any()):
-            pivots[split] -= _schur_diagonal(K, self._C, self._B)[split]
+        if D.comm.tompi4py().allreduce(split.any()):
+            pivots[split] -= _schur_diagonal(parts, self._C, self._B)[split]
         self._inverse = 1 / pivots
         self._spring_stiffness = self._inverse * ~split
 

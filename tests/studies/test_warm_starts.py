@@ -104,6 +104,16 @@ def test_the_optimum_does_not_depend_on_it(runs):
     assert count < sum(run.stats.newton_iterations for run in runs)  # With one more solve.
 
 
+def test_the_best_design_has_its_caveats_although_warm_trials_seek_none(runs, caplog):
+    problem, response = dragged(cs.LinearElastic(10, 0.3), 0)
+    problem.design.update({"depth": 0.01})
+    best = cs.optimize(problem, TIMES, -response, bounds={"depth": (0.01, 0.4)})
+    first, *trials, last = ({c.kind: c for c in run.caveats} for run in runs)
+    assert "small strain" not in first and trials and not any(trials)
+    assert str(last["small strain"]) in caplog.text
+    assert "small strain" in [caveat.kind for caveat in best.result.warnings]
+
+
 def test_no_success_if_its_own_load_path_leads_elsewhere():
     plain = Runner.run
 
