@@ -104,6 +104,14 @@ def test_the_optimum_does_not_depend_on_it(runs):
     assert count < sum(run.stats.newton_iterations for run in runs)  # With one more solve.
 
 
+def test_only_the_first_design_and_the_best_follow_the_load_path(runs):
+    problem, response = dragged(cs.NeoHookean(10, 0.3), 0)
+    cs.optimize(problem, TIMES, (response - 1) ** 2, bounds={"R": (1, 2), "depth": (0.05, 0.2)})
+    first, *trials, last = (run.times for run in runs if run.value)
+    assert first == last == list(TIMES)
+    assert len(trials) > 2 and all(times == [0.5, 2] for times in trials)
+
+
 def test_the_best_design_has_its_caveats_although_warm_trials_seek_none(runs, caplog):
     problem, response = dragged(cs.LinearElastic(10, 0.3), 0)
     problem.design.update({"depth": 0.01})

@@ -123,7 +123,8 @@ class Study:
 
     def confirmed(self, trial: Trial) -> Trial:
         """A trial as the present task gives it. If it stems from the log, the two must agree."""
-        self._functional.cool()
+        if tuple(trial.x) not in self._solved:
+            self._functional.cool()
         solved = self.attempt(trial.x)
         self._compare(trial, solved)
         return solved
