@@ -46,6 +46,7 @@ class Tangent:
 
     Attributes:
         free: (unknowns, motions): the rigid motions that the matrix does not resist.
+        has_floating_body: Whether supports leave any rigid motion free, as of the last matrix.
     """
 
     def __init__(
@@ -66,6 +67,7 @@ class Tangent:
     def reset(self) -> None:
         """Begin a new analysis."""
         self.free = np.zeros((self.system.unknowns.size, 0))
+        self.has_floating_body = False
         self._factored_active_set: np.ndarray | None = None
         self._is_nearly_free = False
 
@@ -93,6 +95,7 @@ class Tangent:
         if diagonal is not None:
             stiffness.matrix.add_diagonal(diagonal)
         self.free = modes = self._candidates()
+        self.has_floating_body = self.has_free_motion
         if not self.has_free_motion:
             return
         forces = stiffness.multiply(modes)[self._resisting]

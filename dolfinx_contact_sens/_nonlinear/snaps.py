@@ -21,6 +21,8 @@ _LOADED = 0.1  # Of the largest contact force: a smaller one does not count.
 _FOLDED = 0.5  # The share of its volume that a node of a contact loses or gains in a leap.
 _FASTER = 5  # Times the last increment's speed, in a leap.
 _UNFORESEEN = 2.5  # Times the motion that the first tangent predicts, in a leap.
+_STRAYED = 1  # Of that motion: how far from the prediction a floating body ends, in a leap.
+_NEAR = 2  # In the unknowns' scale, about the distance between nodes: a miss that does not count.
 _SAME_LOADING = 2  # The loads may speed up by this factor, and still not explain a leap.
 _CROWDED = 1.6  # Half an increment is so much faster than the whole, if it holds the leap.
 _SUDDEN = 8  # The smallest increment of a snap is so much faster than the one that first leapt.
@@ -108,6 +110,17 @@ class SnapWatch:
             return False
         return pace.speed * duration > _UNFORESEEN * self._motion(prediction - resting.z)
 
+    def _strays(self, resting: SystemState, state: SystemState) -> bool:
+        """Whether a body that only contact holds has ended far from the first tangent's aim.
+
+        It may have tipped onto a corner. A tool that carries it along hides that from its speed.
+        """
+        prediction = self._newton.prediction
+        if prediction is None or self._system.softens or not self._newton.tangent.has_floating_body:
+            return False
+        miss = self._motion(state.z - prediction)
+        return miss > max(_NEAR, _STRAYED * self._motion(prediction - resting.z))
+
     def judge(
         self, resting: SystemState, state: SystemState, duration: float, finest: bool, crept: bool
     ) -> Verdict:
@@ -126,7 +139,8 @@ class SnapWatch:
         speeds_up = moves and self._speeds_up(pace, resting, duration)
         loses_hold = moves and self._loses_hold(resting, state)
         folds = not finest and self._folds_a_cell()
-        if not (speeds_up or loses_hold or folds):
+        strays = not (finest or crept) and self._strays(resting, state)
+        if not (speeds_up or loses_hold or folds or strays):
             self._last = pace if moves else None
             if self._leaps and pace.speed > (2 - _CROWDED) * self._leaps[-1]:
                 self._leaps = []  # The motion is spread over both halves.
