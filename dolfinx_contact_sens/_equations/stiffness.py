@@ -12,7 +12,7 @@ from .._linalg.interrupts import interrupts_deferred
 from .._linalg.kept_factors import KeptFactors
 from .._linalg.krylov import FAIR, Gmres
 from .._linalg.ksp import LinearSolver
-from .._linalg.layout import Layout
+from .._linalg.layout import Layout, Symmetry
 from .._linalg.matrix import Matrix
 from .._linalg.matrix_sum import MatrixSum
 from .._linalg.multigrid import MultigridSolver
@@ -66,11 +66,17 @@ class Stiffness:
         self._options = options
         constraints = list(system.terms_that(Constrains))
         self.order = np.arange(unknowns.size)
+        signs = np.ones(unknowns.size)
         for swap in (swap for term in constraints for swap in term.swaps()):
             first = unknowns.slices[swap.first].start + swap.first_rows
             second = unknowns.slices[swap.second].start + swap.second_rows
             self.order[first] = second
             self.order[second] = first
+            signs[second] = -1  # A reaction enters its node's equation so.
+        # Weighted by their unknowns' scales, the equations are virtual works.
+        self._symmetry = Symmetry(
+            self.order, lambda: signs * unknowns.scales * unknowns.equation_scales
+        )
         self.regular = self.order == np.arange(unknowns.size)
         self._moved = np.flatnonzero(~self.regular)
         self._ties = self._tied_rows(constraints)
@@ -122,7 +128,7 @@ class Stiffness:
             assert choice.layout
             self.solver.restart(choice.layout)
         elif self.solver:
-            self.solver.setups = 0
+            self.solver.restart()
 
     @property
     def factorizations(self) -> int:
@@ -143,9 +149,10 @@ class Stiffness:
         if self._ties:
             return CondensedSolver(matrix, self._ties, self._options)
         if layout is None:
-            return LinearSolver(matrix, self._options)
-        kind = MultigridSolver if self.choice.iterative else KeptFactors
-        return kind(matrix, self._options, layout)
+            return LinearSolver(matrix, self._options, self._symmetry)
+        if self.choice.iterative:
+            return MultigridSolver(matrix, self._options, layout)
+        return KeptFactors(matrix, self._options, layout, self._symmetry)
 
     def _fall_back(self, error: SingularError) -> None:
         """Factor the matrix on which the iterative solver has failed, if that is possible."""

@@ -42,6 +42,12 @@ class CondensedSolver:
         """The KSP of the reduced matrix."""
         return self._inner and self._inner.ksp
 
+    def restart(self) -> None:
+        """Begin an analysis."""
+        self.setups = 0
+        if self._inner:
+            self._inner.restart()
+
     def _block(self, rows: str, columns: str) -> Any:
         """The present matrix's block between two kinds of unknown."""
         name = f"{rows} by {columns}"

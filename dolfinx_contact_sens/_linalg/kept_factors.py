@@ -7,7 +7,7 @@ import numpy as np
 from .factors import DivergedError
 from .krylov import FAIR, Ageing, Gmres
 from .ksp import LinearSolver
-from .layout import Layout
+from .layout import Layout, Symmetry
 from .matrix_sum import assembled
 from .options import Options
 
@@ -22,14 +22,15 @@ class KeptFactors:
         matrix: The first matrix.
         options: Those of the factorisation.
         layout: The model's.
+        symmetry: Likewise.
 
     Attributes:
         setups: The number of factorisations.
     """
 
-    def __init__(self, matrix: Any, options: Options, layout: Layout) -> None:
+    def __init__(self, matrix: Any, options: Options, layout: Layout, symmetry: Symmetry) -> None:
         self._matrix = matrix
-        self._direct = LinearSolver(assembled(matrix), options)
+        self._direct = LinearSolver(assembled(matrix), options, symmetry)
         self._gmres: Gmres | None = None
         self.ksp = self._direct.ksp
         self.restart(layout)
@@ -37,6 +38,7 @@ class KeptFactors:
     def restart(self, layout: Layout) -> None:
         """Begin an analysis, which must not depend on the last."""
         self._layout = layout
+        self._direct.restart()
         self._cost = 0.0
         self._is_current = False
         self.setups = 0

@@ -11,6 +11,8 @@ from petsc4py import PETSc
 from .._common.parallel import anywhere
 from . import factors
 from .frontal import preconditioner as frontal
+from .frontal.ordering import Ordering
+from .layout import Symmetry
 from .matrix import Blocks
 from .options import Options
 
@@ -34,13 +36,15 @@ class LinearSolver:
     Args:
         matrix: The first matrix.
         options: The user's.
+        symmetry: What makes most of every matrix symmetric, if it is not so as it stands.
 
     Attributes:
         setups: The number of factorisations.
     """
 
-    def __init__(self, matrix: Any, options: Options) -> None:
+    def __init__(self, matrix: Any, options: Options, symmetry: Symmetry | None = None) -> None:
         self._matrix = matrix
+        self._ordering = Ordering(symmetry or Symmetry.plain(matrix.local_size[0]))
         self._comm = matrix.comm.tompi4py()
         self._x, self._b = matrix.createVecs()
         self._rhs_blocks = Blocks(matrix.comm)
@@ -58,7 +62,12 @@ class LinearSolver:
         self._transpose_is_current = False
         self._fresh = True  # Whether the next set-up reads the options.
         self.setups = 0
-        self._restart()
+        self._renew()
+
+    def restart(self) -> None:
+        """Begin an analysis, which must not depend on the last."""
+        self.setups = 0
+        self._ordering.restart()
 
     def cost(self) -> float:
         """That of the last factorisation, in substitutions; 0 if it is not known."""
@@ -74,7 +83,7 @@ class LinearSolver:
         if matrix is not self._matrix:
             self._matrix = matrix
             self._of_transpose = None
-            self._restart()
+            self._renew()
         pc = self.ksp.getPC()
         self._transpose_is_current = False
         while True:
@@ -93,7 +102,7 @@ class LinearSolver:
             if factors.mumps_code(pc) not in factors.MUMPS_UNDERESTIMATED or slack > _MOST_SLACK:
                 raise self._failure()
             self._settings[_SLACK_OPTION] = 2 * slack + _SLACK_STEP
-            self._restart()
+            self._renew()
 
     def _failure(self) -> Exception:
         """The error for a factorisation or a solve that has failed. It starts the KSP afresh."""
@@ -102,10 +111,10 @@ class LinearSolver:
         error = factors.failure(reason, factors.mumps_code(pc), self._matrix.size[0])
         if self.ksp.getConvergedReason() < 0 and not reason and self.ksp.getType() != "preonly":
             error = factors.divergence(self.ksp)
-        self._restart()
+        self._renew()
         return error
 
-    def _restart(self) -> None:
+    def _renew(self) -> None:
         """Drop the factorisation, which would remember a failure."""
         self.ksp.reset()
         self.ksp.getPC().setFailedReason(0)
@@ -113,8 +122,8 @@ class LinearSolver:
         with self._options.lent(self._settings):
             self.ksp.setFromOptions()
         if self.ksp.getPC().getType() == "python" and "pc_type" not in self._options.given:
-            context = frontal.FrontalPreconditioner if self._is_frontal else factors.ScipyLU
-            self.ksp.getPC().setPythonContext(context())
+            context = frontal.FrontalPreconditioner(self._ordering) if self._is_frontal else None
+            self.ksp.getPC().setPythonContext(context or factors.ScipyLU())
         if "ksp_pc_side" not in self._options.given:
             self.ksp.setPCSide(PETSc.PC.Side.LEFT)
         self._fresh = True

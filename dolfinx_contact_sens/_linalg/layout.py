@@ -36,6 +36,24 @@ class Coarsening(NamedTuple):
     is_vertex: np.ndarray
 
 
+class Symmetry(NamedTuple):
+    """What makes most of a matrix symmetric. Where it does not, it costs only time.
+
+    Attributes:
+        rows: The row that holds the equation of each unknown.
+        weights: Gives the present factors of these equations. They are negative for a multiplier,
+            which has changed rows with an unknown that it constrains.
+    """
+
+    rows: np.ndarray
+    weights: Callable[[], np.ndarray]
+
+    @classmethod
+    def plain(cls, size: int) -> "Symmetry":
+        """That of a matrix as it stands."""
+        return cls(np.arange(size), np.ones(size).copy)
+
+
 @dataclass(frozen=True)
 class Layout:
     """This rank's unknowns, of which the displacements come first.

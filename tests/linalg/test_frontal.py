@@ -3,12 +3,17 @@
 import numpy as np
 import pytest
 import scipy.sparse as sparse
+from helpers import BOTTOM, LEFT, TOP, box
 from petsc4py import PETSc
 
+import dolfinx_contact_sens as cs
 from dolfinx_contact_sens._linalg.factors import SingularError
 from dolfinx_contact_sens._linalg.frontal.lu import FrontalLU
+from dolfinx_contact_sens._linalg.frontal.ordering import Ordering
+from dolfinx_contact_sens._linalg.frontal.preconditioner import factors_in
 from dolfinx_contact_sens._linalg.frontal.tree import tree_of
 from dolfinx_contact_sens._linalg.ksp import LinearSolver
+from dolfinx_contact_sens._linalg.layout import Symmetry
 from dolfinx_contact_sens._linalg.matrix import Products
 from dolfinx_contact_sens._linalg.options import Options
 
@@ -44,20 +49,114 @@ def backward_error(matrix, x, b):
     return np.abs(matrix @ x - b).max() / (abs(matrix).max() * np.abs(x).max())
 
 
-@pytest.mark.parametrize("kind", [grid, saddle, shuffled, apart, bordered])
+def symmetric(rng, side):
+    matrix = grid(rng, side)
+    return matrix + matrix.T + 12 * sparse.eye(side**2)
+
+
+def indefinite(rng, side):
+    """Some of its fronts need a search for pivots, and some delay them."""
+    return symmetric(rng, side) - sparse.diags_array(12.0 * (rng.random(side**2) < 0.2))
+
+
+def symmetric_saddle(rng, side):
+    constraints = grid(rng, side)[::5]
+    return sparse.block_array([[symmetric(rng, side), constraints.T], [constraints, None]])
+
+
+def nearly_symmetric(rng, side):
+    """One entry is a little off, and two have no mirror image."""
+    matrix = sparse.lil_array(symmetric(rng, side))
+    matrix[1, 0] += 1e-8
+    matrix[side**2 // 2, -1] += 0.3
+    matrix[-2, side] += 0.2
+    return matrix
+
+
+def fill_reducing(matrix):
+    return in_petsc(matrix).getOrdering("metisnd")[0].getIndices()
+
+
+def symmetric_share(lu):
+    """Of the numbers in the panels' rows."""
+    *_, pivots, size, is_symmetric = lu._panels[: lu._count].T
+    return np.average(is_symmetric, weights=pivots * size)
+
+
+SYMMETRIC = [symmetric, indefinite, symmetric_saddle, nearly_symmetric]
+
+
+@pytest.mark.parametrize("kind", [grid, saddle, shuffled, apart, bordered, *SYMMETRIC])
 @pytest.mark.parametrize("side", [2, 7, 23])
 def test_any_order_and_any_number_of_columns(kind, side):
     rng = np.random.default_rng(side)
     matrix = sparse.csr_array(kind(rng, side))
     size = matrix.shape[0]
-    for order in (np.arange(size), rng.permutation(size)):
-        lu = FrontalLU(tree_of(matrix.indptr, matrix.indices, order))
+    for order in (np.arange(size), rng.permutation(size), fill_reducing(matrix)):
+        lu = FrontalLU(tree_of(matrix.indptr, matrix.indices, order, np.arange(size)))
         for factor in (1, -1e-30):
-            assert lu.factor(factor * matrix.data)
+            assert lu.factor(factor * matrix.data, np.ones(size))
             for count in (1, 2, 5, 13, 18, 23, 28, 37):
                 b = rng.normal(size=(size, count))
                 assert backward_error(factor * matrix, lu.solve(b), b) < 1e-10
                 assert backward_error(factor * matrix.T, lu.solve(b, True), b) < 1e-10
+
+
+@pytest.mark.parametrize("kind, least", [(symmetric, 0.9), (indefinite, 0.2)])
+def test_symmetry_is_found_behind_weights_and_exchanged_rows(kind, least):
+    rng = np.random.default_rng(1)
+    hidden = sparse.csr_array(kind(rng, 30))
+    weights = rng.choice([-1, 1], 900) * 10 ** rng.uniform(-6, 6, 900)
+    rows = rng.permutation(900)
+    matrix = sparse.csr_array(sparse.diags_array(1 / weights) @ hidden)[np.argsort(rows)]
+    lu = FrontalLU(tree_of(matrix.indptr, matrix.indices, fill_reducing(hidden), rows))
+    x = rng.normal(size=(900, 3))
+    y = x * weights[np.argsort(rows), None]
+    for given in (weights, np.ones(900)):
+        assert lu.factor(matrix.data, given)
+        assert symmetric_share(lu) > least if given is weights else symmetric_share(lu) == 0
+        assert lu.solve(matrix @ x) == pytest.approx(x, rel=1e-7)
+        assert lu.solve(matrix.T @ y, True) == pytest.approx(y, rel=1e-7)
+
+
+@pytest.mark.parametrize("axisymmetric", [False, True])
+def test_the_tangent_is_symmetric_away_from_the_contact(axisymmetric):
+    tool = cs.Circle((0, 3), 2, translation=(0, -0.02))
+    problem = cs.Problem(
+        box("quadrilateral", (24, 12)),
+        cs.NeoHookean(7e4, 0.3),
+        supports=[cs.Displacement(BOTTOM, 0, 0), cs.Roller(LEFT)],
+        contacts=[cs.Contact(TOP, tool, friction=0.3)],
+        degree=2,
+        axisymmetric=axisymmetric,
+    )
+    problem.solve([1], {})
+    assert 0.75 < symmetric_share(factors_in(problem._runner.model.stiffness.solver.ksp)) < 1
+
+
+def test_the_order_heeds_entries_that_have_no_mirror_image():
+    whole = symmetric(np.random.default_rng(0), 30)
+    halves = sparse.triu(whole), sparse.tril(whole)
+    trees = [Ordering(Symmetry.plain(900)).tree_of(in_petsc(m)) for m in (whole, *halves)]
+    assert len({tree.operations() for tree in trees}) == 1
+
+
+def test_an_order_is_kept_until_it_costs_too_much_or_an_analysis_begins():
+    matrix = symmetric(np.random.default_rng(0), 30)
+    near, far = sparse.lil_array(matrix), sparse.lil_array(matrix)
+    near[[0, 100, 200], [62, 162, 262]] = 1
+    far[np.arange(300), np.random.default_rng(0).permutation(900)[:300]] = 1
+
+    def fresh(matrix):
+        return Ordering(Symmetry.plain(900)).tree_of(in_petsc(matrix)).own
+
+    ordering = Ordering(Symmetry.plain(900))
+    first = ordering.tree_of(in_petsc(matrix))
+    assert ordering.tree_of(in_petsc(matrix)) is first
+    assert not np.array_equal(ordering.tree_of(in_petsc(near)).own, fresh(near))
+    ordering.restart()
+    assert np.array_equal(ordering.tree_of(in_petsc(near)).own, fresh(near))
+    assert np.array_equal(ordering.tree_of(in_petsc(far)).own, fresh(far))
 
 
 def in_petsc(matrix):

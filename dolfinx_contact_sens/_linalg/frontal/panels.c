@@ -1,7 +1,8 @@
 /* What the factorisation leaves for the substitutions: a list of panels.
 
    A panel is one step of a block elimination of [A B; C D], whose rows and columns it lists, the
-   pivots first. It holds the rows of [inv(A), inv(A) B], and then those of C's transpose. */
+   pivots first. It holds the rows of [inv(A), inv(A) B], and then those of C's transpose,
+   unless the whole is symmetric. */
 
 #include <math.h>
 #include <string.h>
@@ -10,6 +11,7 @@
 #define FOR(i, n) for (long i = 0; i < (n); i++)
 
 #define LANES 4
+#define CACHE_LINE 8   /* Numbers. */
 #define MOST_PIVOTS 12 /* Of a panel. */
 
 typedef double V __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
@@ -26,11 +28,19 @@ typedef double Wide __attribute__((vector_size(8 * WIDE_LANES), aligned(8), may_
 
 INLINE V where(Mask mask, V x) { return (V)(mask & (Mask)x); }
 INLINE V magnitude(V x) { return where(~(Mask)(V){-0.0, -0.0, -0.0, -0.0}, x); }
+INLINE double larger(double a, double b) { return a > b ? a : b; }
+INLINE V larger_of(V a, V b) { return (V)((Mask)where(a > b, a) | (Mask)where(~(a > b), b)); }
+INLINE double largest_in(V x) { return larger(larger(x[0], x[1]), larger(x[2], x[3])); }
 INLINE int any(Mask mask) { return (mask[0] | mask[1] | mask[2] | mask[3]) != 0; }
+
+/* Have some numbers brought into the cache, while other work goes on. */
+INLINE void fetch(const double* numbers, long count) {
+    for (long k = 0; k < count; k += CACHE_LINE) __builtin_prefetch(numbers + k);
+}
 
 /* Where its indices and its numbers begin, its pivots, and its rows. */
 typedef struct {
-    long indices, numbers, pivots, size;
+    long indices, numbers, pivots, size, is_symmetric;
 } Panel;
 
 INLINE long padded(long count) { return (count + LANES - 1) / LANES * LANES; }

@@ -5,12 +5,12 @@ On the small fronts of a plane model, MUMPS spends most of its time between the 
 
 from typing import Any
 
-import numpy as np
 from petsc4py import PETSc
 
 from ..compressed import rows_of
 from .lu import FrontalLU
-from .tree import tree_of
+from .ordering import Ordering
+from .tree import Tree
 
 # Of a matrix's entries times those in a row. Beyond, MUMPS's wider blocks begin to pay.
 _LARGEST = 2.5e8
@@ -32,19 +32,17 @@ class FrontalPreconditioner:
 
     lu: FrontalLU
 
-    def __init__(self) -> None:
-        self._pattern: list[Any] = [None, None]
+    def __init__(self, ordering: Ordering) -> None:
+        self._ordering = ordering
+        self._tree: Tree | None = None
 
     def setUp(self, pc: Any) -> None:
         """Factor the matrix."""
         matrix = pc.getOperators()[1]
-        starts, columns, values = rows_of(matrix)
-        pattern = [starts, columns]
-        if starts is not self._pattern[0] and not all(map(np.array_equal, pattern, self._pattern)):
-            order = matrix.getOrdering("metisnd")[0].getIndices()
-            self.lu = FrontalLU(tree_of(starts, columns, order))
-            self._pattern = pattern
-        if not self.lu.factor(values):
+        if (tree := self._ordering.tree_of(matrix)) is not self._tree:
+            self.lu = FrontalLU(tree)
+            self._tree = tree
+        if not self.lu.factor(rows_of(matrix).values, self._ordering.symmetry.weights()):
             pc.setFailedReason(PETSc.PC.FailedReason.FACTOR_NUMERIC_ZEROPIVOT)
 
     def apply(self, pc: Any, b: Any, x: Any) -> None:

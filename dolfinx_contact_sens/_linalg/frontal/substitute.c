@@ -89,6 +89,10 @@ void substitute(long count, const Panel* panels, const int* indices, const doubl
     FOR(step, 2 * count) {
         const int forward = step < count;
         const Panel p = panels[forward ? step : 2 * count - 1 - step];
+        if (!forward && step + 1 < 2 * count) { /* The processor does not foresee this jump. */
+            const Panel next = panels[2 * count - 2 - step];
+            fetch(numbers + next.numbers, next.pivots * next.size);
+        }
         const long rest = p.size - p.pivots;
         const int *rows = indices + p.indices, *columns = rows + p.size;
         const int *of_b = transposed ? columns : rows, *of_x = transposed ? rows : columns;
@@ -97,10 +101,13 @@ void substitute(long count, const Panel* panels, const int* indices, const doubl
         const Dense inverse = {numbers + p.numbers, p.size, 1};
         const Dense right = {inverse.numbers + p.pivots, p.size, 1};
         const Dense below = {inverse.numbers + p.pivots * p.size, 1, rest};
-        if (forward && !transposed) {
+        if (forward && p.is_symmetric) {
+            add_product(width, 1, inverse, own_b, own_x, work);
+            add_product(width, -1, transpose(right), own_b, later_b, work);
+        } else if (forward && !transposed) {
             add_product(width, 1, inverse, own_b, own_x, work);
             add_product(width, -1, below, own_x, later_b, work);
-        } else if (!transposed) {
+        } else if (p.is_symmetric || !transposed) {
             add_product(width, -1, right, later_x, own_x, work);
         } else if (forward) {
             add_product(width, -1, transpose(right), own_b, later_b, work);

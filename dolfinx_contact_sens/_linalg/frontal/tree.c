@@ -92,14 +92,28 @@ void list_borders(long n, const int* starts, const int* earlier, const int* fron
     }
 }
 
-/* Replace the row and the column of each front's entries by their places in it. */
-void place_entries(long fronts, const int* own_starts, const int* own, const int* border_starts,
-                   const int* borders, const int* entry_starts, int* rows, int* columns, int* places) {
+/* List the entries of each front's own rows, each with its mirror image, as a Pair of fronts.c.
+
+   The entries are sorted by the earlier of their two unknowns. Every slot must be NONE. */
+void pair_entries(long fronts, const int* own_starts, const int* own, const int* border_starts,
+                  const int* borders, const int* starts, const int* entries, const int* rows,
+                  const int* columns, int* pair_starts, int (*pairs)[3], int* places, int* slots) {
+    long count = pair_starts[0] = 0;
     FOR(f, fronts) {
         int place = 0;
         for (long i = own_starts[f]; i < own_starts[f + 1]; i++) places[own[i]] = place++;
         for (long i = border_starts[f]; i < border_starts[f + 1]; i++) places[borders[i]] = place++;
-        for (long e = entry_starts[f]; e < entry_starts[f + 1]; e++)
-            rows[e] = places[rows[e]], columns[e] = places[columns[e]];
+        for (long i = own_starts[f]; i < own_starts[f + 1]; i++) {
+            for (long k = starts[own[i]]; k < starts[own[i] + 1]; k++) {
+                const int e = entries[k], other = rows[e] + columns[e] - own[i];
+                if (slots[other] < pair_starts[i]) {
+                    slots[other] = count;
+                    memcpy(pairs[count++], (int[]){NONE, NONE, places[other]}, sizeof *pairs);
+                }
+                if (rows[e] == own[i]) pairs[slots[other]][0] = e;
+                if (columns[e] == own[i]) pairs[slots[other]][1] = e;
+            }
+            pair_starts[i + 1] = count;
+        }
     }
 }

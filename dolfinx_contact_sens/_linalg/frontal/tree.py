@@ -33,9 +33,8 @@ class Tree(NamedTuple):
         depths: The number of its ancestors.
         own: The unknowns that it eliminates.
         borders: Those on which it leaves a Schur complement.
-        entries: The places among the matrix's values of those that it takes.
-        rows: The row of each of these in the front: its own unknowns come first, then its border.
-        columns: Its column.
+        pairs: For each own unknown, the matrix's entries in its row and column, as in fronts.c.
+        rows: The row of the matrix that holds the equation of each unknown.
     """
 
     children: np.ndarray
@@ -44,10 +43,9 @@ class Tree(NamedTuple):
     own: np.ndarray
     border_starts: np.ndarray
     borders: np.ndarray
-    entry_starts: np.ndarray
-    entries: np.ndarray
+    pair_starts: np.ndarray
+    pairs: np.ndarray
     rows: np.ndarray
-    columns: np.ndarray
 
     def sizes(self) -> tuple[np.ndarray, np.ndarray]:
         """For each front, the number of its own unknowns, and that of all."""
@@ -65,14 +63,15 @@ class Tree(NamedTuple):
         return float(np.sum(whole**3 - (whole - own) ** 3)) * 2 / 3
 
 
-def tree_of(row_starts: np.ndarray, columns: np.ndarray, order: np.ndarray) -> Tree:
-    """That of a square matrix in compressed rows, given the order of elimination."""
+def tree_of(
+    row_starts: np.ndarray, columns: np.ndarray, order: np.ndarray, rows: np.ndarray
+) -> Tree:
+    """That of a square matrix in compressed rows, given the order of elimination and ``rows``."""
     size = len(order)
     order = indices(order)
-    turn = np.empty(size, np.int32)
-    turn[order] = np.arange(size)
-    rows = np.repeat(np.arange(size, dtype=np.int32), np.diff(row_starts))
-    ends = turn.take(rows), turn.take(columns)
+    turn, turn_of_row = np.empty((2, size), np.int32)
+    turn[order] = turn_of_row[rows[order]] = np.arange(size)
+    ends = np.repeat(turn_of_row, np.diff(row_starts)), turn.take(columns)
     first = np.minimum(*ends)
     starts, by_later = _sorted_by(np.maximum(*ends), size)
     neighbours = starts, first.take(by_later)
@@ -95,12 +94,15 @@ def tree_of(row_starts: np.ndarray, columns: np.ndarray, order: np.ndarray) -> T
     work[:] = _NONE
     _run("list_borders", size, *neighbours, front_of, parents, border_starts.copy(), borders, work)
     own_starts, own = _sorted_by(front_of, count)
-    entry_starts, entries = _sorted_by(front_of.take(first), count)
+    members = own_starts, own, border_starts, borders
+    pair_starts, pairs = np.empty(size + 1, np.int32), np.empty((len(first), 3), np.int32)
+    work[:] = _NONE
+    entries = *_sorted_by(first, size), *ends
+    _run("pair_entries", count, *members, *entries, pair_starts, pairs, last, work)
     members = own_starts, order[own], border_starts, order[borders]
-    places = rows.take(entries), indices(columns.take(entries))
-    _run("place_entries", count, *members, entry_starts, *places, work)
     children = indices(np.bincount(parents[parents != _NONE], minlength=count))
-    return Tree(children, depths[by_number], *members, entry_starts, entries, *places)
+    pairs = pairs[: pair_starts[-1]]
+    return Tree(children, depths[by_number], *members, pair_starts, pairs, indices(rows))
 
 
 def _parents(front_of: np.ndarray, next_unknowns: np.ndarray) -> np.ndarray:
