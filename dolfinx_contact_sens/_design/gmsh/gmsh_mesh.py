@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -23,7 +24,7 @@ from .gmsh_cells import Elements
 from .gmsh_library import api
 from .gmsh_session import checked
 from .msh_file import REPEAT_MARK
-from .partition import by_bodies
+from .partition import for_contact
 
 _log = logging.getLogger("dolfinx_contact_sens")
 
@@ -330,7 +331,7 @@ def distribute(comm: MPI.Comm, serial: SerialMesh | None) -> tuple[Any, list[Phy
     elements = serial.elements if serial else empty
     domain = ufl.Mesh(basix.ufl.blocked_element(element, (dim,)))
     x = serial.x if serial else np.zeros((0, dim))
-    partitioner = by_bodies if comm.size > 1 else None
+    partitioner = functools.partial(for_contact, x) if comm.size > 1 else None
     mesh = dolfinx.mesh.create_mesh(comm, elements[dim][0][:, order], domain, x, partitioner)
     return mesh, _distributed_groups(mesh, layout, elements)
 
