@@ -138,9 +138,19 @@ def extent(comm: MPI.Comm, points: np.ndarray) -> np.ndarray:
     return np.array([largest(comm, own, -np.inf) - smallest(comm, own) for own in points.T])
 
 
+def of_each(comm: MPI.Comm, value: Any) -> list[Any]:
+    """Every rank's value, in their order."""
+    return [value] if comm.size == 1 else comm.allgather(value)
+
+
+def of_first(comm: MPI.Comm, value: Any) -> Any:
+    """The first rank's value."""
+    return value if comm.size == 1 else comm.bcast(value)
+
+
 def offset(comm: MPI.Comm, count: int) -> int:
     """The sum of a count over the lower ranks."""
-    return sum(comm.allgather(count)[: comm.rank])
+    return sum(of_each(comm, count)[: comm.rank])
 
 
 def anywhere(comm: MPI.Comm, flags: Any) -> bool:

@@ -54,9 +54,7 @@ def assembled(matrix: Any) -> Any:
     if matrix.getType() != "python":
         return matrix
     parts = matrix.getPythonContext()
-    whole = parts.small.copy()
-    whole.axpy(1.0, parts.large, _ANY_PATTERN)
-    return whole
+    return sum_of([parts.small.copy(), parts.large])
 
 
 def parts_of(matrix: Any) -> list[Any]:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from .._common.parallel import anywhere
 from . import factors, hierarchy
 from .factors import DivergedError
 from .krylov import FAIR, Ageing, Gmres
@@ -74,7 +75,7 @@ class _SpringInverse:
         compliance = np.select([roles == role for role in _COMPLIANCE], list(_COMPLIANCE.values()))
         diagonal = D.getDiagonal()
         pivots = diagonal.array + compliance
-        if D.comm.tompi4py().allreduce(split.any()):
+        if anywhere(D.comm.tompi4py(), split):
             pivots[split] -= _schur_diagonal(parts, self._C, self._B)[split]
         self._inverse = 1 / pivots
         self._spring_stiffness = self._inverse * ~split

@@ -18,7 +18,7 @@ import numpy as np
 from .._assembly.channels import PointVectors
 from .._assembly.fields import DiscreteField, nodal
 from .._assembly.loops import indices, routine
-from .._common.parallel import total
+from .._common.parallel import of_each, of_first, total
 from .._equations.system import SystemState
 from .._equations.tangent import Tangent
 from .._equations.term import Arrays, Obstructs, TouchPoints
@@ -172,7 +172,7 @@ def _excesses(points: _Points, step: np.ndarray) -> np.ndarray | None:
     for _ in range(_ROUNDS):
         is_held = np.bincount(free, minlength=len(plain)) == 0
         new = np.flatnonzero(is_held & points.on_wrong_facets(margins * is_held))
-        counts = comm.allgather(len(new)) if comm.size > 1 else [len(new)]
+        counts = of_each(comm, len(new))
         known, count = slopes.shape[1], sum(counts)
         if not count or known + count > _MOST_POINTS:
             break
@@ -197,5 +197,4 @@ def _complementary(comm: MPI.Comm, places: np.ndarray, rows: np.ndarray) -> np.n
     table = total(comm, table) + np.eye(count, count + 2)
     excesses, solved = np.zeros(count), np.zeros(1, dtype=np.int64)
     routine(comm, "lemke", _LEMKE)(count, table, _PIVOTS_PER_POINT * count, excesses, solved)
-    found = excesses if solved[0] and np.isfinite(excesses).all() else None
-    return comm.bcast(found) if comm.size > 1 else found
+    return of_first(comm, excesses if solved[0] and np.isfinite(excesses).all() else None)
