@@ -79,7 +79,7 @@ def fill_reducing(matrix):
 
 def symmetric_share(lu):
     """Of the numbers in the panels' rows."""
-    *_, pivots, size, is_symmetric = lu._panels[: lu._count].T
+    *_, pivots, size, is_symmetric = lu._in_order.T
     return np.average(is_symmetric, weights=pivots * size)
 
 
@@ -119,19 +119,51 @@ def test_symmetry_is_found_behind_weights_and_exchanged_rows(kind, least):
         assert lu.solve(matrix.T @ y, True) == pytest.approx(y, rel=1e-7)
 
 
-@pytest.mark.parametrize("axisymmetric", [False, True])
-def test_the_tangent_is_symmetric_away_from_the_contact(axisymmetric):
+@pytest.mark.parametrize("kind", [grid, saddle, apart, *SYMMETRIC])
+def test_kept_subtrees_change_no_bit(kind):
+    rng = np.random.default_rng(2)
+    matrix = sparse.csr_array(kind(rng, 25))
+    size, values = matrix.shape[0], matrix.data
+    tree = tree_of(matrix.indptr, matrix.indices, fill_reducing(matrix), np.arange(size))
+    lu, weights, b = FrontalLU(tree), np.ones(size), rng.normal(size=(size, 2))
+    kept = []
+    for change in ["none", "few", "few", "more", "bad", "few", "all", "few", "weights", "few"] * 2:
+        entries = {"few": slice(40), "more": rng.integers(len(values), size=3), "all": slice(None)}
+        values[entries.get(change, [])] *= 1.1
+        if change == "weights":
+            weights = rng.uniform(1, 2, size)
+        if change == "bad":
+            row = np.repeat(np.arange(size), np.diff(matrix.indptr)) == rng.integers(size)
+            assert not lu.factor(values * ~row, weights)
+        fresh = FrontalLU(tree)
+        assert lu.factor(values, weights) and fresh.factor(values, weights)
+        assert all(np.array_equal(lu.solve(b, way), fresh.solve(b, way)) for way in (False, True))
+        kept.append(lu._unchanged.fronts.mean())
+    assert kept[2] > 0.7 and kept[6] == kept[8] == 0
+
+
+def factors_of_a_block(material, **options):
     tool = cs.Circle((0, 3), 2, translation=(0, -0.02))
     problem = cs.Problem(
         box("quadrilateral", (24, 12)),
-        cs.NeoHookean(7e4, 0.3),
+        material,
         supports=[cs.Displacement(BOTTOM, 0, 0), cs.Roller(LEFT)],
         contacts=[cs.Contact(TOP, tool, friction=0.3)],
         degree=2,
-        axisymmetric=axisymmetric,
+        **options,
     )
     problem.solve([1], {})
-    assert 0.75 < symmetric_share(factors_in(problem._runner.model.stiffness.solver.ksp)) < 1
+    return factors_in(problem.ksp)
+
+
+@pytest.mark.parametrize("axisymmetric", [False, True])
+def test_the_tangent_is_symmetric_away_from_the_contact(axisymmetric):
+    lu = factors_of_a_block(cs.NeoHookean(7e4, 0.3), axisymmetric=axisymmetric)
+    assert 0.75 < symmetric_share(lu) < 1
+
+
+def test_a_linear_bulk_is_factored_once():
+    assert factors_of_a_block(cs.LinearElastic(7e4, 0.3))._unchanged.fronts.mean() > 0.9
 
 
 def test_the_order_heeds_entries_that_have_no_mirror_image():

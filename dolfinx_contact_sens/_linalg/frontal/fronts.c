@@ -17,6 +17,7 @@ typedef struct {
     long eliminated; /* Of those. */
     int is_symmetric;
     int is_half; /* Whether the numbers below the diagonal have no meaning. */
+    int is_kept; /* Whether it lies among the panels, and not on a stack. */
 } Front;
 
 /* Room for numbers and indices. */

@@ -38,9 +38,9 @@ INLINE void fetch(const double* numbers, long count) {
     for (long k = 0; k < count; k += CACHE_LINE) __builtin_prefetch(numbers + k);
 }
 
-/* Where its indices and its numbers begin, its pivots, and its rows. */
+/* Its front, where its indices and its numbers begin, its pivots, and its rows. */
 typedef struct {
-    long indices, numbers, pivots, size, is_symmetric;
+    long front, indices, numbers, pivots, size, is_symmetric;
 } Panel;
 
 INLINE long padded(long count) { return (count + LANES - 1) / LANES * LANES; }

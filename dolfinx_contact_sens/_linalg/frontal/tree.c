@@ -77,6 +77,11 @@ void postorder(long fronts, const int* parent, int* size, int* number, int* dept
     }
 }
 
+/* Let every ancestor of a marked front be marked too. */
+void mark_ancestors(long fronts, const int* parent, char* marks) {
+    FOR(f, fronts) if (parent[f] != NONE) marks[parent[f]] |= marks[f];
+}
+
 /* Add an unknown to the borders of a front and its ancestors, up to the one that owns it.
 
    The unknowns come in the order of elimination, so that each border is sorted. */

@@ -35,6 +35,8 @@ class Tree(NamedTuple):
         borders: Those on which it leaves a Schur complement.
         pairs: For each own unknown, the matrix's entries in its row and column, as in fronts.c.
         rows: The row of the matrix that holds the equation of each unknown.
+        parents: That of each front; negative for a root.
+        front_of_entry: That which takes each of the matrix's values.
     """
 
     children: np.ndarray
@@ -46,6 +48,19 @@ class Tree(NamedTuple):
     pair_starts: np.ndarray
     pairs: np.ndarray
     rows: np.ndarray
+    parents: np.ndarray
+    front_of_entry: np.ndarray
+
+    def for_factor(self) -> tuple[np.ndarray, ...]:
+        """What factor.c takes of it."""
+        return self[: self._fields.index("parents")]
+
+    def with_ancestors(self, fronts: np.ndarray) -> np.ndarray:
+        """A mask of some fronts and of all above them."""
+        marks = np.zeros(len(self.parents), bool)
+        marks[fronts] = True
+        _run("mark_ancestors", len(marks), self.parents, marks)
+        return marks
 
     def sizes(self) -> tuple[np.ndarray, np.ndarray]:
         """For each front, the number of its own unknowns, and that of all."""
@@ -102,7 +117,8 @@ def tree_of(
     members = own_starts, order[own], border_starts, order[borders]
     children = indices(np.bincount(parents[parents != _NONE], minlength=count))
     pairs = pairs[: pair_starts[-1]]
-    return Tree(children, depths[by_number], *members, pair_starts, pairs, indices(rows))
+    for_factor = children, depths[by_number], *members, pair_starts, pairs, indices(rows)
+    return Tree(*for_factor, parents, front_of.take(first))
 
 
 def _parents(front_of: np.ndarray, next_unknowns: np.ndarray) -> np.ndarray:
