@@ -172,6 +172,11 @@ class System:
             states[term] = term.prepare_step(states[term], first, safeguarded)
         return self._state(state.z, states)
 
+    def note_landing(self) -> None:
+        """Tell the terms that a free body was moved to its next contact."""
+        for term in self._nonsmooth:
+            term.note_landing()
+
     def note_solution(self, state: SystemState) -> None:
         """Tell the terms of an equilibrium, also a rough or damped one."""
         for term in self._nonsmooth:

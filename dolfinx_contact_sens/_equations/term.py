@@ -171,6 +171,9 @@ class HasActiveSet(Generic[State]):
         """
         raise NotImplementedError
 
+    def note_landing(self) -> None:
+        """Take note that a free body was moved to its next contact since the last step."""
+
     def note_solution(self, state: State) -> None:
         """Take note of the end of an attempt, from which the next in this increment will start."""
 

@@ -64,7 +64,7 @@ class ConvergenceTest:
         system: The system.
         settings: The tolerances.
         guess: The first guess.
-        displacements: A mask of those among the unknowns.
+        forces: A mask of the unknowns that are forces or stresses.
         largest: The largest unknown in the earlier steps.
     """
 
@@ -73,13 +73,13 @@ class ConvergenceTest:
         system: System,
         settings: NewtonSettings,
         guess: SystemState,
-        displacements: np.ndarray,
+        forces: np.ndarray,
         largest: float,
     ) -> None:
         self._system = system
         self._peak = system.unknowns.peak
         self._settings = settings
-        self._displacements = displacements
+        self._forces = forces
         self._largest = largest
         self._first_norm = guess.norm
         self._best_norm = np.inf
@@ -140,7 +140,7 @@ class ConvergenceTest:
     def _is_balanced(self, state: SystemState, reference: float) -> bool:
         """Whether the residual is small. A body that flows away cannot excuse a large one."""
         tolerance = self._settings.residual_tolerance
-        forces = max(self._peak(state.z * ~self._displacements), self._first_norm)
+        forces = max(self._peak(state.z * self._forces), self._first_norm)
         excused = min(tolerance * reference, _FORCE_BALANCE * forces)
         return self._peak(state.residual) < max(tolerance + excused, self._system.noise)
 

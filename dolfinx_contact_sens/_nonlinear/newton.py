@@ -13,6 +13,7 @@ from .._equations.system import SystemState
 from .._equations.tangent import Tangent
 from .._linalg.factors import SingularError
 from .._linalg.krylov import FAIR, ROUGH
+from .._linalg.layout import Role
 from .convergence import ConvergenceTest, Progress, Reason
 from .failures import Failure, NoEquilibriumError, linear_failure
 from .line_search import LineSearch
@@ -27,6 +28,7 @@ _QUADRATIC = 1e-3  # A residual that falls to this share shows that the solution
 _CONTRACTION = 1e-2  # A second step with the same factors must be this much smaller.
 _MOST_CHORD_STEPS = 2  # After more, the factors would be too old to serve the sensitivities.
 _DAMPED_ENOUGH = 0.1  # The share of its first residual at which a damped attempt may end.
+_FORCES = (Role.DILATATION, Role.REACTION, Role.NODAL_TRACTION, Role.MORTAR_TRACTION)
 
 
 class Damping(NamedTuple):
@@ -68,6 +70,8 @@ class Newton:
         self.system = system = tangent.system
         self.settings = settings
         self.displacements = system.unknowns.mask(solid[:1])
+        places = system.places().items()
+        self._forces = system.unknowns.mask(f for f, place in places if place.role in _FORCES)
         self.iterations = 0
         self.limit = np.inf
         self.prediction: np.ndarray | None = None
@@ -119,7 +123,7 @@ class Newton:
     ) -> Solution:
         system = self.system
         tangent = self.tangent
-        test = ConvergenceTest(system, self.settings, state, self.displacements, self.largest)
+        test = ConvergenceTest(system, self.settings, state, self._forces, self.largest)
         first_norm = state.norm
         failure = Failure.STALLED
         corrected = True  # Whether the last step has looked ahead, and found something.
@@ -151,6 +155,7 @@ class Newton:
             approach = rigid_approach(tangent, state, self.last_residual)
             if approach.motion is not None:
                 state = evaluate(state.z + approach.motion)
+                system.note_landing()
                 continue
             if approach.loaded:
                 failure = Failure.UNHELD

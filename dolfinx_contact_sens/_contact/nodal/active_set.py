@@ -29,6 +29,11 @@ class ActiveSetStrategy:
         self._comm = surface.space.comm
         self._closed = np.zeros(len(noise), dtype=bool)
         self._slipped = np.zeros((len(noise), 1))  # The trial shear of nodes that last slipped.
+        self._lands = False  # Whether a free body has just been moved, and may touch here now.
+
+    def note_landing(self) -> None:
+        """Let the nodes that a free body's approach has closed stick in the next step."""
+        self._lands = True
 
     def begin(
         self,
@@ -53,6 +58,8 @@ class ActiveSetStrategy:
     def proceed(self, trial: np.ndarray, active: np.ndarray, safeguarded: bool) -> np.ndarray:
         """The branches for a later step."""
         active = self._stick_before_reversal(trial, active)
+        if self._lands:
+            active = np.where((active == SLIP) & ~self._closed & (trial[:, 1] > 0), STICK, active)
         if safeguarded:
             active = self._only_peaks(trial, active, ~self._closed)
         return self._noted(trial, active)
@@ -94,5 +101,6 @@ class ActiveSetStrategy:
 
     def _noted(self, trial: np.ndarray, active: np.ndarray) -> np.ndarray:
         self._closed = active != OPEN
+        self._lands = False
         self._slipped = trial[:, 2:] * ((active == SLIP) & (trial[:, 0] * trial[:, 1] > 0))[:, None]
         return active.astype(np.int8)

@@ -245,6 +245,9 @@ class NodalTerm(ContactTerm[NodalState]):
             closed_facets=float(closed) / self.surface.degree ** (self.space.dim - 1),
         )
 
+    def note_landing(self) -> None:
+        self._strategy.note_landing()
+
     def prepare_step(self, state: NodalState, first: bool, safeguarded: bool) -> NodalState:
         if self.primary.released:
             return state
