@@ -29,6 +29,12 @@ _SWEEPS_WITH_OLD_FACTORS = 4
 _SWEEPS_WITH_NEW_FACTORS = 10
 
 
+def _softer_than(limit: float, modes: np.ndarray, gram: np.ndarray) -> np.ndarray:
+    """The sums of some motions that meet less force, given the products of their forces."""
+    squares, vectors = np.linalg.eigh(gram)
+    return modes @ vectors[:, squares < limit**2]
+
+
 class Tangent:
     """The tangent of a system, and its null space. Every method is collective.
 
@@ -47,6 +53,7 @@ class Tangent:
     Attributes:
         free: (unknowns, motions): the rigid motions that the matrix does not resist.
         has_floating_body: Whether supports leave any rigid motion free, as of the last matrix.
+        is_nearly_free: Whether that matrix resists one of those only a little.
     """
 
     def __init__(
@@ -69,7 +76,7 @@ class Tangent:
         self.free = np.zeros((self.system.unknowns.size, 0))
         self.has_floating_body = False
         self._factored_active_set: np.ndarray | None = None
-        self._is_nearly_free = False
+        self.is_nearly_free = False
 
     @property
     def has_free_motion(self) -> bool:
@@ -102,12 +109,21 @@ class Tangent:
         gram = total(self._comm, forces.T @ forces)
         if not np.isfinite(gram).all():
             raise SingularError
-        squares, vectors = np.linalg.eigh(gram)
-        shares = squares / max(1.0, squares[-1])
-        self.free = modes @ vectors[:, shares < _FREE**2]
-        self._is_nearly_free = bool(np.any((shares >= _FREE**2) & (shares < _NEARLY_FREE**2)))
+        self._resistance = modes, gram / max(1.0, np.linalg.eigvalsh(gram)[-1])
+        self.free = _softer_than(_FREE, *self._resistance)
+        self.is_nearly_free = self.loose().shape[1] > self.free.shape[1]
         if self.has_free_motion:
             stiffness.matrix.add_diagonal(self._pins())
+
+    def loose(self) -> np.ndarray:
+        """(unknowns, motions): the motions of floating bodies that are free, or nearly so."""
+        return _softer_than(_NEARLY_FREE, *self._resistance)
+
+    def free_translations(self) -> np.ndarray:
+        """(unknowns, motions): the free motions that turn no body."""
+        modes, gram = self._resistance
+        turns = total(self._comm, np.count_nonzero((modes != 0) & (modes != 1), axis=0)) > 0
+        return _softer_than(_FREE, modes[:, ~turns], gram[~turns][:, ~turns])
 
     def _pins(self) -> np.ndarray:
         """Unit springs on unknowns that together hold the free motions, by pivoting."""
@@ -125,16 +141,20 @@ class Tangent:
             rest = rest - np.outer(rest @ row, row)
         return springs
 
-    def free_part(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:
-        """The part of a block along the free motions; for a residual, what nothing can balance."""
+    def part_along(
+        self, motions: np.ndarray, block: np.ndarray, transposed: bool = False
+    ) -> np.ndarray:
+        """That of a block. For a residual and the free motions, it is what nothing can balance."""
         unknowns = self.system.unknowns
-        weighted = self.free * (unknowns.scales * unknowns.equation_scales)[:, None]
-        left, right = (self.free, weighted) if transposed else (weighted, self.free)
+        weighted = motions * (unknowns.scales * unknowns.equation_scales)[:, None]
+        left, right = (motions, weighted) if transposed else (weighted, motions)
         gram = total(self._comm, left.T @ right)
         return right @ np.linalg.solve(gram, total(self._comm, left.T @ block))
 
     def _without_free(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:
-        return block - self.free_part(block, transposed) if self.has_free_motion else block
+        if not self.has_free_motion:
+            return block
+        return block - self.part_along(self.free, block, transposed)
 
     def update(self, state: SystemState, diagonal: np.ndarray | None = None) -> None:
         """Assemble and factor at a state, with an added diagonal."""
@@ -143,7 +163,7 @@ class Tangent:
 
     def settle(self, state: SystemState) -> None:
         """Find the free motions at an equilibrium. Newton's last iterate may resist a rotation."""
-        if self._is_nearly_free:
+        if self.is_nearly_free:
             count = self.free.shape[1]
             self._assemble(state)
             if self.free.shape[1] != count:

@@ -18,7 +18,7 @@ from .convergence import ConvergenceTest, Progress, Reason
 from .failures import Failure, NoEquilibriumError, linear_failure
 from .line_search import LineSearch
 from .look_ahead import Step, look_ahead
-from .rigid_approach import rigid_approach
+from .rigid_approach import RigidApproach
 from .settings import NewtonSettings
 
 _log = logging.getLogger("dolfinx_contact_sens")
@@ -124,6 +124,7 @@ class Newton:
         system = self.system
         tangent = self.tangent
         test = ConvergenceTest(system, self.settings, state, self._forces, self.largest)
+        rigid_approach = RigidApproach(tangent, self.last_residual)
         first_norm = state.norm
         failure = Failure.STALLED
         corrected = True  # Whether the last step has looked ahead, and found something.
@@ -152,7 +153,7 @@ class Newton:
             tangent.update(state, damping.viscosities if damping else None)
             rough = changed and norm > self.settings.residual_tolerance
             step = tangent.solve(-state.residual[:, None], ROUGH if rough else FAIR)[:, 0]
-            approach = rigid_approach(tangent, state, self.last_residual)
+            approach = rigid_approach(state, step * self.displacements)
             if approach.motion is not None:
                 state = evaluate(state.z + approach.motion)
                 system.note_landing()

@@ -12,7 +12,7 @@ import dolfinx_contact_sens as cs
 from dolfinx_contact_sens._contact.mortar import integrand, term
 from dolfinx_contact_sens._contact.nodal import active_set
 from dolfinx_contact_sens._nonlinear import convergence, effort, newton, stepping
-from dolfinx_contact_sens._nonlinear.rigid_approach import Approach
+from dolfinx_contact_sens._nonlinear.rigid_approach import Approach, RigidApproach
 
 QUICK = ("hertz", "viscoelastic", "seed 76", "strip_rolling 0")
 
@@ -45,7 +45,7 @@ def test_a_body_that_only_contact_will_hold_needs_the_rigid_approach():
         contacts=[cs.Contact(BOTTOM, cs.Plane((0, -0.3), (0, 1)))],
     )
     assert iterations(problem, [1]) < 5
-    with mock.patch.object(newton, "rigid_approach", lambda *_: Approach()):
+    with mock.patch.object(RigidApproach, "__call__", lambda *_: Approach()):
         assert iterations(problem, [1]) > 20
 
 

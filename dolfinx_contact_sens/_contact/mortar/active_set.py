@@ -34,7 +34,6 @@ class ActiveSetStrategy:
         self._slipped = np.zeros((self._count, 1))  # The way in which each last slipped.
         self._held = False  # Whether any part stuck in the last equilibrium on the path.
         self._holds = False  # The same for that from which the next guess will come.
-        self._lands = False  # Whether a free body has just been moved, and may touch here now.
 
     def note_equilibrium(self, segments: Segments) -> None:
         """Take note of one on the load path."""
@@ -45,14 +44,6 @@ class ActiveSetStrategy:
         """Take note of one on the way to the next. A body that has crept off is not held again."""
         self._holds = self._sticks_anywhere(segments)
         self._bore = self._any_closed(segments)
-
-    def note_landing(self) -> None:
-        """Let what a free body's approach has closed stick in the next step.
-
-        Its pressure is still next to nothing, so all of it seems to slip. Then nothing would hold
-        the body along the surface, and Newton's method would throw it away.
-        """
-        self._lands = True
 
     def start_step(self) -> None:
         """Go back to the load path."""
@@ -92,9 +83,6 @@ class ActiveSetStrategy:
     def proceed(self, segments: Segments, safeguarded: bool, tension: float) -> Segments:
         """The branches for a later step, given the largest tension that the last one has left."""
         segments = self._stick_before_reversal(segments)
-        if self._lands:
-            landed = segments.closed & ~self._closed[self._of_lines[segments.pieces.lines]]
-            segments = segments._replace(sticks=segments.sticks | landed)
         if safeguarded:
             segments = self._peel(segments, tension)
             # A step that looked ahead has closed further facets, and given them multipliers.
@@ -172,5 +160,4 @@ class ActiveSetStrategy:
     def _noted(self, segments: Segments) -> Segments:
         self._closed = self._any_closed(segments)
         self._slipped = self._ways(segments)
-        self._lands = False
         return segments

@@ -280,10 +280,6 @@ class MortarTerm(ContactTerm[MortarState]):
         super().start_step()
         self._strategy.start_step()
 
-    def note_landing(self) -> None:
-        if self.frictional:
-            self._strategy.note_landing()
-
     def note_solution(self, state: MortarState) -> None:
         self._strategy.note_solution(state.integral.segments)
 

@@ -32,7 +32,10 @@ class ActiveSetStrategy:
         self._lands = False  # Whether a free body has just been moved, and may touch here now.
 
     def note_landing(self) -> None:
-        """Let the nodes that a free body's approach has closed stick in the next step."""
+        """Let the nodes that a free body's approach has closed stick in the next step.
+
+        Their pressure is still next to nothing, so all seem to slip, and nothing holds the body.
+        """
         self._lands = True
 
     def begin(
