@@ -11,7 +11,7 @@ from switches import HEURISTICS, TENTHS, iterations, on_its_case
 import dolfinx_contact_sens as cs
 from dolfinx_contact_sens._contact.mortar import integrand, term
 from dolfinx_contact_sens._contact.nodal import active_set
-from dolfinx_contact_sens._nonlinear import convergence, effort, newton, stepping
+from dolfinx_contact_sens._nonlinear import convergence, effort, stepping
 from dolfinx_contact_sens._nonlinear.rigid_approach import Approach, RigidApproach
 
 QUICK = ("hertz", "viscoelastic", "seed 76", "strip_rolling 0")

@@ -7,6 +7,7 @@ import pytest
 from helpers import BOTTOM, TOP, box, boxes
 
 import dolfinx_contact_sens as cs
+from dolfinx_contact_sens._contact.nodal.term import NodalTerm
 from dolfinx_contact_sens._equations.system import System
 from dolfinx_contact_sens._nonlinear.rigid_approach import RigidApproach
 
@@ -84,29 +85,27 @@ def _effort(case):
         return np.inf
 
 
+def by_nodes(slope, friction):
+    return on_a_slope("triangle", 0.1, slope, friction=friction, discretization="node_to_segment")
+
+
+def test_nodes_that_slip_both_ways_still_hold_it():
+    assert by_nodes(0.02, 0.1)[0] == pytest.approx([0, 6 * PRESSURE], abs=1e-6)
+
+
 @pytest.mark.parametrize(
     "owner, method, stand_in, case",
     [
         (RigidApproach, "_fall", lambda *_: None, lambda: on_a_block(2, drag=0.3)),
         (RigidApproach, "_normal", lambda *a: a[2], lambda: on_a_block(2, PLASTIC, True, 0.3)),
-        (
-            RigidApproach,
-            "_tip",
-            lambda *_: None,
-            lambda: on_a_slope("triangle", 0.5, 0.02, PLASTIC),
-        ),
-        (
-            System,
-            "note_landing",
-            lambda _: None,
-            lambda: on_a_slope("triangle", 0.1, 0.03, friction=0.1, discretization=SCHEMES[1]),
-        ),
+        (RigidApproach, "_tip", lambda *_: None, lambda: on_a_slope("triangle", 1, 0.02, PLASTIC)),
+        (System, "note_landing", lambda _: None, lambda: by_nodes(0.005, 0.05)),
+        (NodalTerm, "_ways_to_stick", lambda *_: [], lambda: by_nodes(0.02, 0.1)),
     ],
 )
 def test_each_measure_saves_iterations(owner, method, stand_in, case):
     count = _effort(case)
     with mock.patch.object(owner, method, stand_in):
-        print(method, count, _effort(case))
         assert _effort(case) > 1.5 * count
 
 

@@ -24,7 +24,7 @@ from ..._linalg.layout import Role
 from ..contact import Contact
 from ..margins import Margins
 from ..primary import ContactKinematics, PrimarySide
-from ..status import OPEN
+from ..status import OPEN, SLIP
 from ..surface import Surface
 from ..term import NEGLIGIBLE, ContactState, ContactTerm, Setting, capped_friction
 from . import law
@@ -330,12 +330,27 @@ class NodalTerm(ContactTerm[NodalState]):
     def clearance(self, state: NodalState, motion: Arrays) -> float:
         if self.primary.released:
             return np.inf
-        approach = np.zeros(self.surface.halo.size)
+        rates = np.zeros_like(state.sums)
         for block in (block for block in self._form.blocks(state.form) if block.test is self._sums):
             moves = nodal(motion, block.trial)[block.columns]
-            np.subtract.at(approach, block.rows, np.sum(block.values[:, _GAP] * moves, axis=1))
-        self.surface.halo.combine(approach)
-        nearing = approach > NEGLIGIBLE * self.length * self._area
-        closing = (state.active_set == OPEN) & nearing
+            np.add.at(rates, block.rows, np.einsum("pij,pj->pi", block.values, moves))
+        self.surface.halo.combine(rates)
+        least = NEGLIGIBLE * self.length * self._area
+        approach = -rates[:, _GAP]
+        closing = (state.active_set == OPEN) & (approach > least)
         gaps = np.maximum(state.sums[:, _GAP], 0) + _OVERSHOOT * self.coordinate_size * self._area
-        return smallest(self.space.comm, gaps[closing] / approach[closing])
+        ways = gaps[closing] / approach[closing]
+        return smallest(self.space.comm, np.append(ways, self._ways_to_stick(state, rates, least)))
+
+    def _ways_to_stick(self, state: NodalState, rates: np.ndarray, least: np.ndarray) -> np.ndarray:
+        """The multiples of some rates of the sums that undo the slip of a node.
+
+        Nodes that slip both ways leave a body free, but only until the next of them reverses.
+        """
+        slides = np.linalg.norm(rates[:, _NORMAL + self.space.dim :][:, : self.shears], axis=1)
+        slopes = self._trial.form.point_jacobian(state.trial_form)[:, 2:, : self._sums.width]
+        changes = np.einsum("pij,pj->pi", slopes, rates)
+        undoing = -np.sum(state.trials[:, 2:] * changes, axis=1)
+        is_rough = state.trials[:, 1] > 0
+        reverses = (state.active_set == SLIP) & is_rough & (slides > least) & (undoing > 0)
+        return undoing[reverses] / np.sum(changes[reverses] ** 2, axis=1)
