@@ -234,7 +234,7 @@ class Obstructs(Generic[State]):
         raise NotImplementedError
 
     def clearance(self, state: State, motion: Arrays) -> float:
-        """The multiple of a motion of the unknowns after which the body meets it, or sticks to it."""
+        """The multiple of a motion of the unknowns after which the body meets it or sticks."""
         raise NotImplementedError
 
     def normal_force(self, state: State) -> float:
