@@ -90,8 +90,15 @@ class RigidApproach:
         along_load = self._to_contact(state, self._push(state, translations))
         if along_load is None or translations.shape[1] == 1:
             return along_load
+        if self._closed(state.z + along_load) <= self._closed(state.z):
+            return along_load  # The surface curves away or ends, so the body may yet pass it.
         normal = self._to_contact(state, self._normal(state, along_load, translations))
         return along_load if normal is None else normal
+
+    def _closed(self, z: np.ndarray) -> int:
+        """The number of nodes that touch, with any points that yield."""
+        active_set = self._system.evaluate(z).active_set
+        return total(self._system.comm, np.count_nonzero(active_set))
 
     def _normal(self, state: SystemState, fall: np.ndarray, translations: np.ndarray) -> np.ndarray:
         """That of the surface which a fall just reaches. One over the clearance is linear."""

@@ -78,6 +78,23 @@ def test_it_tips_from_a_corner_onto_its_face(cell, area, gap, scheme):
     assert iterations < 40
 
 
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_it_falls_past_a_tool_that_is_not_in_its_way(scheme):
+    """The pin is nearer than the floor, but must not draw it aside."""
+    pin = cs.Contact(BOTTOM, cs.Circle((-0.6, -2), 0.5), discretization=scheme)
+    floor = cs.Contact(BOTTOM, cs.Plane((0, -4), (0, 1)), discretization=scheme)
+    problem = cs.Problem(
+        box("triangle", (9, 4), (6, 3)),
+        ELASTIC,
+        loads=[cs.Traction(TOP, (0, -PRESSURE))],
+        contacts=[pin, floor],
+    )
+    responses = {"F": cs.ContactForce(floor, "y"), "x": cs.PointValue(lambda s: s.u[0], (3, 0))}
+    values = problem.solve([1], responses).value
+    assert abs(values["F"]) == pytest.approx(6 * PRESSURE)
+    assert abs(values["x"]) < 0.01
+
+
 def _effort(case):
     try:
         return case()[1]
