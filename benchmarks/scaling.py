@@ -19,8 +19,8 @@ sys.path[:0] = [str(ROOT / "benchmarks" / "peers"), str(ROOT / "tests")]
 # The functions in which compiled code runs, by what they do; the first match counts. The rest is
 # Python and NumPy.
 KINDS = {
-    "factorisation or set-up": r"(ksp|lu).py.*'factor|tree.py|'setUp|hierarchy.py|exact_precond"
-    r"|'submatrix|'blocks_of|'sum_of|compact.py.*'__init",
+    "factorisation or set-up": r"(ksp|lu).py.*'(factor|carry_out)|(tree|ordering|unchanged).py"
+    r"|'setUp|hierarchy.py|exact_precond|'submatrix|'blocks_of|'sum_of|compact.py.*'__init",
     "linear solves": r"'_solve_one|(krylov|lu).py.*'solve|'mult|'_plain|'_transposed|'correct",
     "assembly": r"^routine|assembler.py|tiled.py|compressed.py",
 }
