@@ -35,6 +35,7 @@ class _CoarserPath:
     """
 
     is_of_same_design = True
+    needs_safeguards = False
 
     def __init__(self, coarse: Carried, path: Precedent, fine: Carried) -> None:
         self._whole = coarse.level.whole

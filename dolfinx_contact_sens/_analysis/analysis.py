@@ -97,7 +97,10 @@ class Analysis(Generic[Kind]):
             parameters = np.array([float(model.space.design[name]) for name in request.wrt])
             self._expected = precedent.predict(unknowns, parameters) if precedent else {}
             is_near = bool(precedent and precedent.is_of_same_design)
-            self._stepper = Stepper(self._newton, model.bindings.set_time, self._expected, is_near)
+            safeguarded = bool(precedent and precedent.needs_safeguards)
+            self._stepper = Stepper(
+                self._newton, model.bindings.set_time, self._expected, is_near, safeguarded
+            )
         self._path = None
         if request.keeps_path:
             self._path = Precedent(unknowns, parameters, _FOR_PATH * request.memory_budget)
@@ -294,7 +297,8 @@ class Analysis(Generic[Kind]):
             self._diagnostics.observe(moment)
         self._diagnostics.note(snaps(self._stepper.snaps))
         if self._path:
-            self._path.add(step.stage, state.z, solved.solution if solved else None)
+            rates = solved.solution if solved else None
+            self._path.add(step.stage, state.z, rates, self._stepper.memory().safeguarded)
             if needed or last:
                 self._path.times.append(step.time)
 

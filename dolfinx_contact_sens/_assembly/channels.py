@@ -94,6 +94,16 @@ def _constant(value: np.ndarray, column: int) -> bytes:
     return field_head(address(value), value.size, 0, column) + _NO_TABLES
 
 
+def _readable(array: np.ndarray, least_rows: int) -> np.ndarray:
+    """An array with contiguous rows of doubles. A single row serves all."""
+    if array.strides[1:] != (DOUBLE,) or array.dtype.char != "d":
+        rows = len(array), math.prod(array.shape[1:])
+        array = np.ascontiguousarray(array, float).reshape(rows)
+    if len(array) < least_rows:
+        return np.broadcast_to(array, (least_rows, array.shape[1]))
+    return array
+
+
 class InputReader:
     """Fills all of a kernel's inputs in one loop. Only its creation is collective.
 
@@ -114,6 +124,8 @@ class InputReader:
         self._loop = routine(comm, "sample_all")
         self._channels = channels
         self._width = width
+        # For each channel, a nodal array that was last read in place, and the start of its Field.
+        self._heads: list[tuple[np.ndarray | None, bytes]] = [(None, b"")] * len(channels)
         # A constant's value is a view of its storage, which never moves.
         self._values = [(constant.value, column) for constant, column in constants]
         self._in_place = [_constant(*pair) for pair in self._values if pair[0].dtype == float]
@@ -126,19 +138,20 @@ class InputReader:
         for value, column in self._to_convert:
             arrays.append(value.astype(float))
             fields.append(_constant(arrays[-1], column))
-        for channel in self._channels:
+        for k, channel in enumerate(self._channels):
             array = channel.field.array
             sampler = channel.sampler
-            if array.strides[1:] != (DOUBLE,) or array.dtype.char != "d":
-                rows = len(array), math.prod(array.shape[1:])
-                array = np.ascontiguousarray(array, float).reshape(rows)
-            if not sampler and len(array) < points:
-                array = np.broadcast_to(array, (points, channel.width))
-            if array.size:
-                arrays.append(array)
-                tables = sampler.tables() if sampler else _NO_TABLES
-                layout = array.shape[1], array.strides[0] // DOUBLE, channel.columns.start
-                fields.append(field_head(address(array), *layout) + tables)
+            known, head = self._heads[k]
+            if array is not known:
+                readable = _readable(array, 0 if sampler else points)
+                if not readable.size:
+                    continue
+                layout = readable.shape[1], readable.strides[0] // DOUBLE, channel.columns.start
+                head = field_head(address(readable), *layout)
+                arrays.append(readable)
+                if readable is array and sampler:
+                    self._heads[k] = array, head
+            fields.append(head + (sampler.tables() if sampler else _NO_TABLES))
         inputs = np.empty((points, self._width))
         self._loop(b"".join(fields), len(fields), points, inputs, self._width)
         return inputs

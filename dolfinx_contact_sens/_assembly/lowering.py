@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import weakref
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -172,6 +173,11 @@ class Lowered:
         self.follow()
         return self._reader(self._points.size)
 
+    @functools.cached_property
+    def _following(self) -> list[FollowingSampler]:
+        samplers = (channel.sampler for channel in self.inputs + self.outputs)
+        return list(dict.fromkeys(s for s in samplers if isinstance(s, FollowingSampler)))
+
     def follow(self) -> None:
         """Go to where the points are now, if they move."""
         points = self._points
@@ -180,9 +186,8 @@ class Lowered:
         self._placement = points.placement
         for field, data in self._point_data.items():
             field.array = data()
-        for channel in self.inputs + self.outputs:
-            if isinstance(channel.sampler, FollowingSampler):
-                channel.sampler.follow()
+        for sampler in self._following:
+            sampler.follow()
         for channel in self.outputs:
             if channel.sampler is None:
                 channel.field.array = np.zeros((points.size, channel.field.width))

@@ -237,10 +237,10 @@ class System:
         shares = []
         for term in (term for term in self.terms if isinstance(term, Obstructs)):
             for block in term.tangent(state.of(term)):
-                share = np.zeros((len(block.test.array), block.test.width, 1))
-                products = block.values @ nodal(rates, block.trial)[block.columns]
-                np.add.at(share, block.rows, products)
-                shares.append((block.test, share))
+                moves = nodal(rates, block.trial)[block.columns, :, 0]
+                products = np.einsum("pij,pj->ip", block.values, moves)
+                sums = [np.bincount(block.rows, own, len(block.test.array)) for own in products]
+                shares.append((block.test, np.column_stack(sums)))
         return self.unknowns.collect(shares, 1)[:, 0]
 
     def overlap(self, state: SystemState) -> float:

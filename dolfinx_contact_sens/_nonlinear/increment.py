@@ -33,9 +33,9 @@ class IncrementSolver:
         safeguarded: Whether full steps have failed. They are not tried again in the analysis.
     """
 
-    def __init__(self, newton: Newton) -> None:
+    def __init__(self, newton: Newton, safeguarded: bool) -> None:
         self.newton = newton
-        self.safeguarded = False
+        self.safeguarded = safeguarded
 
     def solve(self, guess: SystemState, patience: Patience) -> Solution:
         """The equilibrium from a guess, or a NoEquilibriumError."""

@@ -17,9 +17,11 @@ class Forecast(Protocol):
 
     Attributes:
         is_of_same_design: Whether they are known to be near, whatever their residuals.
+        needs_safeguards: Whether full steps are known to fail from the first step on.
     """
 
     is_of_same_design: bool
+    needs_safeguards: bool
 
     def predict(self, unknowns: Unknowns, parameters: np.ndarray) -> Path:
         """The equilibria that it expects, for the values of some parameters."""
@@ -38,6 +40,7 @@ class Precedent:
     """
 
     is_of_same_design = False
+    needs_safeguards = False
 
     def __init__(self, unknowns: Unknowns, parameters: np.ndarray, budget: float) -> None:
         self._unknowns = unknowns
@@ -51,8 +54,10 @@ class Precedent:
         self._room -= array.nbytes
         return not anywhere(self._unknowns.comm, self._room < 0)
 
-    def add(self, stage: Stage, z: np.ndarray, rates: np.ndarray | None) -> None:
-        """Take an equilibrium, with its derivatives by the parameters if they are known."""
+    def add(self, stage: Stage, z: np.ndarray, rates: np.ndarray | None, safeguarded: bool) -> None:
+        """Take an equilibrium, any derivatives by the parameters, and whether full steps failed."""
+        if not self._states:
+            self.needs_safeguards = safeguarded
         scales = self._unknowns.scales
         if self._fits(z):
             self._states[stage] = z * scales

@@ -167,6 +167,7 @@ class Stepper:
         expected: The equilibria of an earlier design or mesh. They serve only as guesses.
         is_near: Whether they are known to be nearer than the body at rest. Under a force, that has
             a small residual however far it has to go.
+        safeguarded: Whether to begin with safeguarded steps.
 
     Attributes:
         steps: Those that have converged.
@@ -181,13 +182,14 @@ class Stepper:
         set_time: Callable[[float, float], None],
         expected: Path,
         is_near: bool,
+        safeguarded: bool,
     ) -> None:
         self._expected = expected
         self._is_near = is_near
         self._misses: list[np.ndarray] = []  # How far off they were, in the last two steps.
         self._newton = newton
         self._system = newton.system
-        self._solver = IncrementSolver(newton)
+        self._solver = IncrementSolver(newton, safeguarded)
         self._set_time = set_time
         self.steps: list[Step] = []
         self.reports: list[StepReport] = []

@@ -8,6 +8,8 @@ from helpers import BOTTOM, TOP, box, boxes
 
 import dolfinx_contact_sens as cs
 from dolfinx_contact_sens._analysis.runner import Runner
+from dolfinx_contact_sens._nonlinear.failures import Failure, NoEquilibriumError
+from dolfinx_contact_sens._nonlinear.newton import Newton
 
 TIMES = np.linspace(0, 2, 9)[1:]
 
@@ -76,6 +78,25 @@ def test_the_same_answer_in_fewer_iterations(name, method, runs):
     assert warmed.times == list(solved_times)
     most = share if method == "direct" else max(share, 0.9 * (len(solved_times) > 2))
     assert warmed.stats.newton_iterations <= most * plain.stats.newton_iterations
+
+
+@pytest.mark.parametrize("full_steps_fail", [False, True])
+def test_full_steps_that_failed_at_once_are_not_tried_for_the_next_design(full_steps_fail):
+    problem, response = dragged(cs.NeoHookean(10, 0.3), 0.3)
+    function = cs.value_and_gradient(problem, TIMES, response, ["R", "depth"], warm_start=True)
+    plain, kinds = Newton.solve, []
+
+    def solve(newton, guess, safeguarded, *more):
+        kinds.append(safeguarded)
+        if full_steps_fail and not safeguarded:
+            raise NoEquilibriumError(Failure.STALLED)
+        return plain(newton, guess, safeguarded, *more)
+
+    with mock.patch.object(Newton, "solve", solve):
+        function([1.5, 0.1])
+        kinds.clear()
+        function([1.53, 0.101])
+    assert set(kinds) == {full_steps_fail}
 
 
 def test_a_far_design_and_no_room_for_the_path():
