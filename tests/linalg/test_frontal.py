@@ -73,6 +73,13 @@ def nearly_symmetric(rng, side):
     return matrix
 
 
+def twice_constrained(rng, side):
+    """Pairs of multipliers say the same, but for a tiny compliance, as those of two tools may."""
+    constraints = sparse.vstack([grid(rng, side)[::4]] * 2)
+    give = -1e-10 * sparse.eye(constraints.shape[0])
+    return sparse.block_array([[symmetric(rng, side), constraints.T], [constraints, give]])
+
+
 def fill_reducing(matrix):
     return in_petsc(matrix).getOrdering("metisnd")[0].getIndices()
 
@@ -83,7 +90,7 @@ def symmetric_share(lu):
     return np.average(is_symmetric, weights=pivots * size)
 
 
-SYMMETRIC = [symmetric, indefinite, symmetric_saddle, nearly_symmetric]
+SYMMETRIC = [symmetric, indefinite, symmetric_saddle, nearly_symmetric, twice_constrained]
 
 
 @pytest.mark.parametrize("kind", [grid, saddle, shuffled, apart, bordered, *SYMMETRIC])

@@ -87,7 +87,7 @@ def test_two_parallel_plates_on_one_face_need_a_little_compliance():
         problem = cs.Problem(design, cs.NeoHookean(10, 0.3), supports=supports, contacts=contacts)
         return iterations(problem, [1])
 
-    meshes = range(8, 15)
+    meshes = range(8, 24)
     assert max(map(count, meshes)) < 5
     with mock.patch.object(integrand, "_PERHAPS_TWICE", 0):
         assert max(map(count, meshes)) > 12

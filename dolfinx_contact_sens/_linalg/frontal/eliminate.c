@@ -138,6 +138,13 @@ STAGE double reduce(const Front* f, long pivots, double* restrict reduced) {
     return largest[0];
 }
 
+/* Whether the next row nearly repeats the panel's. Their inverse would lose digits, so it begins the next. */
+static int cancels(const Front* f, long pivots, double largest) {
+    const double* row = row_of(f, f->eliminated + pivots) + f->eliminated;
+    FOR(k, pivots) if (fabs(row[k]) > CONDITION * largest) return 1;
+    return 0;
+}
+
 /* The column of a reduced row's pivot, the diagonal if that will do; -1 if none will. */
 static long pivot_of(const Front* f, long diagonal, const double* reduced, double largest) {
     long best = diagonal;
@@ -182,7 +189,9 @@ static long gather_panel(Front* f, long* candidates, double* reduced, double* to
     long pivots = 0;
     while (pivots < wanted && f->eliminated + pivots < *candidates) {
         long diagonal = f->eliminated + pivots;
-        long column = pivot_of(f, diagonal, reduced, reduce(f, pivots, reduced));
+        const double largest = reduce(f, pivots, reduced);
+        if (cancels(f, pivots, largest)) break;
+        const long column = pivot_of(f, diagonal, reduced, largest);
         if (column < 0) {
             swap_rows(f, diagonal, --*candidates);
             swap_columns(f, diagonal, *candidates, reduced);
