@@ -6,7 +6,7 @@ import gmsh
 import numpy as np
 import pytest
 from helpers import BOTTOM, TOP, add_quarter_ring, box, dimension
-from switches import HEURISTICS
+from switches import HEURISTICS, iterations
 
 import dolfinx_contact_sens as cs
 from dolfinx_contact_sens._contact.mortar.term import MortarTerm
@@ -68,9 +68,10 @@ def test_a_band_on_a_drum():
     ids=["held down", "frictionless guess"],
 )
 def test_the_band_needs_both_of_its_heuristics(owner, name, off):
-    as_in_3d = HEURISTICS["look-ahead"].switched_off()
-    with as_in_3d, mock.patch.object(owner, name, off), pytest.raises(cs.ConvergenceError):
-        capstan()[0].solve([1, 1.5, 2])
+    with HEURISTICS["look-ahead"].switched_off():  # As in 3D.
+        count = iterations(capstan()[0], [1, 1.5, 2])
+        with mock.patch.object(owner, name, off):
+            assert iterations(capstan()[0], [1, 1.5, 2]) > 1.5 * count
 
 
 @pytest.mark.parametrize("cell", ["triangle", pytest.param("hexahedron", marks=pytest.mark.costly)])

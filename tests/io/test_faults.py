@@ -131,6 +131,7 @@ def test_200_solves_leak_nothing():
             problem.design.update({"H": 1 + 1e-3 * np.sin(k)})
             problem.solve([0.3], responses, wrt=["H"], method=["direct", "adjoint"][k % 4 == 1])
 
+    resources()  # Drops what other tests have left, whose communicators the next solve frees.
     run(20)
     first = resources()[1]
     run(160)

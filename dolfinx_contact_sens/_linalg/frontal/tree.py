@@ -52,8 +52,8 @@ class Tree(NamedTuple):
     front_of_entry: np.ndarray
 
     def for_factor(self) -> tuple[np.ndarray, ...]:
-        """What factor.c takes of it."""
-        return self[: self._fields.index("parents")]
+        """What factor.c takes: all but the last two."""
+        return self[:-2]
 
     def with_ancestors(self, fronts: np.ndarray) -> np.ndarray:
         """A mask of some fronts and of all above them."""
