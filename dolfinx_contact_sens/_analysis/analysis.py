@@ -96,10 +96,8 @@ class Analysis(Generic[Kind]):
             unknowns = model.system.unknowns
             parameters = np.array([float(model.space.design[name]) for name in request.wrt])
             self._expected = precedent.predict(unknowns, parameters) if precedent else {}
-            is_near = bool(precedent and precedent.is_of_same_design)
-            safeguarded = bool(precedent and precedent.needs_safeguards)
             self._stepper = Stepper(
-                self._newton, model.bindings.set_time, self._expected, is_near, safeguarded
+                self._newton, model.bindings.set_time, self._expected, precedent
             )
         self._path = None
         if request.keeps_path:

@@ -18,7 +18,7 @@ Routine = Callable[..., None]
 
 
 @functools.cache
-def _function_at() -> Callable[[int | None, type], Routine] | None:
+def _function_at() -> Callable[[int, type], Routine] | None:
     """That of calls.c; None without Python's headers, or where it would have to be linked."""
     headers = Path(sysconfig.get_path("include"))
     if sys.platform != "linux" or not (headers / "Python.h").exists():
@@ -35,11 +35,16 @@ def _word(argument: Any) -> Any:
     return ctypes.c_ssize_t(address(argument) if type(argument) is np.ndarray else argument)
 
 
+def address_of(library: ctypes.CDLL, name: str) -> int:
+    """That of a routine."""
+    return ctypes.cast(library[name], ctypes.c_void_p).value or 0
+
+
 @functools.cache
 def function_of(library: ctypes.CDLL, name: str) -> Routine:
     """A routine that takes integers, arrays and bytes. An integer may be an array's address."""
-    routine = library[name]
     if function_at := _function_at():
-        return function_at(ctypes.cast(routine, ctypes.c_void_p).value, np.ndarray)
+        return function_at(address_of(library, name), np.ndarray)
+    routine = library[name]
     routine.restype = None
     return lambda *arguments: routine(*map(_word, arguments))

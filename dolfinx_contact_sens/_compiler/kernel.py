@@ -1,14 +1,15 @@
 """A function of the numbers at one point, and its derivatives, for many points at once."""
 
-import math
+import functools
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 
-from .calls import Routine, function_of
+from .calls import Routine, address_of, function_of
 from .libraries import compiled, key_of
 from .tape import COMPARISONS, Tape
 
@@ -20,8 +21,9 @@ _LEAVES = ("input", "number")
 # What stands before the operands' brackets in C, for the operations that call no function.
 _PREFIXES = {"frozen": "", "neg": "-", "?": "SELECT", "fabs": "FABS"}
 _WIDE = ("log", "exp", "pow")
-# Each number is a vector, with one lane for each of a few points.
-_HEAD = """#include <math.h>
+# Each number is a vector, with one lane for each of a few points. The compiler's built-in
+# functions spare it the reading of math.h.
+_HEAD = """#include <limits.h> /* For __GLIBC__. */
 #if defined __AVX512DQ__
 #define LANES 8
 #define ALL(c) (V){c, c, c, c, c, c, c, c}
@@ -43,9 +45,9 @@ typedef long long M __attribute__((vector_size(8 * LANES)));
 #define PART(f) \\
     __attribute__((noinline)) static void f(const V* restrict x, V* restrict y, V* restrict shared)
 #define EACH for (int l = 0; l < LANES; l++)
-#define UNARY(f) __attribute__((noinline)) static V v##f(V a) { EACH a[l] = f(a[l]); return a; }
-#define BINARY(f) \\
-    __attribute__((noinline)) static V v##f(V a, V b) { EACH a[l] = f(a[l], b[l]); return a; }
+#define CALLED __attribute__((noinline)) static V
+#define UNARY(f) CALLED v##f(V a) { EACH a[l] = __builtin_##f(a[l]); return a; }
+#define BINARY(f) CALLED v##f(V a, V b) { EACH a[l] = __builtin_##f(a[l], b[l]); return a; }
 #if LANES > 2 && __GLIBC__ * 100 + __GLIBC_MINOR__ >= 222 /* It has them for all lanes at once. */
 #define WIDE_UNARY(f) V v##f(V) __asm__(IN_GLIBC "v_" #f);
 #define WIDE_BINARY(f) V v##f(V, V) __asm__(IN_GLIBC "vv_" #f);
@@ -54,54 +56,27 @@ typedef long long M __attribute__((vector_size(8 * LANES)));
 #define WIDE_BINARY BINARY
 #endif
 """
-# The rows of a few points go to the lanes and back in square blocks, which may overlap.
+# Python gives it ``for_points`` of lanes.c.
 _TAIL = """
-#pragma GCC optimize("O2", "peel-loops", "fp-contract=off")
-#define SIDE (LANES > 2 ? 4 : 2)
-typedef double Side __attribute__((vector_size(8 * SIDE), aligned(8), may_alias));
-typedef long long Picks __attribute__((vector_size(8 * SIDE)));
-#ifdef __clang__
-#define MIX __builtin_shufflevector
-#else
-#define MIX(a, b, ...) __builtin_shuffle(a, b, (Picks){__VA_ARGS__})
-#endif
-#define BLOCKS(count) \\
-    for (long j = 0, i; i = j + SIDE > count ? count - SIDE : j, j < count; j += SIDE) \\
-        for (int l = 0; l < LANES; l += SIDE)
-static inline void transpose(const double* from, long step, double* to, long stride) {
-    Side a[SIDE];
-    for (int k = 0; k < SIDE; k++) a[k] = *(const Side*)(from + k * step);
-#if SIDE == 4
-    Side b[] = {MIX(a[0], a[1], 0, 4, 2, 6), MIX(a[0], a[1], 1, 5, 3, 7),
-                MIX(a[2], a[3], 0, 4, 2, 6), MIX(a[2], a[3], 1, 5, 3, 7)};
-    Side c[] = {MIX(b[0], b[2], 0, 1, 4, 5), MIX(b[1], b[3], 0, 1, 4, 5),
-                MIX(b[0], b[2], 2, 3, 6, 7), MIX(b[1], b[3], 2, 3, 6, 7)};
-#else
-    Side c[] = {MIX(a[0], a[1], 0, 2), MIX(a[0], a[1], 1, 3)};
-#endif
-    for (int k = 0; k < SIDE; k++) *(Side*)(to + k * stride) = c[k];
-}
-void kernel(long n, long width, const double* restrict x, double* restrict y) {
-    V in[width + 1], out[COUNT + 1], shared[SHARED + 1];
-    for (long p = 0; p < n; p += LANES, x += LANES * width, y += LANES * COUNT) {
-        const int whole = p + LANES <= n;
-        if (whole && width >= SIDE)
-            BLOCKS(width) transpose(x + l * width + i, width, (double*)(in + i) + l, LANES);
-        else EACH for (long i = 0; i < width; i++) in[i][l] = x[(p + l < n ? l : 0) * width + i];
-        BODY
-        if (whole && COUNT >= SIDE)
-            BLOCKS(COUNT) transpose((double*)(out + i) + l, LANES, y + l * COUNT + i, COUNT);
-        else EACH if (p + l < n) for (long i = 0; i < COUNT; i++) y[l * COUNT + i] = out[i][l];
-    }
+static void body(const void* x, void* y) { V shared[SHARED + 1]; PARTS }
+typedef void ForPoints(long, void (*)(const void*, void*), long, long, long, void*, void*);
+void kernel(ForPoints* for_points, long points, long width, void* x, void* y) {
+    for_points(LANES, body, COUNT, points, width, x, y);
 }
 """
 
 
+@functools.cache
+def _for_points() -> int:
+    """The address of that routine."""
+    text = Path(__file__).with_name("lanes.c").read_text()
+    library = compiled(MPI.COMM_SELF, key_of(text), lambda: text, ["-O2", "-fpeel-loops"])
+    return address_of(library, "for_points")
+
+
 def _literal(value: float) -> str:
     """A number in C."""
-    if math.isfinite(value):
-        return repr(value)
-    return repr(value).upper().replace("INF", "INFINITY")
+    return repr(value).replace("inf", "__builtin_inf()").replace("nan", '__builtin_nan("")')
 
 
 def _expression(node: tuple[Any, ...], calls: set[str]) -> str:
@@ -168,11 +143,11 @@ def _source(tape: Tape, outputs: Sequence[int]) -> str:
                 borrowed[number].remove(j)
             lines.append(f"V t{i} = {_expression(tape.nodes[i], calls)};{stores.get(i, '')}")
         lines.append("}")
-    body = " ".join(f"part{number}(in, out, shared);" for number in range(len(parts)))
+    body = " ".join(f"part{number}(x, y, shared);" for number in range(len(parts)))
     macros = [
         f"#define COUNT {len(outputs)}",
         f"#define SHARED {len(slots)}",
-        f"#define BODY {body}",
+        f"#define PARTS {body}",
     ]
     return "\n".join([_HEAD, *sorted(calls), *macros, *lines, _TAIL])
 
@@ -203,7 +178,7 @@ class Kernel:
             self._functions[variant] = function_of(library, "kernel")
         assert x.flags.c_contiguous and x.dtype == np.float64
         outputs = np.empty((len(x), count))
-        self._functions[variant](*x.shape, x, outputs)
+        self._functions[variant](_for_points(), *x.shape, x, outputs)
         return outputs
 
     def values(self, inputs: np.ndarray) -> np.ndarray:

@@ -29,7 +29,7 @@ _log = logging.getLogger("dolfinx_contact_sens")
 _LOADED: dict[str, ctypes.CDLL] = {}
 _SLOW = 10_000  # Lines whose compilation takes a second, so that the user is told.
 # Part of every file's name. Raise it when the same request would give other code.
-_VERSION = 7
+_VERSION = 8
 _KEY_LENGTH = 32  # The hexadecimal digits of a hash that name a library.
 _OBJECT_HEAD = object.__basicsize__
 _word_at = ctypes.c_size_t.from_address

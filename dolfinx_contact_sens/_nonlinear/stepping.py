@@ -14,7 +14,7 @@ from .effort import Effort, Setback
 from .failures import Failure, NoEquilibriumError
 from .increment import IncrementSolver, Patience
 from .newton import Newton, Solution
-from .precedent import Path
+from .precedent import Forecast, Path
 from .settings import NewtonSettings
 from .snaps import FINEST, SnapWatch, Verdict
 
@@ -165,9 +165,7 @@ class Stepper:
         newton: The iteration.
         set_time: Sets the model's time and its load factor.
         expected: The equilibria of an earlier design or mesh. They serve only as guesses.
-        is_near: Whether they are known to be nearer than the body at rest. Under a force, that has
-            a small residual however far it has to go.
-        safeguarded: Whether to begin with safeguarded steps.
+        forecast: What gave them, if anything.
 
     Attributes:
         steps: Those that have converged.
@@ -181,15 +179,16 @@ class Stepper:
         newton: Newton,
         set_time: Callable[[float, float], None],
         expected: Path,
-        is_near: bool,
-        safeguarded: bool,
+        forecast: Forecast | None,
     ) -> None:
         self._expected = expected
-        self._is_near = is_near
         self._misses: list[np.ndarray] = []  # How far off they were, in the last two steps.
+        # Whether they are known to be nearer than the body at rest. Under a force, that has a small
+        # residual however far it has to go.
+        self._is_near = bool(forecast and forecast.is_of_same_design)
         self._newton = newton
         self._system = newton.system
-        self._solver = IncrementSolver(newton, safeguarded)
+        self._solver = IncrementSolver(newton, bool(forecast and forecast.needs_safeguards))
         self._set_time = set_time
         self.steps: list[Step] = []
         self.reports: list[StepReport] = []

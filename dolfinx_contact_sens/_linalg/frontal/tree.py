@@ -52,8 +52,9 @@ class Tree(NamedTuple):
     front_of_entry: np.ndarray
 
     def for_factor(self) -> tuple[np.ndarray, ...]:
-        """What factor.c takes: all but the last two."""
-        return self[:-2]
+        """What factor.c takes."""
+        members = self.own_starts, self.own, self.border_starts, self.borders
+        return self.children, self.depths, *members, self.pair_starts, self.pairs, self.rows
 
     def with_ancestors(self, fronts: np.ndarray) -> np.ndarray:
         """A mask of some fronts and of all above them."""
