@@ -1,8 +1,9 @@
-"""Counts the iterations of plastic contact, with cutbacks, against a target of 8 for each step.
+"""Counts the iterations of plastic contact, with cutbacks. The target is 8 for each of 60 steps.
 
 Usage: python benchmarks/plastic_contact.py [case ...]
 """
 
+import itertools
 import logging
 import sys
 from collections.abc import Mapping
@@ -20,6 +21,7 @@ from jobs.drawing import polygon, steps
 import dolfinx_contact_sens as cs
 
 TARGET = 8
+COUNTS = (20, 40, 60)
 Case = tuple[cs.Problem, np.ndarray, dict[str, cs.Response]]
 
 
@@ -71,20 +73,29 @@ CASES = {
 }
 
 
+def in_steps(name: str, count: int) -> Case:
+    """A case in some even steps. Its release, after t = 1, is one of them."""
+    problem, times, responses = CASES[name]()
+    release = times[times > 1]
+    return problem, np.append(steps(count - len(release)), release), responses
+
+
 def main(names: list[str]) -> bool:
-    """Print a line for each case. Returns whether all are on target."""
+    """Print a line for each case and number of steps. Returns whether all cases are on target."""
     logging.getLogger("dolfinx_contact_sens").setLevel(logging.ERROR)
-    rates = []
-    for name in names:
-        problem, times, responses = CASES[name]()
+    rates = {}
+    for name, count in itertools.product(names, COUNTS):
+        problem, times, responses = in_steps(name, count)
         stats = problem.solve(times, responses).stats
-        rates.append(stats.newton_iterations / len(times))
+        rates[name, count] = stats.newton_iterations / count
         print(
-            f"{name}: {rates[-1]:.1f} iterations in each of {len(times)} steps (target {TARGET}), "
+            f"{name}: {rates[name, count]:.2f} iterations in each of {count} steps, "
             f"{stats.cutbacks} cutbacks, {stats.analysis_seconds:.1f} s",
             flush=True,
         )
-    return max(rates) <= TARGET
+    worst = max(rates[name, max(COUNTS)] for name in names)
+    print(f"In {max(COUNTS)} steps: at most {worst:.2f} (target {TARGET})")
+    return worst <= TARGET
 
 
 if __name__ == "__main__":

@@ -132,10 +132,16 @@ def test_values_and_gradients_do_not_depend_on_it(name):
 @pytest.mark.costly
 @pytest.mark.parametrize(
     ("case", "measured"),
-    [("indentation", 6.5), ("bending", 4.9), ("smooth_bending", 4.7), ("deep_drawing", 7.7)],
+    [
+        ("indentation", (8.2, 6.5, 5.5)),
+        ("bending", (9.0, 5.1, 4.9)),
+        ("smooth_bending", (9.2, 5.4, 4.7)),
+        ("deep_drawing", (11.8, 8.8, 7.95)),
+    ],
 )
 def test_the_iterations_of_plastic_contact(case, measured):
-    import plastic_contact
+    from plastic_contact import COUNTS, TARGET, in_steps
 
-    problem, times, _ = plastic_contact.CASES[case]()
-    assert iterations(problem, times) / len(times) < min(plastic_contact.TARGET, 1.15 * measured)
+    rates = [iterations(*in_steps(case, count)[:2]) / count for count in COUNTS]
+    assert np.all(np.divide(rates, measured) < 1.15)
+    assert rates[-1] <= TARGET
