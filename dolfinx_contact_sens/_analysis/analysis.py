@@ -379,8 +379,8 @@ class Analysis(Generic[Kind]):
         count = self.record.count
         if self.model.stiffness.choice.iterative and Failure.SINGULAR.value in cause:
             cause = f'The iterative solver does not converge, so try solver="direct". Else: {cause}'
-        elif self.model.petsc_options and Failure.DIVERGED.value not in cause:
-            cause += " Also try it without petsc_options, which may not suit this tangent."
+        if self.model.petsc_options and Failure.DIVERGED.value not in cause:
+            cause = f"Try it without petsc_options, which may not suit this tangent. Else: {cause}"
         for caveat in (c for c in self._diagnostics.caveats if c.kind == "buried"):
             cause = f"{caveat} Else: {cause}"
         if stricter := stricter_than_default(self.model.settings):

@@ -17,6 +17,7 @@ from .._linalg.matrix import Matrix
 from .._linalg.matrix_sum import MatrixSum
 from .._linalg.multigrid import MultigridSolver
 from .._linalg.options import Options
+from .._linalg.unit_size import at_unit_size
 from .assembler import Assembler
 from .system import System, SystemState
 from .term import Constrains, Term
@@ -173,19 +174,31 @@ class Stiffness:
             self.solver.factor(self.matrix.petsc)
         except SingularError as error:
             self._fall_back(error)
+        if (unread := self._options.newly_unread()) and self._system.comm.rank == 0:
+            _log.warning(
+                "PETSc has not read the petsc_options %s. They are misspelt, or belong to another "
+                "solver than this model's.",
+                unread,
+            )
 
     @interrupts_deferred()
     def solve(
         self, block: np.ndarray, transposed: bool = False, accuracy: float = FAIR
     ) -> np.ndarray:
         """Apply the inverse of the matrix as it was when it was last factored."""
-        assert self.solver is not None
+
+        def solve(rhs: np.ndarray) -> np.ndarray:
+            assert self.solver is not None
+            try:
+                return self.solver.solve(rhs, transposed, accuracy)
+            except SingularError as error:
+                self._fall_back(error)
+                return self.solver.solve(rhs, transposed)
+
         block = block if transposed else self._in_rows(block)
-        try:
-            solution = self.solver.solve(block, transposed, accuracy)
-        except SingularError as error:
-            self._fall_back(error)
-            solution = self.solver.solve(block, transposed)
+        has_no_tolerance = self._options.are_open and self.substitutes
+        comm = self._system.comm
+        solution = solve(block) if has_no_tolerance else at_unit_size(comm, solve, block)
         return self._swapped(solution) if transposed else solution
 
     @interrupts_deferred()

@@ -10,6 +10,7 @@ import numpy as np
 from .._common.parallel import anywhere, largest, total
 from .._linalg.factors import DivergedError, SingularError
 from .._linalg.krylov import FAIR, FINE
+from .._linalg.unit_size import at_unit_size
 from .stiffness import Stiffness
 from .system import System, SystemState
 from .term import Arrays
@@ -26,7 +27,7 @@ _SLOW_DECLINE = 0.5
 # A residual that no refinement can lower, relative to the solution.
 _ROUND_OFF = 3e-15
 _SWEEPS_WITH_OLD_FACTORS = 4
-_SWEEPS_WITH_NEW_FACTORS = 10
+_SWEEPS_WITH_NEW_FACTORS = 30  # Enough for a user's KSP that gains half a digit in each.
 
 
 def _softer_than(limit: float, modes: np.ndarray, gram: np.ndarray) -> np.ndarray:
@@ -198,6 +199,9 @@ class Tangent:
         """
         if not anywhere(self._comm, block):
             return np.zeros_like(block)
+        return at_unit_size(self._comm, lambda rhs: self._exact(state, rhs, transposed), block)
+
+    def _exact(self, state: SystemState, block: np.ndarray, transposed: bool) -> np.ndarray:
         had_free_motion = self.has_free_motion
         self._assemble(state)
         block = self._without_free(block, transposed)
@@ -228,12 +232,14 @@ class Tangent:
         if solution.flags.f_contiguous:  # As PETSc keeps its blocks.
             block = np.asfortranarray(block)
         size = np.maximum(sizes(solution), 1e-300)
+        load = sizes(block)
         previous = 1.0
         accuracy = FINE
         for _ in range(sweeps):
             rest = self.stiffness.multiply(solution, transposed)
             np.subtract(block, rest, out=rest)
-            if largest(self._comm, sizes(rest) / size) < _ROUND_OFF:
+            left = sizes(rest)
+            if largest(self._comm, left / size) < _ROUND_OFF:
                 return solution
             correction = solve(rest, transposed, accuracy)
             solution += correction
@@ -241,7 +247,10 @@ class Tangent:
             # What is left is the correction times the rate.
             rate = change / previous
             if change * min(rate, 1) < _REFINED or (rate > _SLOW_DECLINE and change < _ACCEPTABLE):
-                return solution
+                # A solver that stops at once gives no corrections either.
+                return None if anywhere(self._comm, left > _SLOW_DECLINE * load) else solution
+            if change > previous > 1:
+                break
             previous = change
             accuracy = float(np.clip(_MARGIN * _REFINED / (change * rate), FINE, FAIR))
         return None

@@ -8,6 +8,7 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
+from .._errors import InputError
 from .communicators import PythonContext, free_dropped
 from .contact_zone import ContactZone
 from .factors import divergence
@@ -89,9 +90,16 @@ class Gmres:
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOptionsPrefix(options.prefix)
         self.ksp.setOperators(matrix)
-        with options.lent(self._settings):
+        try:
+            self._set_up(self._settings)
+        except InputError:  # Some methods precondition only from the left.
+            self._set_up(OPTIONS | {"ksp_pc_side": "left"} | options.given)
+
+    def _set_up(self, settings: Mapping[str, Any]) -> None:
+        with self._options.lent(settings):
             self.ksp.setFromOptions()
-        self.ksp.getPC().setPythonContext(self._context)
+            self.ksp.getPC().setPythonContext(self._context)
+            self.ksp.setUp()
 
     def follow(self, matrix: Any, layout: Layout | None) -> None:
         """Take a new matrix, and with a layout factor its contact zone if that has changed."""

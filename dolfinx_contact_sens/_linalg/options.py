@@ -27,6 +27,12 @@ class Options:
         self.are_open = auto and not (given or prefix)
         self.given = {key.lstrip("-"): value for key, value in (given or {}).items()}
         self.prefix = prefix or f"contact_sens_{next(_COUNT)}_"
+        self._unread = set(self.given)
+
+    def newly_unread(self) -> list[str]:
+        """Those that PETSc has never asked for. Each is named only once."""
+        unread, self._unread = self._unread, set()
+        return sorted(unread)
 
     @contextlib.contextmanager
     def lent(self, options: Mapping[str, Any]) -> Iterator[None]:
@@ -43,5 +49,7 @@ class Options:
             yours = f"petsc_options={self.given}" if self.given else f"the options -{self.prefix}*"
             raise InputError(f"PETSc refused {yours}: {error}") from error
         finally:
+            was_read = PETSc.Options().used  # That of a database with a prefix finds nothing.
+            self._unread = {key for key in self._unread if not was_read(self.prefix + key)}
             for key in added:
                 del database[key]
