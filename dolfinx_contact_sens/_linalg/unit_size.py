@@ -17,6 +17,6 @@ def at_unit_size(
     """Solve for columns that are scaled by powers of two, which round nothing. Collective."""
     peaks = np.maximum(block.max(axis=0, initial=0), -block.min(axis=0, initial=0))
     if comm.size > 1:
-        comm.Allreduce(MPI.IN_PLACE, peaks, MPI.MAX)
+        peaks = comm.allreduce(peaks, np.maximum)
     scales = np.ldexp(0.5, np.frexp(peaks)[1])
     return solve(block / scales) * scales
