@@ -13,6 +13,12 @@ from .factors import is_out_of_memory
 _COUNT = itertools.count()
 
 
+def _is_unread(name: str) -> bool:
+    """Only the database without a prefix can tell, and only in a recent petsc4py."""
+    database = PETSc.Options()
+    return hasattr(database, "used") and not database.used(name)
+
+
 class Options:
     """The user's options, and their prefix.
 
@@ -49,7 +55,6 @@ class Options:
             yours = f"petsc_options={self.given}" if self.given else f"the options -{self.prefix}*"
             raise InputError(f"PETSc refused {yours}: {error}") from error
         finally:
-            was_read = PETSc.Options().used  # That of a database with a prefix finds nothing.
-            self._unread = {key for key in self._unread if not was_read(self.prefix + key)}
+            self._unread = {key for key in self._unread if _is_unread(self.prefix + key)}
             for key in added:
                 del database[key]
