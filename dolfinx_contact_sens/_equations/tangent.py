@@ -110,12 +110,9 @@ class Tangent:
         gram = total(self._comm, forces.T @ forces)
         if not np.isfinite(gram).all():
             raise SingularError
-        squares, vectors = np.linalg.eigh(gram)
-        unit = max(1.0, squares[-1])
-        shares = squares / unit
-        self._resistance = modes, gram / unit
-        self.free = modes @ vectors[:, shares < _FREE**2]
-        self.is_nearly_free = bool(np.any((shares >= _FREE**2) & (shares < _NEARLY_FREE**2)))
+        self._resistance = modes, gram / max(1.0, np.linalg.eigvalsh(gram)[-1])
+        self.free = _softer_than(_FREE, *self._resistance)
+        self.is_nearly_free = self.loose().shape[1] > self.free.shape[1]
         if self.has_free_motion:
             stiffness.matrix.add_diagonal(self._pins())
 
